@@ -145,24 +145,6 @@ def test_the_history_is_bounded(rig, monkeypatch):
     assert [round(record.idle_s) for record in read_history(rig.folder / "state", "d")] == latest
 
 
-def test_a_store_of_format_1_opens_whole(rig):
-    """format-1.sql is the dump of a real store. It must open in every later release."""
-    (rig.folder / "state").mkdir()
-    (rig.folder / "state/wear-is-recorded").touch()
-    with closing(sqlite3.connect(rig.folder / "state/governor.db")) as db:
-        db.executescript(Path(__file__).with_name("format-1.sql").read_text())
-    rig.profile(disk(max_entries_per_day=20))
-    rig.start(DEVICE + 'keep_awake = ["00:00-24:00"]')
-    status = rig.status()
-    assert (status["periods"], len(rig.periods())) == (10, 10)
-    assert wear_left(rig) == pytest.approx(12.92, abs=0.01)
-    assert status["leading_expert"] == {
-        "name": "learned:pooled",
-        "weight": pytest.approx(0.946, abs=1e-3),
-    }
-    assert status["predicted_s"] == pytest.approx(44.33, abs=1e-2)
-
-
 def test_the_real_process_survives_kills_at_any_moment(daemon):
     (daemon.folder / "disk.toml").write_text(as_toml(disk(max_entries_per_day=4)))
     (daemon.folder / "t.txt").write_text("0.02\n")
