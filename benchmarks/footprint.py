@@ -15,7 +15,7 @@ import psutil
 from benchmarks import print_table
 from governor.core.units import DAY_S
 from governor.daemon.logs import configure_logs
-from governor.devices import threads
+from governor.system import threads
 from tests.support.daemon import Daemon, fetch
 from tests.support.project import sh
 from tests.support.rig import Rig, VirtualLoop, at_once

@@ -7,14 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from governor.config.profiles import load_profile
     from governor.core.errors import GovernorError, InputError
     from governor.core.predictors import Predictor
     from governor.core.profile import Profile, State
     from governor.devices.polled import Device
-    from governor.files.profiles import load_profile
     from governor.replay.evaluate import Replay, Score, compare, plan
-    from governor.replay.readers import ReadOptions, read_trace
-    from governor.replay.trace import Trace
+    from governor.traces import ReadOptions, read_trace
+    from governor.traces.trace import Trace
 
 __all__ = [
     "Device",
@@ -39,10 +39,10 @@ _HOMES = {
     "core.predictors": ("Predictor",),
     "core.profile": ("Profile", "State"),
     "devices.polled": ("Device",),
-    "files.profiles": ("load_profile",),
+    "config.profiles": ("load_profile",),
     "replay.evaluate": ("Replay", "Score", "compare", "plan"),
-    "replay.readers": ("ReadOptions", "read_trace"),
-    "replay.trace": ("Trace",),
+    "traces": ("ReadOptions", "read_trace"),
+    "traces.trace": ("Trace",),
 }
 
 

@@ -5,12 +5,12 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from governor.daemon.config import KINDS, Http, Settings
+from governor.config.profiles import StateModel
+from governor.config.toml import Model
+from governor.daemon.configuration import KINDS, Http, Settings
 from governor.devices.mqtt.settings import BrokerSettings
 from governor.devices.settings import DeviceSettings, Paths
 from governor.export.metrics import FAMILIES
-from governor.files.profiles import StateModel
-from governor.files.toml import Model
 
 DOCS = Path(__file__).parent.parent / "docs"
 

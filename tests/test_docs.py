@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import governor as api
-from governor.daemon.config import load_config
+from governor.daemon.configuration import load_config
 from scripts.reference import pages
 from tests.support.project import ROOT, doc_block, governor, sh
 

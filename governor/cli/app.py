@@ -94,9 +94,9 @@ def init(
     root: Annotated[Path, Option(help="The folder that holds proc, sys and dev.")] = Path("/"),
 ) -> None:
     """Print a commented configuration for this machine. No disk is woken."""
-    from governor.cli.machine import show_starter
+    from governor.cli.machine import show_init
 
-    show_starter(root, from_hd_idle)
+    show_init(root, from_hd_idle)
 
 
 @app.command()
@@ -145,7 +145,7 @@ def replay(
 ) -> None:
     """Compare policies on a trace: what would each have saved?"""
     from governor.cli.replay import show_replay
-    from governor.replay.readers import ReadOptions
+    from governor.traces import ReadOptions
 
     options = ReadOptions(
         min_idle_s=min_idle,

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from governor.cli.output import printable, tell
 from governor.core.errors import InputError
-from governor.daemon.check import findings, shared_findings
-from governor.daemon.config import load_config, load_places
-from governor.daemon.restore import restore
-from governor.daemon.starter import Starter
-from governor.daemon.store import read_history, read_memories
+from governor.daemon.configuration import load_config, load_places
 from governor.devices.settings import Paths
-from governor.files.hd_idle import read_hd_idle
+from governor.setup.check import findings, shared_findings
+from governor.setup.hd_idle import read_hd_idle
+from governor.setup.init import FirstConfig
+from governor.setup.restore import restore
+from governor.store.database import read_history, read_memories
 
 
 def show_check(path: Path | None) -> None:
@@ -34,11 +34,11 @@ def show_check(path: Path | None) -> None:
     print(printable(f"{path} is valid. Devices: {len(config.devices)}. Warnings: {warnings}."))
 
 
-def show_starter(root: Path, hd_idle: Path | None) -> None:
+def show_init(root: Path, hd_idle: Path | None) -> None:
     paths = Paths(**{key: root.absolute() / key for key in ("proc", "sys", "dev")})
-    starter = Starter(paths, read_hd_idle(hd_idle) if hd_idle else None)
-    print(starter.text.encode(errors="replace").decode().rstrip())
-    for warning in starter.warnings:
+    first = FirstConfig(paths, read_hd_idle(hd_idle) if hd_idle else None)
+    print(first.text.encode(errors="replace").decode().rstrip())
+    for warning in first.warnings:
         tell(f"warning: {warning}")
 
 

@@ -5,14 +5,14 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from governor.cli.output import print_table, printable, progress_bar, tell
+from governor.config.profiles import load_profile
 from governor.core.errors import GovernorError, InputError
 from governor.core.profile import Profile
 from governor.core.units import DAY_S, show_duration, show_energy
-from governor.files.profiles import load_profile
 from governor.replay.evaluate import DEFAULT_POLICIES, Replay, Score, compare
-from governor.replay.readers import ReadOptions, read_trace
 from governor.replay.timeouts import best_timeout, frontier
-from governor.replay.trace import Trace
+from governor.traces import ReadOptions, read_trace
+from governor.traces.trace import Trace
 
 NO_PLOTS = "figures need matplotlib; install governor with its extra: pip install '.[plot]'"
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 def run_daemon(config: Path | None) -> None:
     _import_lightly()
-    from governor.daemon.config import load_config
+    from governor.daemon.configuration import load_config
     from governor.daemon.process import serve
 
     asyncio.run(serve(load_config(config)))

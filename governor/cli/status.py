@@ -30,7 +30,7 @@ def show_status(url: str | None, config: Path | None, as_json: bool) -> None:
 
 
 def _url_of(config: Path | None) -> str:
-    from governor.daemon.config import load_places
+    from governor.daemon.configuration import load_places
 
     host, port = load_places(config).address
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)

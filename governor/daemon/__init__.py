@@ -1,1 +1,1 @@
-"""The service: configuration, the loop, the store."""
+"""The running service: its configuration, its process and its devices."""

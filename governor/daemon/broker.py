@@ -4,7 +4,7 @@ import asyncio
 
 from governor.devices.mqtt.link import Link
 from governor.devices.mqtt.settings import BrokerSettings
-from governor.export.discovery import Topics
+from governor.export.announcements import Topics
 from governor.export.home_assistant import HomeAssistant
 from governor.export.source import Source
 

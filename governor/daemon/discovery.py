@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from contextlib import suppress
 
-from governor.daemon.config import DeviceConfig
+from governor.config.profiles import load_profile
+from governor.daemon.configuration import DeviceConfig
 from governor.devices.disk.identity import locate, stable_name
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.disk.survey import suited_profile
 from governor.devices.disk.sysfs import Block, drives
 from governor.devices.driver import DeviceError
 from governor.devices.settings import Paths
-from governor.files.profiles import load_profile
 
 
 def discover(

@@ -7,13 +7,13 @@ import signal
 import structlog
 
 from governor.core.errors import GovernorError
-from governor.daemon.config import Config, load_config
+from governor.daemon.configuration import Config, load_config
 from governor.daemon.logs import configure_logs
 from governor.daemon.service import Service
 from governor.daemon.systemd import Systemd
 from governor.devices.host import Clock
-from governor.devices.threads import Worker
 from governor.export.http import Server
+from governor.system.threads import Worker
 
 log = structlog.get_logger()
 

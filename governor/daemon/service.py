@@ -10,17 +10,17 @@ import structlog
 
 from governor.core.errors import InputError
 from governor.core.snapshot import Snapshot
-from governor.daemon.config import Config, DeviceConfig
+from governor.daemon.configuration import Config, DeviceConfig
+from governor.daemon.device.runner import Runner
+from governor.daemon.device.snapshots import take_snapshot
 from governor.daemon.discovery import discover
-from governor.daemon.drivers import make_driver
-from governor.daemon.folder import StateFolder
-from governor.daemon.keeper import Keeper
-from governor.daemon.runner import Runner
-from governor.daemon.snapshots import take_snapshot
 from governor.devices.cpu.journal import Journal
 from governor.devices.disk.diskstats import Diskstats
 from governor.devices.host import Clock, Host
+from governor.devices.kinds import make_driver
 from governor.export.source import Overview
+from governor.store.folder import StateFolder
+from governor.store.writer import Keeper
 
 if TYPE_CHECKING:
     from governor.daemon.broker import Broker

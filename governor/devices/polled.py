@@ -6,13 +6,13 @@ from typing import Any, Protocol, TypeVar, runtime_checkable
 
 from pydantic import Field
 
+from governor.config.plugins import load_class
 from governor.core.errors import InputError
 from governor.core.profile import Profile, State
 from governor.devices.driver import DeviceError, Driver, says_busy
 from governor.devices.host import Host
 from governor.devices.programs import run_program
 from governor.devices.settings import Arguments, DeviceSettings, SettingError, check_state_names
-from governor.files.plugins import load_class
 
 T = TypeVar("T")
 

@@ -11,8 +11,8 @@ from contextlib import suppress
 from subprocess import DEVNULL, PIPE, Popen
 from typing import IO
 
-from governor.devices import threads
 from governor.devices.driver import DeviceError, RefusedError
+from governor.system import threads
 
 KEPT_BYTES = 4_096
 

@@ -6,10 +6,10 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
+from governor.config.toml import Model
 from governor.core.errors import suggest
 from governor.core.guards import Hours
 from governor.core.profile import Profile
-from governor.files.toml import Model
 
 
 def _from_the_file(value: object, info: ValidationInfo) -> Path:

@@ -14,7 +14,7 @@ from governor.devices import workloads
 from governor.devices.driver import Busy, Driver, Idle, Report
 from governor.devices.host import Host, local_s
 from governor.devices.settings import DeviceSettings, FilePath, SettingError
-from governor.replay.trace import Trace
+from governor.traces.trace import Trace
 
 
 class SimulatedSettings(DeviceSettings):
@@ -41,7 +41,7 @@ class SimulatedSettings(DeviceSettings):
     def read_trace(self) -> Trace | None:
         if self.trace is None:
             return None
-        from governor.replay.readers import read_trace  # most daemons never read one
+        from governor.traces import read_trace  # most daemons never read one
 
         return read_trace(self.trace)
 

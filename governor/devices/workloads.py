@@ -7,7 +7,7 @@ from random import Random
 import numpy as np
 
 from governor.core.units import DAY_S, HOUR_S
-from governor.replay.trace import Trace
+from governor.traces.trace import Trace
 
 Periods = Iterator[tuple[float, float]]
 

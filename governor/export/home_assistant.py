@@ -9,7 +9,7 @@ from typing import Protocol
 
 from governor.core.errors import GovernorError
 from governor.core.snapshot import Snapshot
-from governor.export.discovery import Topics, discovery, state
+from governor.export.announcements import Topics, discovery, state
 from governor.export.source import Source
 
 REFRESH_S = 60.0

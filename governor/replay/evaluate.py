@@ -14,7 +14,7 @@ from governor.core.policies import make_policy
 from governor.core.policies.base import Outlook, Policy
 from governor.core.profile import Profile
 from governor.replay.predictions import predictions
-from governor.replay.trace import Trace
+from governor.traces.trace import Trace
 
 DEFAULT_POLICIES = ("auto", "paper", "timeout:600", "never")
 

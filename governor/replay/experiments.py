@@ -10,11 +10,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from governor.config.profiles import load_profile
 from governor.core.errors import InputError
-from governor.files.profiles import load_profile
 from governor.replay.evaluate import compare
-from governor.replay.readers import read_trace
-from governor.replay.trace import Trace
+from governor.traces import read_trace
+from governor.traces.trace import Trace
 
 COMBINED = ("classic", "follow", "paper", "combined:psk", "combined:adjkr", "combined:follow")
 

@@ -5,12 +5,12 @@ from contextlib import suppress
 
 import numpy as np
 
+from governor.config.plugins import make_predictor
 from governor.core.arrays import Floats
 from governor.core.errors import InputError
 from governor.core.predictors import checked_prediction
 from governor.core.profile import Profile
-from governor.files.plugins import make_predictor
-from governor.replay.trace import Trace
+from governor.traces.trace import Trace
 
 
 def predictions(

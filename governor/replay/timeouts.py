@@ -9,7 +9,7 @@ from governor.core.arrays import Floats
 from governor.core.policies import make_policy
 from governor.core.profile import Profile
 from governor.replay.evaluate import Score, score
-from governor.replay.trace import Trace
+from governor.traces.trace import Trace
 
 SEARCHED = 40
 

@@ -1,7 +1,7 @@
 import pytest
 
 from governor.core.errors import InputError
-from governor.daemon.config import load_config
+from governor.daemon.configuration import load_config
 from tests.support.project import ROOT, governor
 
 DEVICE = '[devices.d]\nkind = "simulated"\n'

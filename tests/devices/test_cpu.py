@@ -1,7 +1,7 @@
 import pytest
 
 from governor import InputError, Profile, State
-from governor.daemon.restore import restore
+from governor.setup.restore import restore
 
 DEVICE = '[devices.d]\nkind = "cpu"\nprofile = "cpu.toml"\npolicy = "timeout:5,20"\n'
 CONTROL = DEVICE + 'mode = "control"\n'

@@ -3,8 +3,8 @@ import os
 import pytest
 
 from governor.core.units import DAY_S, HOUR_S
-from governor.daemon.restore import restore
-from governor.daemon.store import read_history
+from governor.setup.restore import restore
+from governor.store.database import read_history
 from tests.support.drives import AtaDrive, ScsiDrive
 from tests.support.profiles import disk
 

@@ -8,11 +8,11 @@ import typer
 
 import governor as api
 from governor.cli.app import app
-from governor.daemon.config import KINDS, Settings
-from governor.export.discovery import Topics, discovery, state
+from governor.config.profiles import BUILT_IN, StateModel
+from governor.daemon.configuration import KINDS, Settings
+from governor.export.announcements import Topics, discovery, state
 from governor.export.metrics import FAMILIES
 from governor.export.status import device_detail, render_status
-from governor.files.profiles import BUILT_IN, StateModel
 from tests.support.project import ROOT, governor
 
 

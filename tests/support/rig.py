@@ -14,12 +14,12 @@ import pytest
 import structlog
 from prometheus_client.parser import text_string_to_metric_families
 
-from governor.daemon.config import load_config
+from governor.daemon.configuration import load_config
 from governor.daemon.service import Service
-from governor.devices import threads
 from governor.devices.host import Clock
 from governor.export.metrics import render_metrics
 from governor.export.status import device_status
+from governor.system import threads
 from tests.support.drives import make_ioctl
 from tests.support.machine import Machine
 from tests.support.profiles import as_toml, disk

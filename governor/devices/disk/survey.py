@@ -5,8 +5,8 @@ from pathlib import Path
 
 from governor.core.profile import Profile
 from governor.devices.disk.ata import has_epc, is_small
+from governor.devices.disk.commands import Drive
 from governor.devices.disk.conditions import Condition
-from governor.devices.disk.drive import Drive
 from governor.devices.disk.identity import is_kernel_name, locate, stable_name
 from governor.devices.disk.mounts import disks_under
 from governor.devices.disk.settings import DiskSettings

@@ -7,10 +7,10 @@ from typing import Annotated, Self, TypeAlias
 
 from pydantic import AfterValidator, Field, model_validator
 
+from governor.config.toml import Model, read_text
 from governor.core.errors import InputError
 from governor.core.profile import Profile
 from governor.devices.settings import DeviceSettings, FilePath, SettingError, check_state_names
-from governor.files.toml import Model, read_text
 
 
 def _one_topic(text: str) -> str:

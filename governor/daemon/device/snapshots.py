@@ -1,0 +1,43 @@
+"""Copies a running device into plain data."""
+
+from governor.core.snapshot import Snapshot, Step
+from governor.daemon.device.runner import Runner
+
+
+def take_snapshot(runner: Runner) -> Snapshot:
+    controller, driver, book = runner.controller, runner.driver, runner.book
+    settings, names = runner.config.settings, controller.profile.names
+    now_s = runner.settle()
+    plan = []
+    if period := controller.period:
+        for state in range(controller.state + 1, len(names)):
+            hold = period.holds[state][0] if state in period.holds else None
+            plan.append(Step(names[state], period.plan_s[state - 1], hold))
+    step = controller.next_step()
+    return Snapshot(
+        name=runner.name,
+        kind=settings.kind,
+        mode=settings.mode,
+        policy=settings.policy,
+        predictor=settings.predictor,
+        baseline=settings.baseline,
+        profile=controller.profile,
+        speed=driver.speed,
+        details=driver.details(),
+        wall_s=driver.wall_s(now_s),
+        activity=runner.activity,
+        problem=runner.problem,
+        state=names[controller.state],
+        keep_awake=book.saved.keep_awake,
+        running=runner.record(now_s),
+        plan=plan,
+        next_step=step and (names[step[0]], max(step[1] - now_s, 0.0)),
+        weights=controller.policy.weights(),
+        wear_left=controller.wear.left(now_s),
+        totals=book.totals.copy(),
+        lifetime=runner.lifetime(),
+        faults=dict(book.faults),
+        measurements=list(driver.measurements()),
+        recent=tuple(book.recent),
+        wakes=book.saved.wakes,
+    )

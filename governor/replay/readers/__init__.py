@@ -1,6 +1,0 @@
-"""Reads a trace from a list of periods or a log of events, whichever the file turns out to be."""
-
-from governor.replay.readers.options import ReadOptions
-from governor.replay.readers.recognise import read_trace
-
-__all__ = ["ReadOptions", "read_trace"]

@@ -1,0 +1,1 @@
+"""Getting started and cleaning up: init, importers, check and restore."""

@@ -1,0 +1,66 @@
+"""What each configured device can do, and what is missing."""
+
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+from governor.core.units import show_duration
+from governor.daemon.configuration import Config, DeviceConfig
+from governor.devices.cpu.driver import CpuSettings, state_tables
+from governor.devices.disk.identity import locate
+from governor.devices.disk.mounts import disks_under
+from governor.devices.disk.settings import DiskSettings
+from governor.devices.disk.survey import survey
+from governor.devices.disk.sysfs import Block
+from governor.devices.driver import DeviceError
+from governor.devices.mqtt.settings import MqttSettings
+from governor.devices.polled import CommandSettings
+
+
+def findings(
+    config: Config, device: DeviceConfig, memory: dict[str, str]
+) -> Iterator[tuple[bool, str]]:
+    """Each with whether all is well."""
+    settings, profile, paths = device.settings, device.profile, config.settings.paths
+    yield from ((True, note) for note in profile.notes)
+    break_even_s = profile.costs_with_waiting(settings.wait_price_watts).break_even_s
+    for state, after_s in zip(profile.states[1:], break_even_s, strict=True):
+        text = f"{state.name} pays after {show_duration(after_s)}"
+        if state.not_before_s:
+            text += f", not before {show_duration(state.not_before_s)}"
+        if state.max_entries_per_day is not None:
+            text += f", at most {state.max_entries_per_day:g} times a day"
+        yield True, text
+    programs = [settings.veto, settings.on_sleep, settings.on_wake]
+    match settings:
+        case DiskSettings():
+            yield from survey(paths, settings, profile, memory)
+        case CpuSettings():
+            try:
+                yield True, f"{len(state_tables(paths.sys, settings, profile))} CPUs are online"
+            except DeviceError as error:
+                yield False, str(error)
+        case MqttSettings():
+            yield True, f"listens to {settings.activity_topic}; the broker was not contacted"
+        case CommandSettings():
+            programs += [settings.activity, settings.wake, *settings.enter.values()]
+    for program in dict.fromkeys(arguments[0] for arguments in programs if arguments):
+        if not shutil.which(program):
+            yield False, f"the program {program} is not found, or not executable"
+
+
+def shared_findings(config: Config, memories: Mapping[str, dict[str, str]]) -> Iterator[str]:
+    """Warnings that concern more than one device."""
+    paths, owners = config.settings.paths, dict[Block, str]()
+    for name, device in config.devices.items():
+        if isinstance(device.settings, DiskSettings):
+            with suppress(DeviceError):
+                disk = locate(paths, device.settings.path, dict(memories.get(name, {})))
+                if (owner := owners.setdefault(disk, name)) != name:
+                    yield f"{owner!r} and {name!r} are both {disk.name}; only one will be governed"
+    for disk in disks_under(paths, config.state_folder):
+        if disk.is_rotational and (disk in owners or config.settings.discover):
+            yield (
+                f"the store lies on {disk.name}, so it is written only while that disk is busy; "
+                "better set paths.state to a folder on a solid-state disk"
+            )

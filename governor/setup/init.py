@@ -1,0 +1,152 @@
+"""A first configuration for this machine, from the kernel's tables. No device is asked."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from governor.config.toml import toml_key, toml_text
+from governor.devices.cpu.sysfs import idle_states, online_cpus
+from governor.devices.disk.identity import locate, stable_name
+from governor.devices.disk.survey import is_hd_idle_running, is_system_disk, suited_profile
+from governor.devices.disk.sysfs import Block, drives
+from governor.devices.driver import DeviceError
+from governor.devices.settings import Paths
+from governor.setup.hd_idle import HdIdle, Scope
+
+_HEAD = """\
+# Every device starts in observe mode: governor decides and keeps accounts, but sends nothing.
+# Watch `governor status` for a week, then set mode = "control" where you like what you see.
+
+[http]
+listen = "127.0.0.1:19750"
+"""
+
+
+class FirstConfig:
+    def __init__(self, paths: Paths, hd_idle: HdIdle | None) -> None:
+        self._paths, self._hd_idle = paths, hd_idle
+        self.warnings: list[str] = []
+        self.text = "\n".join(self._lines()) + "\n"
+
+    def _lines(self) -> Iterator[str]:
+        yield _HEAD
+        if self._paths != Paths():
+            yield "[paths]"
+            for key in ("proc", "sys", "dev"):
+                yield f"{key} = {toml_text(str(getattr(self._paths, key)))}"
+            yield ""
+        if is_hd_idle_running(self._paths):
+            yield self._warn("hd-idle is running. Turn it off before you switch to control.") + "\n"
+        if self._hd_idle and not self._hd_idle.is_enabled:
+            yield self._warn('hd-idle is disabled in its file, so the baseline is "never".') + "\n"
+        yield from self._disks()
+        yield from _cpu_example(self._paths.sys)
+
+    def _disks(self) -> Iterator[str]:
+        default = self._hd_idle.default if self._hd_idle else None
+        attached: dict[Block, Scope | None] = dict.fromkeys(drives(self._paths), default)
+        absent: dict[str, Scope] = {}
+        for path, scope in (self._hd_idle.disks if self._hd_idle else {}).items():
+            try:
+                attached |= dict.fromkeys(locate(self._paths, Path(path), {}).disks(), scope)
+            except DeviceError:
+                absent[path] = scope
+        names: set[str] = set()
+        for disk, disk_scope in attached.items():
+            name, stable = stable_name(disk)
+            if not disk.is_rotational:
+                yield _comment(f"{name} is left out: it is a solid-state disk.") + "\n"
+                continue
+            size_gb = int(disk.read("size") or 0) * 512 / 1e9
+            yield _comment(
+                f"{disk.read('device/model') or 'A disk'}, {size_gb:,.0f} GB, now {disk.name}"
+            )
+            if is_system_disk(disk):
+                yield self._warn(f"{name} holds the system, which seldom lets a disk rest.")
+            yield from self._table(_unique(name, names), stable, disk, disk_scope)
+        for path, scope in absent.items():
+            yield self._warn(f"{path} is not attached now; governor will wait for it.")
+            yield from self._table(_unique(Path(path).name, names), Path(path), None, scope)
+        if not names:
+            yield self._warn("No spinning disk was found.") + "\n"
+
+    def _table(
+        self, name: str, path: Path, disk: Block | None, scope: Scope | None
+    ) -> Iterator[str]:
+        profile = suited_profile(disk) if disk else "hdd-3.5"
+        if path.parent == Path("/dev"):
+            yield self._warn(f"{path} is a kernel name, which may mean another disk after a boot.")
+        yield f"[devices.{toml_key(name)}]"
+        yield 'kind = "disk"'
+        yield f"path = {toml_text(str(path))}"
+        yield f'profile = "{profile}"  # estimates; docs/disks.md shows how to measure'
+        yield 'mode = "observe"'
+        if scope and self._hd_idle:
+            yield from self._carried_over(name, disk, scope, self._hd_idle.is_enabled)
+        else:
+            yield 'baseline = "timeout:600"  # what the savings are compared with'
+        yield ""
+
+    def _carried_over(
+        self, name: str, disk: Block | None, scope: Scope, is_enabled: bool
+    ) -> Iterator[str]:
+        if scope.timeout_s == 0:
+            yield 'policy = "never"  # hd-idle never stops this disk (-i 0)'
+        baseline = f"timeout:{scope.timeout_s}" if scope.timeout_s and is_enabled else "never"
+        yield f'baseline = "{baseline}"  # what hd-idle does today'
+        if scope.command_type == "ata":
+            yield 'commands = "ata"'
+        elif scope.power_condition in (2, 3, 10, 11):
+            yield 'commands = "scsi"'
+            yield f"power_condition = {scope.power_condition}"
+            if scope.power_condition in (2, 10):
+                yield self._warn(f"{name}: this is an idle condition; 3 stops the spindle.")
+        elif scope.power_condition:
+            yield self._warn(f"{name}: -p {scope.power_condition} saves no power, and is left out.")
+        elif scope.command_type == "scsi" and disk and not (disk.is_ata or disk.is_usb):
+            yield 'commands = "scsi"'
+            yield self._warn(
+                f"{name}: a plain stop can make it fail reads; standby is used instead."
+            )
+        elif scope.command_type == "scsi":
+            yield 'commands = "scsi-stop"'
+            if disk is None:
+                yield self._warn(f'{name}: if it is a SAS drive, change commands to "scsi".')
+
+    def _warn(self, text: str) -> str:
+        self.warnings.append(text)
+        return _comment(f"Warning: {text}")
+
+
+def _cpu_example(sys: Path) -> Iterator[str]:
+    """One commented device for each group of CPUs that have the same states."""
+    groups: dict[tuple[str, ...], list[int]] = {}
+    for cpu in online_cpus(sys):
+        names = tuple(state.name for state in idle_states(sys, cpu) if state.name != "POLL")
+        if len(names) > 1:
+            groups.setdefault(names, []).append(cpu)
+    for number, (names, cpus) in enumerate(groups.items()):
+        device = f"cpus-{number}" if number else "cpus"
+        yield "# Only for those who pin shallow C-states for latency; see docs/cpus.md."
+        yield f'# [devices.{device}]\n# kind = "cpu"\n# cpus = "{",".join(map(str, cpus))}"'
+        yield f'# profile = "{device}.toml"\n# baseline = "never"\n#'
+        yield f"# Save what follows as {device}.toml. Its figures are rough estimates: the kernel"
+        yield "# knows no watts, and wake_joules is your price for one slow wake."
+        wake_joules = 0.0
+        for depth, name in enumerate(names):
+            # Each state halves the power, and pays off after twice as long as the one before.
+            watts = len(cpus) * 0.5**depth
+            wake_joules += watts * 5 * 2**depth if depth else 0
+            yield f"#   [[states]]\n#   name = {toml_text(name)}"
+            yield f"#   watts = {watts:.4g}\n#   wake_joules = {wake_joules:g}"
+        yield ""
+
+
+def _unique(name: str, taken: set[str]) -> str:
+    while name in taken:
+        name += "+"
+    taken.add(name)
+    return name
+
+
+def _comment(text: str) -> str:
+    return "# " + "".join(letter if letter.isprintable() else "?" for letter in text)

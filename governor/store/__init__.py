@@ -1,0 +1,1 @@
+"""What outlives a restart, and when it is written."""

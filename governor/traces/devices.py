@@ -1,0 +1,50 @@
+"""Keeps one device's records from a file that may hold several."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+from governor.core.errors import InputError
+from governor.traces.source import Source, quoted
+
+Record = TypeVar("Record")
+_MAX_LISTED = 16
+
+
+def one_device(
+    source: Source, records: Iterable[Record], name_of: Callable[[Record], str]
+) -> Iterator[Record]:
+    """The records of the device that --device names, or of the only one there is."""
+    wanted = source.options.device
+    chosen = None
+    first_lines: dict[str, int] = {}
+    for record in records:
+        name = name_of(record)
+        if name not in first_lines and len(first_lines) <= _MAX_LISTED:
+            first_lines[name] = source.line
+        if chosen is None and (wanted is None or _plain(name) == _plain(wanted)):
+            chosen = name
+        if name == chosen:
+            yield record
+        else:
+            source.skip("lines about other devices")
+
+    names = [quoted(name) for name in sorted(first_lines)]
+    listed = ", ".join(names[:_MAX_LISTED]) + (" and more" if names[_MAX_LISTED:] else "")
+    if wanted is None and len(names) > 1:
+        second_line = list(first_lines.values())[1]
+        raise source.error_at(
+            second_line, f"the file holds several devices ({listed}); pick one with --device"
+        )
+    if chosen is None and names:
+        raise InputError(f"holds no device {wanted!r}; give --device one of {listed}")
+
+
+def note_no_devices(source: Source) -> None:
+    if source.options.device is not None:
+        source.note("--device has no effect: the file names no devices")
+
+
+def _plain(name: str) -> str:
+    """Makes /dev/sda equal sda, cpu2 equal 2, and lsblk's 8:16 equal blkparse's 8,16."""
+    return re.sub(r"^(/dev/|cpu(?=\d))", "", name.strip().lower()).replace(":", ",")

@@ -1,0 +1,95 @@
+"""A file's lines, read once, with the place reached and what the user should be told."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, compress, islice
+
+from governor.core.errors import InputError
+from governor.traces.limits import MAX_LINE_CHARS, MAX_LINES
+from governor.traces.options import ReadOptions
+
+_HEAD_LINES = 1000
+COMMENT_MARKS = ("#", "```")
+
+
+class Source:
+    """Readers raise an `InputError` with the cause alone; `line` says where it happened."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self.options = options
+        self.line = 0
+        """The number of the line being read, or 0 when the file as a whole is at fault."""
+        self.head: list[tuple[int, str]] = []
+        """The first numbered lines that are not blank, to recognise the file by."""
+        self._rest: Iterator[tuple[int, str]] = iter(())
+        self._notes: list[str] = []
+        self._skipped: Counter[str] = Counter()
+        self._first_skipped: dict[str, int] = {}
+
+    def load(self, blocks: Iterable[str]) -> None:
+        self._rest = self._numbered(blocks)
+        self.head = list(islice(self._rest, _HEAD_LINES))
+        if not self.head:
+            raise InputError("is empty, so it holds no periods")
+
+    def lines(self) -> Iterator[str]:
+        for self.line, text in chain(self.head, self._rest):  # noqa: B020
+            yield text
+        self.line = 0
+
+    def matches(self, pattern: re.Pattern[str], other: str) -> Iterator[re.Match[str]]:
+        """The lines that hold the pattern. The rest are counted under the name `other`."""
+        for text in self.lines():
+            if match := pattern.search(text):
+                yield match
+            else:
+                self.skip("comments" if text.startswith(COMMENT_MARKS) else other)
+
+    def error_at(self, line: int, cause: str) -> InputError:
+        self.line = line
+        return InputError(cause)
+
+    def note(self, text: str) -> None:
+        if text not in self._notes:
+            self._notes.append(text)
+
+    def skip(self, what: str) -> None:
+        self._skipped[what] += 1
+        self._first_skipped.setdefault(what, self.line)
+
+    def notes(self) -> tuple[str, ...]:
+        skips = (
+            f"skipped {what}: {count:,}, from line {self._first_skipped[what]}"
+            for what, count in self._skipped.items()
+        )
+        return (*self._notes, *skips)
+
+    def _numbered(self, blocks: Iterable[str]) -> Iterator[tuple[int, str]]:
+        done, unfinished = 0, ""
+        for block in chain(blocks, ["\n"]):
+            texts = (unfinished + block).split("\n")
+            if "\0" in block or max(map(len, texts)) > MAX_LINE_CHARS:
+                self._refuse_non_text(texts, done + 1)
+            unfinished = texts.pop()
+            if done + len(texts) > MAX_LINES + 1:
+                raise self.error_at(0, f"has over {MAX_LINES:,} lines, the limit; split it")
+            yield from compress(enumerate(texts, done + 1), map(str.strip, texts))
+            done += len(texts)
+
+    def _refuse_non_text(self, texts: list[str], first_line: int) -> None:
+        for line, text in enumerate(texts, first_line):
+            if "\0" in text:
+                raise self.error_at(
+                    line,
+                    "holds binary data; convert it to text (blkparse, trace-cmd report), "
+                    "or give --encoding if it is text",
+                )
+            if len(text) > MAX_LINE_CHARS:
+                raise self.error_at(line, f"is over {MAX_LINE_CHARS:,} characters long, the limit")
+
+
+def quoted(cell: str) -> str:
+    """A piece of the file, short and printable enough for a message."""
+    text = cell.strip()
+    return repr(text if len(text) <= 40 else f"{text[:40]}…")

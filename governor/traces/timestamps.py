@@ -1,0 +1,118 @@
+"""Dates and counts since an epoch, as Unix time."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, date, datetime
+from functools import lru_cache
+from typing import NamedTuple
+
+from governor.core.errors import InputError
+from governor.core.units import DAY_S
+from governor.traces.decimals import as_number, parse_number
+from governor.traces.options import DateOrder, DecimalMark
+from governor.traces.source import quoted
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}"
+_DAY = rf"(\d{{1,4}}|{_MONTH})[-/. ](\d\d?|{_MONTH})(?:[-/. ]|, )(\d{{4}}|\d\d?)"
+_CLOCK = r"([01]?\d|2[0-3]):([0-5]\d)(?::((?:[0-5]\d|60)(?:[.,]\d+)?))? ?([ap]m)?"
+_ZONE = r" ?(?:z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?"
+DATE = re.compile(rf"{_DAY}(?:(?:[t:_]|,? +){_CLOCK}{_ZONE})?", re.IGNORECASE)
+CLOCK = re.compile(_CLOCK + _ZONE, re.IGNORECASE)
+_YEAR_LAST = re.compile(r"\d\d?[-/. ]\d\d?[-/. ]")
+
+_EARLIEST_S, _LATEST_S = 5e8, 4.2e9  # 1985 to 2103: narrow enough that no two scales overlap
+
+
+class Scale(NamedTuple):
+    name: str
+    per_s: float
+    unix_epoch: int = 0
+
+    def to_unix_s(self, count: float) -> float:
+        return (count - self.unix_epoch) / self.per_s
+
+
+FILETIME = Scale("Windows FILETIME", 1e7, 116_444_736_000_000_000)
+_SCALES = (
+    Scale("Unix seconds", 1),
+    Scale("Unix milliseconds", 1e3),
+    Scale("Unix microseconds", 1e6),
+    Scale("Unix nanoseconds", 1e9),
+    FILETIME,
+)
+
+
+def epoch_scale(cell: str) -> Scale | None:
+    """The scale on which the cell is a plausible moment."""
+    count = as_number(cell) or 0
+    return next((s for s in _SCALES if _EARLIEST_S <= s.to_unix_s(count) <= _LATEST_S), None)
+
+
+def count_parser(scale: Scale, mark: DecimalMark | None, *, epoch: bool) -> Callable[[str], float]:
+    """Reads counts on one scale. In Unix time, a stray 0 would pass for decades of idleness."""
+    earliest_s = _EARLIEST_S / 2 if epoch else -_LATEST_S
+
+    def parse_s(cell: str) -> float:
+        # A float would round away the last digits of a FILETIME.
+        exact = 15 < len(cell) < 21 and cell.isdecimal()
+        time_s = scale.to_unix_s(int(cell) if exact else parse_number(cell, mark, scale.per_s))
+        if not earliest_s <= time_s <= _LATEST_S:
+            raise InputError(
+                f"{quoted(cell)} is not a plausible time in {scale.name}; correct it, "
+                "end the column's name in its unit (time_ms), or pick another with --column"
+            )
+        return time_s
+
+    return parse_s
+
+
+def needs_date_order(cell: str) -> bool:
+    return bool(_YEAR_LAST.match(cell))
+
+
+def parse_date_s(cell: str, order: DateOrder | None = None) -> float:
+    """A date with no zone is taken as UTC, so that the result is the same on every machine."""
+    text = cell.strip()
+    try:
+        if text[4:5] == "-":
+            with suppress(ValueError):
+                moment = datetime.fromisoformat(text)
+                return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+        if match := DATE.fullmatch(text):
+            fields = match.groups("")
+            return _midnight_s(*fields[:3], order) + _since_midnight_s(*fields[3:])
+    except ValueError:
+        if order and needs_date_order(text):
+            raise InputError(
+                f"{quoted(cell)} is not a date in {order} order; correct it or check --date-order"
+            ) from None
+    raise InputError(
+        f"{quoted(cell)} is not a date; write it like 2024-01-31 18:00:00 or delete the row"
+    )
+
+
+@lru_cache(maxsize=64)
+def _midnight_s(first: str, second: str, third: str, order: DateOrder | None) -> float:
+    if first.isdecimal() and len(first) == 4:
+        year, month, day = first, second, third
+    elif first.isalpha() or (order == "mdy" and second.isdecimal()):
+        month, day, year = first, second, third
+    elif second.isalpha() or order == "dmy":
+        day, month, year = first, second, third
+    else:
+        raise ValueError("the order of day and month is unknown")
+    month_number = _MONTHS.index(month[:3].lower()) + 1 if month.isalpha() else int(month)
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900  # as POSIX has it
+    return (date(century + int(year), month_number, int(day)) - date(1970, 1, 1)).days * DAY_S
+
+
+def _since_midnight_s(*fields: str) -> float:
+    hour, minute, second, half_day, sign, zone_hours, zone_minutes = fields
+    hours = int(hour or 0)
+    if half_day:
+        hours = hours % 12 + (12 if half_day.lower() == "pm" else 0)
+    zone_s = 3600 * int(zone_hours or 0) + 60 * int(zone_minutes or 0)
+    local_s = 3600 * hours + 60 * int(minute or 0) + float(second.replace(",", ".") or 0)
+    return local_s + (zone_s if sign == "-" else -zone_s)
