@@ -17,6 +17,8 @@ RUN useradd --system --uid 750 --user-group governor \
  && install --directory --owner governor --group governor /var/lib/governor
 # A container's own loopback is out of reach. Choose who may connect with `--publish`.
 ENV PATH=/opt/governor/bin:$PATH GOVERNOR_LISTEN=0.0.0.0:19750 STATE_DIRECTORY=/var/lib/governor
+# Its /dev/shm would not outlive a restart either, so nothing is left there at exit.
+ENV RUNTIME_DIRECTORY=/var/lib/governor
 USER 750
 VOLUME /var/lib/governor
 EXPOSE 19750

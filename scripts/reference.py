@@ -7,7 +7,8 @@ from pathlib import Path
 
 from governor.config.profiles import StateModel
 from governor.config.toml import Model
-from governor.daemon.configuration import KINDS, Http, Settings
+from governor.daemon.configuration import Http, Settings
+from governor.devices.kinds import KINDS
 from governor.devices.mqtt.settings import BrokerSettings
 from governor.devices.settings import DeviceSettings, Paths
 from governor.export.metrics import FAMILIES
@@ -32,8 +33,8 @@ def configuration() -> Iterator[str]:
     for name, model in (("http", Http), ("paths", Paths), ("mqtt", BrokerSettings)):
         yield from keys(f"`[{name}]`", model)
     yield from keys("`[devices.NAME]`", DeviceSettings)
-    for kind, model in KINDS.items():
-        yield from keys(f'`kind = "{kind}"`', model, besides=DeviceSettings)
+    for name, kind in KINDS.items():
+        yield from keys(f'`kind = "{name}"`', kind.settings, besides=DeviceSettings)
     yield from keys("A profile's `[[states]]`", StateModel)
 
 

@@ -1,5 +1,6 @@
 import fcntl
 import os
+import tempfile
 
 import psutil
 import pytest
@@ -8,7 +9,7 @@ from governor.devices.disk.sgio import SG_IO
 from tests.support.project import NO_RECORDINGS
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-pytest_plugins = ["tests.support.rig", "tests.support.daemon", "tests.support.servers"]
+pytest_plugins = [f"tests.support.{name}" for name in ("rig", "daemon", "servers", "devices")]
 
 
 @pytest.hookimpl(wrapper=True)
@@ -31,5 +32,8 @@ def _isolated(monkeypatch):
 
     monkeypatch.setattr(fcntl, "ioctl", refuse)
     monkeypatch.setattr(psutil, "PROCFS_PATH", "/proc")  # drivers point it at fixture trees
-    for name in ("STATE_DIRECTORY", "RUNTIME_DIRECTORY", "GOVERNOR_LISTEN", "NOTIFY_SOCKET"):
+    for name in ("STATE_DIRECTORY", "GOVERNOR_LISTEN", "NOTIFY_SOCKET"):
         monkeypatch.delenv(name, raising=False)
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as runtime_folder:
+        monkeypatch.setenv("RUNTIME_DIRECTORY", runtime_folder)
+        yield

@@ -11,7 +11,7 @@ from governor.setup.check import findings, shared_findings
 from governor.setup.hd_idle import read_hd_idle
 from governor.setup.init import FirstConfig
 from governor.setup.restore import restore
-from governor.store.database import read_history, read_memories
+from governor.store.reading import read_history, read_memories
 
 
 def show_check(path: Path | None) -> None:
@@ -19,11 +19,11 @@ def show_check(path: Path | None) -> None:
     if path is None:
         raise InputError("there is no file to check; pass --config FILE")
     config = load_config(path)
-    memories, warnings = read_memories(config.state_folder), 0
+    memories, warnings = read_memories(config.state_folder, config.runtime_folder), 0
     for name, device in config.devices.items():
         settings = device.settings
         print(printable(f"{name} ({settings.kind}, {settings.mode}, policy {settings.policy})"))
-        for is_well, text in findings(config, device, memories.get(name, {})):
+        for is_well, text in findings(config, name, memories.get(name, {})):
             warnings += not is_well
             print(printable(f"  {text}" if is_well else f"  warning: {text}"))
     for text in shared_findings(config, memories):
@@ -43,7 +43,8 @@ def show_init(root: Path, hd_idle: Path | None) -> None:
 
 
 def show_history(device: str, path: Path | None) -> None:
-    periods = read_history(load_places(path).state_folder, device)
+    places = load_places(path)
+    periods = read_history(places.state_folder, places.runtime_folder, device)
     if not periods:
         tell("note: no period is stored yet; docs/store.md says when they are written")
     print("start_s,idle_s,predicted_s")

@@ -12,6 +12,7 @@ BUILT_IN = Path(__file__).parent.parent / "profiles"
 
 # Wide enough for a microcontroller and a data centre, and far from overflow.
 MOST = 1e15
+MAX_STATES = 100
 
 
 class StateModel(Model):
@@ -54,6 +55,8 @@ def load_profile(name: str | Path, folder: Path = Path()) -> Profile:
         mend = f"correct the path, or {suggest(str(name), built_in)}"
         raise InputError(f"{str(name)!r} is no built-in profile, and {path} does not exist; {mend}")
     model = validate(_ProfileModel, read_toml(path), path)
+    if len(model.states) > MAX_STATES:
+        raise error_at(path, ("states",), f"there are over {MAX_STATES}, the limit")
     try:
         return Profile(State(**state.model_dump()) for state in model.states)
     except InputError as error:

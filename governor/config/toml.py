@@ -1,6 +1,5 @@
 """TOML files checked against pydantic models, with errors that name the file, key and mend."""
 
-import codecs
 import json
 import re
 import tomllib
@@ -10,10 +9,24 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
+from governor.config.text import read_text
 from governor.core.errors import InputError, suggest
 
-MAX_BYTES = 2**23
-"""Room for tens of thousands of devices."""
+MAX_KEY_PARTS = 16
+"""tomllib's memory grows with the square of a dotted key's length."""
+MAX_ITEMS = 250_000
+"""Keys, their parts, tables and list items. Each costs tomllib up to a kilobyte."""
+
+# The closing quotes are optional, so that no search starts again inside a text that lacks them.
+_TEXT_OR_COMMENT = re.compile(
+    r"#[^\n]*+"
+    r'|"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}'
+    r"|'{3}(?:[^']++|'(?!''))*+'{0,5}"
+    r'|"(?:[^"\\\n]++|\\.)*+"?'
+    r"|'[^'\n]*+'?",
+    re.DOTALL,
+)
+_LONG_KEY = re.compile(rf"(?:\.[^.,=\n]*+){{{MAX_KEY_PARTS}}}")
 
 
 class Model(BaseModel):
@@ -33,26 +46,9 @@ M = TypeVar("M", bound=Model)
 Key = tuple[str | int, ...]
 
 
-def read_text(path: Path) -> str:
-    """A small text file, however it was saved. Bytes that are not UTF-8 become surrogates."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: larger than {MAX_BYTES >> 20} MiB; is it the right file?")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", "replace")
-    elif b"\0" in data[:2]:
-        text = data.decode("utf-16-le" if data[0] else "utf-16-be", "replace")
-    else:
-        text = data.decode("utf-8-sig", "surrogateescape")
-    return re.sub(r"\r+\n?", "\n", text)
-
-
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
+    _refuse_costly(path, text)
     try:
         table = tomllib.loads(text)
         # A legacy code page is harmless in comments, but in a value it would be a guess.
@@ -64,6 +60,15 @@ def read_toml(path: Path) -> dict[str, Any]:
         hint = 'text needs "quotes", numbers a decimal point, and each key its own line'
         raise InputError(f"{path}: not valid TOML: {error}; {hint}") from None
     return table
+
+
+def _refuse_costly(path: Path, text: str) -> None:
+    bare = _TEXT_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
+    if long_key := _LONG_KEY.search(bare):
+        line = bare.count("\n", 0, long_key.start()) + 1
+        raise InputError(f"{path}: line {line} has a key of over {MAX_KEY_PARTS} parts, the limit")
+    if sum(map(bare.count, ".,=[{")) > MAX_ITEMS:
+        raise InputError(f"{path}: holds over {MAX_ITEMS:,} keys and values, the limit")
 
 
 def validate(model: type[M], table: object, path: Path, under: Key = ()) -> M:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from random import Random
 
+from governor.core.belief import Belief, Evidence
 from governor.core.costs import Costs
 from governor.core.guards import Hold, WearBudget
 from governor.core.ledger import Ledger, Totals
@@ -25,7 +26,6 @@ class Period:
     """For each state that is held back: why, and until when."""
     counted: set[str] = field(default_factory=set)
     """The reasons for which the ledger has counted this period as held."""
-    failures: int = 0
 
 
 class Controller:
@@ -45,11 +45,15 @@ class Controller:
         self.profile, self.policy, self.baseline = profile, policy, baseline
         self.wear = WearBudget(profile, now_s)
         self.ledger = Ledger(profile, totals or Totals())
-        self.state = 0
+        self.belief = Belief()
         self.period: Period | None = None
         self._rng = Random(seed)
         self._fallback = RulePolicy(costs or profile.costs, Classic())
         self._floors_s: list[float] = profile.costs.floors_s.tolist()
+
+    @property
+    def state(self) -> int:
+        return self.belief.state
 
     def begin(self, now_s: float, local_s: float, predicted_s: float | None) -> Period:
         """Start a period. With no prediction, `classic` stands in for a policy that needs one."""
@@ -105,18 +109,35 @@ class Controller:
         if period := self.period:
             period.holds = {s: held for s, held in period.holds.items() if held[0].reason != reason}
 
+    def hurry(self) -> None:
+        """Plan every step for now, and ask every guard again."""
+        period = self._running()
+        period.plan_s = [0.0] * len(period.plan_s)
+        period.holds.clear()
+
     def spend(self, state: int, now_s: float, entries: float = 1) -> None:
         """Charge the wear of going to a state. It is charged before the device is told."""
         for step in range(self.state, state):
             self.wear.spend(step, now_s, entries)
 
-    def entered(self, state: int, now_s: float, *, moved: bool = True) -> None:
-        """The device is now in this state. Unless it `moved` there, it has been all along."""
+    def entered(self, state: int, now_s: float, evidence: Evidence = Evidence.PLAN) -> None:
+        """The device has gone to this state."""
+        before = self.belief
         if self.period:
-            self.ledger.bill(self.state, now_s - self.period.start_s)
-        if moved and state > self.state:
-            self.ledger.deepen(self.state, state)
-        self.state = state
+            self.ledger.bill(before.state, now_s - self.period.start_s)
+        if state > before.state:
+            self.ledger.deepen(before.state, state)
+        self.belief = Belief(state, evidence, before.needs_wake)
+
+    def found(self, state: int, now_s: float, evidence: Evidence) -> None:
+        """The device turns out to be in this state, where no step has put it."""
+        if self.belief.is_first_hand or state <= self.state:
+            self.spend(state, now_s)
+            self.entered(state, now_s, evidence)
+        else:  # it has been there for who knows how long
+            self.settle(now_s)
+            self.ledger.give_head_start()
+            self.belief = Belief(state, evidence, self.belief.needs_wake)
 
     def settle(self, now_s: float) -> None:
         """Bring the ledger up to this moment."""
@@ -130,7 +151,8 @@ class Controller:
         self.ledger.bill(self.state, length_s)
         self.ledger.bill_baseline()
         self.ledger.finish(length_s, period.predicted_s)
-        self.period, self.state = None, 0
+        self.period = None
+        self.entered(0, period.start_s + length_s, Evidence.ACTIVITY)
         for policy in (self.policy, self.baseline):
             if policy and self._able(policy, period.predicted_s) is policy:
                 policy.learn(period.outlook, length_s)

@@ -68,14 +68,15 @@ class WearBudget:
         return shares
 
     def restore(self, left: Mapping[str, float] | None, elapsed_s: float, now_s: float) -> None:
-        """Go on from what `left` returned so long ago. If that is not known, nothing is left."""
+        """Keep no more than `left` allowed so long ago. If that is not known, nothing is left."""
         for step, limit in self._limits.items():
             if left is None:
-                self._set(step, 0, now_s)
+                self._set(step, min(0, self._left(step, now_s)), now_s)
             elif left:
                 # A renamed state wears the same drive, so it takes the emptiest bucket.
                 then = left.get(self._names[step], min(left.values()))
-                self._set(step, then + limit * elapsed_s / DAY_S, now_s)
+                by_now = then + limit * elapsed_s / DAY_S
+                self._set(step, min(by_now, self._left(step, now_s)), now_s)
 
     def _left(self, step: int, now_s: float) -> float:
         return self._limits[step] * min((now_s - self._empty_at_s[step]) / DAY_S, 1.0)

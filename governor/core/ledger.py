@@ -44,11 +44,17 @@ class Ledger:
         self._baseline: AnyCurve | None = None
 
     def begin(self, baseline: AnyCurve | None, is_asleep: bool) -> None:
+        self._baseline = baseline
+        self._elapsed_s = self._head_start_s = self._optimal_joules = self._baseline_joules = 0.0
+        if is_asleep:
+            self.give_head_start()
+
+    def give_head_start(self) -> None:
         """A device that is already asleep has long been idle, for those it is compared with too."""
-        self._baseline, self._elapsed_s = baseline, 0.0
-        self._head_start_s = DAY_S if is_asleep else 0.0
-        self._optimal_joules = self._optimal(self._head_start_s)
-        self._baseline_joules = float(baseline.cost(DAY_S)) if baseline and is_asleep else 0.0
+        self._head_start_s = DAY_S
+        idle_s = DAY_S + self._elapsed_s
+        self._optimal_joules = self._optimal(idle_s)
+        self._baseline_joules = float(self._baseline.cost(idle_s)) if self._baseline else 0.0
 
     def bill(self, state: int, elapsed_s: float) -> None:
         """The device has been in this state since the last bill."""

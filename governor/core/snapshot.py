@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
+from governor.core.belief import Evidence
 from governor.core.guards import Hold
 from governor.core.ledger import Totals
 from governor.core.profile import Profile
+from governor.core.text import as_text
 
 Activity: TypeAlias = Literal["busy", "idle", "unknown"]
 
@@ -22,7 +24,7 @@ class Cause:
     def __str__(self) -> str:
         where = f" on {self.volume}" if self.volume else ""
         who = f", likely by {', '.join(self.processes)}" if self.processes else ""
-        return f"{self.access}{where}{who}"
+        return as_text(f"{self.access}{where}{who}")
 
 
 class Wake(NamedTuple):
@@ -77,6 +79,7 @@ class Snapshot:
     activity: Activity
     problem: str | None
     state: str
+    evidence: Evidence
     keep_awake: bool
     running: Record | None
     """The period so far."""
@@ -89,7 +92,9 @@ class Snapshot:
     totals: Totals
     """Since the process started."""
     lifetime: Mapping[str, float]
-    """In this mode, across restarts: joules by account, `periods` and `wakes`."""
+    """In this mode, across restarts: joules by account, `periods` and `spin_ups`."""
+    is_lifetime_partial: bool
+    """True while the store cannot be read, so that its part is missing."""
     faults: Mapping[str, int]
     measurements: Sequence[Measurement]
     recent: Sequence[Record]

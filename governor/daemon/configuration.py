@@ -17,21 +17,12 @@ from governor.config.toml import Key, Model, error_at, read_toml, validate
 from governor.core.errors import InputError, suggest
 from governor.core.policies import make_policy
 from governor.core.profile import Profile
-from governor.devices.cpu.driver import CpuSettings
-from governor.devices.disk.settings import DiskSettings
-from governor.devices.mqtt.settings import BrokerSettings, MqttSettings
-from governor.devices.polled import CommandSettings, PluginSettings
+from governor.devices.kind import Kind
+from governor.devices.kinds import KINDS
+from governor.devices.mqtt.settings import BrokerSettings
 from governor.devices.settings import DeviceSettings, Paths, SettingError
-from governor.devices.simulated import SimulatedSettings
 
-KINDS: Mapping[str, type[DeviceSettings]] = {
-    "simulated": SimulatedSettings,
-    "disk": DiskSettings,
-    "cpu": CpuSettings,
-    "mqtt": MqttSettings,
-    "command": CommandSettings,
-    "plugin": PluginSettings,
-}
+SYSTEM_RUNTIME_FOLDER = Path("/run/governor")
 
 
 def _address(text: str, source: str = "") -> tuple[str, int]:
@@ -75,12 +66,16 @@ class DeviceConfig:
     settings: DeviceSettings
     profile: Profile
 
+    @property
+    def kind(self) -> Kind[Any]:
+        return KINDS[self.settings.kind]
+
 
 @dataclass(frozen=True)
 class Config:
     path: Path | None
     settings: Settings
-    devices: Mapping[str, DeviceConfig]
+    devices: dict[str, DeviceConfig]
 
     @property
     def address(self) -> tuple[str, int]:
@@ -98,13 +93,28 @@ class Config:
             return Path(
                 os.environ.get("XDG_STATE_HOME") or "~/.local/state", "governor"
             ).expanduser()
-        is_system = self.path.is_relative_to("/etc")
-        return Path("/var/lib/governor") if is_system else self.path.parent / "state"
+        return Path("/var/lib/governor") if self._is_system else self.path.parent / "state"
 
     @property
     def runtime_folder(self) -> Path:
-        """For what need not outlive a reboot. systemd's lies in memory, so it wakes no disk."""
-        return Path(os.environ.get("RUNTIME_DIRECTORY", "").partition(":")[0] or self.state_folder)
+        """It lies in memory, so it wakes no disk, and outlives the process but not a reboot."""
+        if self._is_system and os.access(SYSTEM_RUNTIME_FOLDER, os.W_OK):
+            return _given_runtime_folder() or SYSTEM_RUNTIME_FOLDER
+        return _given_runtime_folder() or Path("/dev/shm")
+
+    @property
+    def notes_folder(self) -> Path:
+        """For the kernel settings to put back. Never /dev/shm, where anybody could add some."""
+        return _given_runtime_folder() or self.state_folder
+
+    @property
+    def _is_system(self) -> bool:
+        return self.path is not None and self.path.is_relative_to("/etc")
+
+
+def _given_runtime_folder() -> Path | None:
+    folder = os.environ.get("RUNTIME_DIRECTORY", "").partition(":")[0]
+    return Path(folder) if folder else None
 
 
 def load_places(path: Path | None) -> Config:
@@ -132,8 +142,10 @@ def load_config(path: Path | None) -> Config:
         with _blaming(path, ("devices", name), "profile"):
             profile = profile_named(device.profile)
             device.check_against(profile)
-            if isinstance(device, MqttSettings) and settings.mqtt is None:
-                raise SettingError("kind", "an mqtt device needs a broker; add an [mqtt] table")
+            if KINDS[device.kind].needs_broker and settings.mqtt is None:
+                raise SettingError(
+                    "kind", "this kind of device needs a broker; add an [mqtt] table"
+                )
         for key in ("policy", "baseline", "predictor"):
             with _blaming(path, ("devices", name), key):
                 try_out(key, getattr(device, key), device.profile)
@@ -149,19 +161,19 @@ def _device_settings(path: Path, name: str, table: dict[str, Any]) -> DeviceSett
     if not isinstance(kind, str) or kind not in KINDS:
         problem = "this key is required" if kind is None else f"there is no kind {kind!r}"
         raise error_at(path, ("devices", name, "kind"), f"{problem}; {suggest(str(kind), KINDS)}")
-    return validate(KINDS[kind], table, path, ("devices", name))
+    model: type[DeviceSettings] = KINDS[kind].settings
+    return validate(model, table, path, ("devices", name))
 
 
 def _refuse_overlaps(path: Path, devices: Mapping[str, DeviceConfig]) -> None:
-    real = [(n, d.settings) for n, d in devices.items() if d.settings.kind in ("disk", "cpu")]
-    for (first, one), (second, other) in combinations(real, 2):
-        match one, other:
-            case DiskSettings(), DiskSettings() if one.path == other.path:
-                raise error_at(path, ("devices", second, "path"), f"{first!r} has it too")
-            case CpuSettings(), CpuSettings() if one.overlaps(other):
-                raise error_at(
-                    path, ("devices", second, "cpus"), f"{first!r} has some of these too"
-                )
+    for kind in KINDS.values():
+        if kind.refuse_overlap:
+            alike = [(name, each.settings) for name, each in devices.items() if each.kind is kind]
+            for (first, one), (second, other) in combinations(alike, 2):
+                try:
+                    kind.refuse_overlap(other, first, one)
+                except SettingError as error:
+                    raise error_at(path, ("devices", second, error.key), str(error)) from None
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from governor.devices.disk.identity import locate, stable_name
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.disk.survey import suited_profile
 from governor.devices.disk.sysfs import Block, drives
-from governor.devices.driver import DeviceError
+from governor.devices.errors import DeviceError
 from governor.devices.settings import Paths
 
 

@@ -11,13 +11,14 @@ from governor.daemon.configuration import Config, load_config
 from governor.daemon.logs import configure_logs
 from governor.daemon.service import Service
 from governor.daemon.systemd import Systemd
-from governor.devices.host import Clock
 from governor.export.http import Server
+from governor.system.clock import Clock
 from governor.system.threads import Worker
 
 log = structlog.get_logger()
 
 LOAD_TIMEOUT_S = 60.0
+WATCHDOG = "answering systemd's watchdog"
 
 
 async def serve(config: Config) -> None:
@@ -35,12 +36,15 @@ async def serve(config: Config) -> None:
     server = Server(service)
     # Before any device is touched, so that a port in use changes nothing.
     await server.listen(*config.address)
-    watchdog = asyncio.create_task(systemd.keep_alive())
+    if systemd.has_watchdog:
+        service.supervisor.start(WATCHDOG, systemd.keep_alive)
     try:
         await service.start()
         log.info("governing", devices=len(service.runners), url=server.url)
         while True:
             # What was built to last would only lengthen every collection, and so delay steps.
+            # Garbage that was frozen with it would stay for good.
+            gc.collect()
             gc.freeze()
             systemd.ready(service.reload_problem or f"governing {len(service.runners)} devices")
             if await signals.get() != signal.SIGHUP:
@@ -50,9 +54,9 @@ async def serve(config: Config) -> None:
             await _reload(service, server)
     finally:
         systemd.stopping()
-        await service.stop()
+        await service.stop(systemd.is_shutting_down)
         await server.close()
-        watchdog.cancel()
+        await service.supervisor.stop(WATCHDOG)
     log.info("stopped")
 
 

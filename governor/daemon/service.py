@@ -2,62 +2,75 @@
 
 import asyncio
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 import structlog
 
-from governor.core.errors import InputError
+from governor.core.errors import GovernorError, InputError
 from governor.core.snapshot import Snapshot
 from governor.daemon.configuration import Config, DeviceConfig
+from governor.daemon.device.events import Event
 from governor.daemon.device.runner import Runner
 from governor.daemon.device.snapshots import take_snapshot
 from governor.daemon.discovery import discover
-from governor.devices.cpu.journal import Journal
+from governor.daemon.store_disks import StoreDisks, hidden_disks_warning, is_runtime_folder_apart
 from governor.devices.disk.diskstats import Diskstats
-from governor.devices.host import Clock, Host
-from governor.devices.kinds import make_driver
+from governor.devices.host import Host
+from governor.devices.kinds import restore_from_notes
 from governor.export.source import Overview
-from governor.store.folder import StateFolder
-from governor.store.writer import Keeper
+from governor.store.storage import Storage
+from governor.store.writer import Writer
+from governor.system.clock import Clock
+from governor.system.signals import Signal
+from governor.system.supervisor import Supervisor
 
 if TYPE_CHECKING:
     from governor.daemon.broker import Broker
 
 log = structlog.get_logger()
 
+POLLING, WRITING, ARRANGING = "polling", "writing the store", "looking for devices"
+
 SETTLE_S = 5.0
 """udev needs a moment to give a new disk the links that it will be named by."""
+START_AGAIN_S = 60.0
+RECENTLY_ACTIVE_S = 60.0
+"""No timeout worth having has stopped a disk this soon."""
 
 
 class Service:
     def __init__(self, config: Config, clock: Clock) -> None:
-        self.config = config
+        self.config, self.supervisor = config, Supervisor(clock)
         self.runners: dict[str, Runner] = {}
+        self.events: Signal[[Event]] = Signal()
+        """Those of every device."""
         self.reload_problem: str | None = None
-        self._folder = StateFolder(config.state_folder)
-        self._host = Host(config.settings.paths, clock, config.settings.poll_interval_s)
-        self._stats = Diskstats(config.settings.paths)
-        self._keeper = Keeper(self._folder, self._host, self._stats, self.runners)
-        self._journal = Journal(config.runtime_folder, clock.boot_id)
+        settings = config.settings
+        self._host = Host(settings.paths, config.notes_folder, clock, settings.poll_interval_s)
+        self._stats = self._host.shared(Diskstats)
+        self._store_disks = StoreDisks(config, self._host, self.runners)
+        runtime_folder = config.runtime_folder if is_runtime_folder_apart(config) else None
+        self.storage = Storage(config.state_folder, runtime_folder)
+        self._writer = Writer(self.storage, clock, self._store_disks, self._fill_records)
+        self._store_warning: str | None = None
         self._broker: Broker | None = None
-        self._tasks: dict[str, asyncio.Task[None]] = {}
         self._discovered: dict[str, DeviceConfig] = {}
-        self._generation, self._discover_at_s = 0, math.inf
-        self._has_disks = False
+        self._unstarted: dict[str, str] = {}
+        self._generation, self._arrange_at_s = 0, math.inf
         self._rearrange = asyncio.Event()
         self._turn = asyncio.Lock()
-        self._cleanup = ExitStack()
+        self._connections = ExitStack()
 
     async def start(self) -> None:
-        self._journal.restore()
-        self._cleanup.enter_context(self._host.before_poll.connected(self._poll))
-        self._cleanup.enter_context(self._host.after_poll.connected(self._keeper.poll))
+        restore_from_notes(self.config.notes_folder, self._host.clock.boot_id)
+        self._connections.enter_context(self._host.after_poll.connected(self._poll))
+        self._connections.enter_context(self.events.connected(self._announce))
+        self.supervisor.start(WRITING, self._writer.run)
         await self.apply(self.config)
-        await self._keeper.begin()
-        for loop in (self._host.poll_forever(), self._follow_hot_plugs()):
-            self._cleanup.callback(asyncio.create_task(loop).cancel)
+        self.supervisor.start(POLLING, self._host.poll_forever)
+        self.supervisor.start(ARRANGING, self._keep_arranging)
 
     def check_reload(self, config: Config) -> None:
         if config.settings.paths != self.config.settings.paths:
@@ -66,27 +79,44 @@ class Service:
     async def apply(self, config: Config) -> None:
         """Devices whose settings have not changed run on undisturbed."""
         async with self._turn:
-            self.config, self._host.poll_interval_s = config, config.settings.poll_interval_s
+            self.config, settings = config, config.settings
+            if self._host.poll_interval_s != settings.poll_interval_s:
+                await self.supervisor.stop(POLLING)
+                self._host.poll_interval_s = settings.poll_interval_s
+                self.supervisor.start(POLLING, self._host.poll_forever)
             await self._reconnect()
+            try:
+                self._discover()
+            except Exception:  # it is tried again at once, where a failure is supervised
+                self._rearrange.set()
             await self._arrange()
-            if not (config.settings.mqtt and config.settings.mqtt.home_assistant):
+            if not (settings.mqtt and settings.mqtt.home_assistant):
                 for runner in self.runners.values():  # nobody could turn the switch off
-                    if runner.book.saved.keep_awake:
+                    if runner.records.saved.keep_awake:
                         runner.keep_awake(False)
-            await self._keeper.rearranged()
+            if (warning := hidden_disks_warning(config)) and warning != self._store_warning:
+                log.warning("the store may keep a disk awake", why=warning)
+            self._store_warning = warning
+            await self._writer.write_news()
 
-    async def stop(self) -> None:
-        async with self._turn, self._keeper.closing():
-            self._cleanup.close()
+    async def stop(self, is_shutdown: Callable[[], Awaitable[bool]] | None = None) -> None:
+        """A shutdown clears the backlog, and wakes the store's disk anyway to unmount it."""
+        async with self._turn:
+            under_store = self._store_disks.runners()
+            await self.supervisor.stop(POLLING, ARRANGING)
             await self._stop_devices(self.runners)
             if self._broker:
                 await self._broker.close()
+            is_awake = all(runner.is_surely_awake(RECENTLY_ACTIVE_S) for runner in under_store)
+            await self._writer.close(may_wake=is_awake or bool(is_shutdown and await is_shutdown()))
+            await self.supervisor.stop(WRITING)
+            self._connections.close()
 
     def names(self) -> list[str]:
-        return [*self.config.devices, *self._discovered]
+        return list(self.config.devices | self._discovered)
 
     def former_names(self) -> list[str]:
-        return sorted(self._keeper.known() - set(self.names()))
+        return sorted(self._writer.records.keys() - self.names())
 
     def snapshot(self, name: str) -> Snapshot | None:
         return take_snapshot(self.runners[name]) if name in self.runners else None
@@ -97,95 +127,103 @@ class Service:
 
     async def save(self, names: Sequence[str]) -> None:
         if names:
-            await self._keeper.write_ahead(*names)
+            await self._writer.write_ahead(*names)
 
     def overview(self) -> Overview:
         link_problem = self._broker and self._broker.link.problem
         problems = (
-            self._keeper.problem,
+            *self.storage.problems,
+            self._writer.problem,
+            self._store_warning,
             self.reload_problem,
             link_problem and f"no link to the broker: {link_problem}",
+            *(f"device {name!r} cannot start: {why}" for name, why in self._unstarted.items()),
+            *self.supervisor.problems(),
         )
         settings = self.config.settings
         return Overview(settings.price_per_kwh, settings.currency, [p for p in problems if p])
 
     def _poll(self) -> None:
-        if self._has_disks:
-            self._stats.read()
+        now_s = self._host.polled_s
         if self.config.settings.discover:
+            self._stats.poll()
             if self._generation != self._stats.generation:
-                self._generation = self._stats.generation
-                self._discover_at_s = self._host.polled_s + SETTLE_S
-            if self._host.polled_s >= self._discover_at_s:
-                self._discover_at_s = math.inf
-                self._rearrange.set()
+                self._generation, self._arrange_at_s = self._stats.generation, now_s + SETTLE_S
+        if now_s >= self._arrange_at_s:
+            self._arrange_at_s = math.inf
+            self._rearrange.set()
+        self._writer.poll()
 
-    async def _follow_hot_plugs(self) -> None:
+    async def _keep_arranging(self) -> None:
+        """Follows hot-plugs, and tries again the devices that could not start."""
         while await self._rearrange.wait():
-            self._rearrange.clear()
             async with self._turn:
+                self._discover()
+                self._rearrange.clear()
                 await self._arrange()
+                await self._writer.write_news()
 
     async def _reconnect(self) -> None:
         settings = self.config.settings.mqtt
         if self._broker and self._broker.settings != settings:
-            behind = [n for n, r in self.runners.items() if r.config.settings.kind == "mqtt"]
-            await self._stop_devices(behind)
+            await self._stop_devices(
+                n for n, r in self.runners.items() if r.config.kind.needs_broker
+            )
             await self._broker.close()
-            self._broker = None
+            self._broker = self._host.link = None
         if settings and not self._broker:
             from governor.daemon.broker import Broker  # loads aiomqtt
 
-            self._broker = Broker(settings, self)
+            self._broker = Broker(settings, self, self.supervisor)
+            self._host.link = self._broker.link
+
+    def _discover(self) -> None:
+        configured = self.config.devices
+        earlier = {name: each for name, each in self._discovered.items() if name not in configured}
+        self._discovered = earlier if self.config.settings.discover else {}
+        if self.config.settings.discover:
+            memories = {name: self._writer.records[name].saved.driver for name in self.names()}
+            self._discovered = discover(self._host.paths, configured, earlier, memories)
 
     async def _arrange(self) -> None:
-        wanted = self._wanted()
+        wanted = self.config.devices | self._discovered
         await self._stop_devices(n for n, r in self.runners.items() if r.config != wanted.get(n))
-        self._has_disks = self.config.settings.discover or any(
-            device.settings.kind == "disk" for device in wanted.values()
-        )
-        for name, device in wanted.items():
-            if name not in self.runners:
-                self._start_device(name, device)
-                await asyncio.sleep(0)
-        for _ in range(2):  # a runner starts its driver, which then finds its disk
-            await asyncio.sleep(0)
-
-    def _wanted(self) -> Mapping[str, DeviceConfig]:
-        configured = self.config.devices
-        if not self.config.settings.discover:
-            self._discovered = {}
-            return configured
-        memories = {
-            n: self._keeper.book(n).saved.driver for n in {**configured, **self._discovered}
-        }
-        self._discovered = discover(self._host.paths, configured, self._discovered, memories)
-        return {**configured, **self._discovered}
-
-    def _start_device(self, name: str, device: DeviceConfig) -> None:
-        link = self._broker.link if self._broker else None
-        try:
-            driver = make_driver(name, device, self._host, self._stats, self._journal, link)
-            book = self._keeper.book(name)
-            runner = Runner(name, device, driver, book, self._keeper.write_ahead, self._changed)
-        except InputError as error:  # a file or a class that was fine when it was checked
-            log.error("the device cannot start", device=name, error=str(error))
-            return
-        self.runners[name], self._tasks[name] = runner, asyncio.create_task(runner.run())
-        self._changed(name)
+        reported, self._unstarted = self._unstarted, {}
+        for name in [name for name in wanted if name not in self.runners]:
+            try:
+                runner = Runner(name, wanted[name], self._host, self._writer, self.events.emit)
+            except Exception as error:  # a file or a class that was fine when it was checked
+                why = str(error) if isinstance(error, GovernorError) else repr(error)
+                if reported.get(name) != why:
+                    log.error("the device cannot start", device=name, error=why)
+                self._unstarted[name] = why
+                self._arrange_at_s = self._host.clock.now_s() + START_AGAIN_S
+                continue
+            self.runners[name] = runner
+            self.supervisor.start(_task_of(name), runner.run)
+            # In turn, so that of two devices that name one disk the first gets it.
+            await runner.has_started.wait()
+            self._changed(name)
 
     async def _stop_devices(self, names: Iterable[str]) -> None:
-        tasks = {name: self._tasks.pop(name) for name in list(names)}
-        running = set(tasks.values())
-        while running:  # again, if a user's code has swallowed the cancellation
-            for task in running:
-                task.cancel()
-            _, running = await asyncio.wait(running, timeout=2)
-        await asyncio.gather(*(self.runners[name].release() for name in tasks))
-        for name in tasks:
+        names = list(names)
+        await self.supervisor.stop(*map(_task_of, names))
+        await asyncio.gather(*(self.runners[name].release() for name in names))
+        for name in names:
             del self.runners[name]
             self._changed(name)
 
+    def _fill_records(self, name: str, learned: bool) -> None:
+        if runner := self.runners.get(name):
+            runner.fill_records(learned)
+
+    def _announce(self, event: Event) -> None:
+        self._changed(event.device)
+
     def _changed(self, name: str) -> None:
         if self._broker:
-            self._broker.changed(name)
+            self._broker.home_assistant.changed(name)
+
+
+def _task_of(device: str) -> str:
+    return f"device {device!r}"

@@ -1,10 +1,15 @@
-"""The sd_notify protocol. Without systemd, all of it does nothing."""
+"""What the daemon tells systemd, and asks of it. Without systemd, all of it does nothing."""
 
 import asyncio
 import os
 import socket
 import time
 from contextlib import suppress
+
+from governor.devices.errors import DeviceError
+from governor.devices.programs import run_program
+
+ASK_TIMEOUT_S = 10.0
 
 
 class Systemd:
@@ -25,8 +30,22 @@ class Systemd:
     def stopping(self) -> None:
         self._send("STOPPING=1")
 
+    @property
+    def has_watchdog(self) -> bool:
+        return self._watchdog_s > 0
+
+    async def is_shutting_down(self) -> bool:
+        """Whether the whole machine is, or systemd will not say."""
+        if not self._address:
+            return False
+        try:
+            command = ["systemctl", "show", "--value", "--property=SystemState"]
+            return await run_program(command, ASK_TIMEOUT_S, {}) == "stopping"
+        except DeviceError:
+            return True
+
     async def keep_alive(self) -> None:
-        while self._watchdog_s:
+        while True:
             self._send("WATCHDOG=1")
             await asyncio.sleep(self._watchdog_s / 2)
 

@@ -1,108 +1,105 @@
-"""What the service loop needs from every kind of device."""
+"""What a runner needs from every kind of device."""
 
 import asyncio
+import math
 from collections import Counter, deque
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import TypeAlias
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Generic, ParamSpec, TypeVar
 
-from governor.core.errors import GovernorError
+from governor.core.belief import Belief, Evidence
 from governor.core.guards import Hold
 from governor.core.profile import Profile, State
 from governor.core.snapshot import Cause, Measurement
-from governor.devices.host import Host
+from governor.devices.host import Gap, Host
+from governor.devices.reports import Busy, Failed, Idle, Report, Unknown
+from governor.devices.settings import DeviceSettings
+
+P = ParamSpec("P")
+S = TypeVar("S", bound=DeviceSettings, covariant=True)
 
 MAX_PENDING = 1_000
 """Reports pile up only behind a command that hangs."""
 
 
-class DeviceError(GovernorError):
-    """A command did not do its work. The device counts as still awake."""
+@dataclass(frozen=True)
+class Context(Generic[S]):
+    """One configured device, as its kind's code is handed it."""
 
-
-class RefusedError(DeviceError):
-    """The device surely did not move, so the attempt cost no wear."""
-
-
-@dataclass(frozen=True, slots=True)
-class Busy:
-    at_s: float
-
-
-@dataclass(frozen=True, slots=True)
-class Idle:
-    at_s: float
-
-
-@dataclass(frozen=True, slots=True)
-class Unknown:
-    """Activity cannot be seen: no step is taken, and nothing is learned."""
-
-    at_s: float
-    reason: str
-
-
-@dataclass(frozen=True, slots=True)
-class Found:
-    """The device is really in this state."""
-
-    at_s: float
-    state: str
-    moved: bool
-    """False for a first look, which cannot tell when or how the device got there."""
-
-
-@dataclass(frozen=True, slots=True)
-class Fitted:
-    """The profile, cut down and timed to what this very device can do."""
-
-    at_s: float
+    name: str
+    settings: S
     profile: Profile
-
-
-Report: TypeAlias = Busy | Idle | Unknown | Found | Fitted
+    memory: dict[str, str]
+    """The driver's own, kept across restarts."""
+    faults: Counter[str] = field(default_factory=Counter)
 
 
 class Driver:
-    """Reports a device's activity. `enter` and `wake` are called only in control mode."""
+    """Reports a device's activity and carries out commands. It keeps no belief of its own."""
 
     speed = 1.0
     """The device's seconds for each real one."""
     keeps_state = False
     """True if the device stays where it was put and cannot be asked, so the store must know."""
+    wakes_on_exit = False
 
-    def __init__(self, host: Host) -> None:
-        self.host = host
-        self.memory: dict[str, str] = {}
-        """Kept across restarts."""
-        self.faults: Counter[str] = Counter()
+    def __init__(self, host: Host, context: Context[DeviceSettings]) -> None:
+        self.host, self.faults = host, context.faults
+        self.hardware: str | None = None
+        """What wears out, by a name that stays the same when the device is renamed."""
         self.problem: str | None = None
         """Something the user should mend, though activity can still be seen."""
+        self.turn = asyncio.Lock()
+        """Held from a step's last look to the end of its command, and for a wake."""
         self._pending: deque[Report] = deque()
         self._arrived = asyncio.Event()
-        self._activity: Busy | Idle | Unknown | None = None
+        self._latest: Busy | Idle | Unknown | None = None
 
-    async def watch(self) -> None:
-        """Report activity until cancelled."""
+    # What a kind of device overrides
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Inside this, activity is reported."""
+        with self.host.missed.connected(self.contained(self.missed)):
+            yield
+
+    async def keep_asking(self) -> None:
+        """For a device whose activity does not come by itself. Runs while it is watched."""
         await asyncio.Future()
-
-    async def objection(self, state: State) -> Hold | None:
-        """A reason of the device's own not to enter this state now."""
-        return None
 
     async def look(self) -> None:
         """The last check before a step: report any activity since the last poll."""
 
-    async def enter(self, state: State) -> None:
+    def missed(self, gap: Gap) -> None:
+        """The running period is not to be trusted."""
+        if isinstance(self._latest, Idle):
+            self.report(Unknown(gap.since_s, gap.reason))
+            self.idle()
+
+    def probe_due_s(self, belief: Belief) -> float:
+        """When the device should next be asked for its state."""
+        return math.inf
+
+    async def probe(self, belief: Belief) -> None:
+        """Report where the device is, if that is news."""
+
+    async def objection(self, state: State, belief: Belief) -> Hold | None:
+        """A reason of the device's own not to enter this state now."""
+        return None
+
+    async def enter(self, state: State) -> Evidence:
         """Put the device in this state, or raise a `DeviceError`."""
+        return Evidence.COMMAND
 
     async def wake(self) -> None:
-        """Activity has come. Only a device that does not wake by itself needs this."""
+        """Undo `enter`, for a device that activity does not wake by itself."""
 
-    async def release(self, asleep: bool) -> bool:
-        """Leave the device fit to go on without the daemon. True if that woke it."""
-        return False
+    async def rouse(self) -> None:
+        """Wake a device that activity would wake by itself, though there is none."""
+
+    async def release(self) -> None:
+        """Leave the device fit to go on without the daemon."""
 
     async def cause(self) -> Cause | None:
         """A best guess at what ended the last period."""
@@ -115,12 +112,6 @@ class Driver:
         """Facts for `status`."""
         return {}
 
-    def resumed(self) -> None:
-        """The machine was suspended, so the running period is not to be trusted."""
-        if isinstance(self._activity, Idle):
-            self.unknown("the machine was suspended")
-            self.idle()
-
     def now_s(self) -> float:
         return self.host.clock.now_s()
 
@@ -131,48 +122,79 @@ class Driver:
         """The real seconds since a moment on the device's clock."""
         return self.now_s() - due_s
 
-    def interrupt(self) -> None:
-        """Make a waiting `next_report` return early, with nothing."""
-        self._arrived.set()
+    # Making reports
 
     def busy(self) -> None:
         if not self.is_busy:
+            self.host.notice_gap()
             self.report(Busy(self.now_s()))
 
     def idle(self, since_s: float | None = None) -> None:
-        if not isinstance(self._activity, Idle):
+        if not isinstance(self._latest, Idle):
             self.report(Idle(self.now_s() if since_s is None else since_s))
 
     def unknown(self, reason: str) -> None:
-        if not (isinstance(self._activity, Unknown) and self._activity.reason == reason):
+        if not (isinstance(self._latest, Unknown) and self._latest.reason == reason):
             self.report(Unknown(self.now_s(), reason))
+
+    def report(self, report: Report) -> None:
+        if len(self._pending) >= MAX_PENDING:
+            lost = Failed(self._pending[0].at_s, RuntimeError("reports went unread for too long"))
+            self._pending = deque([lost])
+        if isinstance(report, Busy | Idle | Unknown):
+            self._latest = report
+        self._pending.append(report)
+        self._arrived.set()
+
+    def contained(self, callback: Callable[P, None]) -> Callable[P, None]:
+        """The callback, with its errors made this device's and not the caller's."""
+
+        def call(*arguments: P.args, **named: P.kwargs) -> None:
+            try:
+                callback(*arguments, **named)
+            except Exception as error:
+                self.report(Failed(self.now_s(), error))
+
+        return call
+
+    # Taking reports
 
     @property
     def is_busy(self) -> bool:
-        return isinstance(self._activity, Busy)
+        return isinstance(self._latest, Busy)
 
     @property
     def pending(self) -> Report | None:
         """The oldest report that has not been taken."""
         return self._pending[0] if self._pending else None
 
-    def report(self, report: Report) -> None:
-        if len(self._pending) >= MAX_PENDING:
-            lost = Unknown(self._pending[0].at_s, "activity went unread behind a slow command")
-            self._pending = deque([lost])
-        if isinstance(report, Busy | Idle | Unknown):
-            self._activity = report
-        self._pending.append(report)
-        self._arrived.set()
+    @property
+    def has_unread_use(self) -> bool:
+        """Whether the device was used, or out of sight, since the last report that was taken."""
+        return any(isinstance(report, Busy | Unknown) for report in self._pending)
 
-    async def next_report(self, until_s: float | None) -> Report | None:
+    def read_up_to_s(self) -> float:
+        """The moment up to which all that happened is known to whoever takes the reports."""
+        self.host.notice_gap()
+        return self._pending[0].at_s if self._pending else self.now_s()
+
+    async def next_report(self, until_s: float) -> Report | None:
         """The next report, or nothing once `now_s` has reached `until_s`."""
         if not self._pending:
             self._arrived.clear()
             with suppress(TimeoutError):
-                async with asyncio.timeout_at(until_s):
+                async with asyncio.timeout_at(until_s if until_s < math.inf else None):
                     await self._arrived.wait()
         return self._pending.popleft() if self._pending else None
+
+    def interrupt(self) -> None:
+        """Make a waiting `next_report` return early, with nothing."""
+        self._arrived.set()
+
+    def forget_reports(self) -> None:
+        """After a failure, so that whatever is seen next counts as news."""
+        self._pending.clear()
+        self._latest = None
 
 
 def says_busy(word: str) -> bool | None:

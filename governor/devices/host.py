@@ -1,95 +1,79 @@
-"""What all drivers share: the clocks, and one poll that serves them all."""
+"""What all drivers share: the machine, and one poll that serves them all."""
 
 import asyncio
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cached_property
+import math
+from collections.abc import Callable
 from pathlib import Path
-
-import structlog
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from governor.devices.settings import Paths
+from governor.system.clock import Clock
+from governor.system.signals import Signal
 
-log = structlog.get_logger()
+if TYPE_CHECKING:  # aiomqtt is loaded only where there is a broker
+    from governor.devices.mqtt.link import Link
+
+T = TypeVar("T")
 
 SUSPEND_S = 1.0
 """A smaller jump between the two clocks may be only the scheduler, between the two readings."""
+STALL_S = 2.0
+"""A poll that is later than this was not merely waiting its turn."""
 
 
-class Clock:
-    """The machine's clocks. Lengths and deadlines use `now_s` alone, which nothing can step."""
+class Gap(NamedTuple):
+    """A stretch in which the daemon saw nothing."""
 
-    def now_s(self) -> float:
-        return asyncio.get_running_loop().time()
+    since_s: float
+    was_suspended: bool
+    """The whole machine stood still. Otherwise the daemon alone did."""
 
-    def wall_s(self) -> float:
-        return time.time()
-
-    def uptime_s(self) -> float:
-        """Like `now_s`, but it runs on while the machine is suspended."""
-        return time.clock_gettime(time.CLOCK_BOOTTIME)
-
-    @cached_property
-    def boot_id(self) -> str:
-        return read_attribute(Path("/proc/sys/kernel/random/boot_id"))
-
-
-class Signal:
-    """Callbacks to run together. One that fails does not stop the others."""
-
-    def __init__(self) -> None:
-        self._callbacks: list[Callable[[], None]] = []
-
-    @contextmanager
-    def connected(self, callback: Callable[[], None]) -> Iterator[None]:
-        self._callbacks.append(callback)
-        try:
-            yield
-        finally:
-            self._callbacks.remove(callback)
-
-    def emit(self) -> None:
-        for callback in self._callbacks:
-            try:
-                callback()
-            except Exception:
-                log.exception("a poll failed")
+    @property
+    def reason(self) -> str:
+        return "the machine was suspended" if self.was_suspended else "the daemon was stalled"
 
 
 class Host:
     """The machine that the daemon runs on."""
 
-    def __init__(self, paths: Paths, clock: Clock, poll_interval_s: float) -> None:
+    def __init__(
+        self, paths: Paths, notes_folder: Path, clock: Clock, poll_interval_s: float
+    ) -> None:
         self.paths, self.clock, self.poll_interval_s = paths, clock, poll_interval_s
-        self.before_poll, self.polled, self.after_poll = Signal(), Signal(), Signal()
-        self.resumed = Signal()
+        self.notes_folder = notes_folder
+        """For what must be undone if the daemon is killed."""
+        self.link: Link | None = None
+        self.polled: Signal[[]] = Signal()
+        self.after_poll: Signal[[]] = Signal()
+        self.missed: Signal[[Gap]] = Signal()
         self.polled_s = clock.now_s()
+        self._poll_due_s = math.inf
         self._suspended_s = clock.uptime_s() - clock.now_s()
+        self._shared: dict[object, Any] = {}
+
+    def shared(self, make: Callable[["Host"], T]) -> T:
+        """The one `make(host)` of this machine, for what several drivers have in common."""
+        if make not in self._shared:
+            self._shared[make] = make(self)
+        made: T = self._shared[make]
+        return made
 
     async def poll_forever(self) -> None:
+        self.notice_gap()
         while True:
+            self._poll_due_s = self.clock.now_s() + self.poll_interval_s
             await asyncio.sleep(self.poll_interval_s)
-            self.notice_resume()
+            self.notice_gap()
             self.polled_s = self.clock.now_s()
-            for signal in (self.before_poll, self.polled, self.after_poll):
-                signal.emit()
+            self.polled.emit()
+            self.after_poll.emit()
 
-    def notice_resume(self) -> None:
-        before_s, self._suspended_s = self._suspended_s, self.clock.uptime_s() - self.clock.now_s()
+    def notice_gap(self) -> None:
+        """Call before trusting that what was last seen still holds."""
+        now_s = self.clock.now_s()
+        before_s, self._suspended_s = self._suspended_s, self.clock.uptime_s() - now_s
+        if now_s - self._poll_due_s > STALL_S:
+            self._poll_due_s = now_s
+            self.missed.emit(Gap(self.polled_s, was_suspended=False))
         if self._suspended_s - before_s > SUSPEND_S:
-            self.resumed.emit()
-
-
-def local_s(wall_s: float) -> float:
-    """Unix time, shifted so that its days begin at local midnight."""
-    # A simulated clock can run past the last year that the C library knows.
-    return wall_s + time.localtime(wall_s % 2**40).tm_gmtoff
-
-
-def read_attribute(path: Path) -> str:
-    """A kernel attribute, or nothing where this kernel or device has none."""
-    try:
-        return path.read_bytes().decode(errors="replace").strip()
-    except OSError:
-        return ""
+            self.missed.emit(Gap(now_s, was_suspended=True))

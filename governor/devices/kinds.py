@@ -1,44 +1,28 @@
-"""The driver for each kind of device."""
+"""Every kind of device, by its name in the configuration."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
-from governor.daemon.configuration import DeviceConfig
-from governor.devices.cpu.driver import CpuDriver, CpuSettings
-from governor.devices.cpu.journal import Journal
-from governor.devices.disk.control import DiskCommander
-from governor.devices.disk.diskstats import Diskstats
-from governor.devices.disk.driver import DiskWatcher
-from governor.devices.disk.settings import DiskSettings
-from governor.devices.driver import Driver
-from governor.devices.host import Host
-from governor.devices.mqtt.driver import MqttDriver
-from governor.devices.mqtt.settings import MqttSettings
-from governor.devices.polled import PolledDriver, PolledSettings
-from governor.devices.simulated import SimulatedDriver, SimulatedSettings
+from governor.devices.command import COMMAND
+from governor.devices.cpu.driver import CPU
+from governor.devices.disk.driver import DISK
+from governor.devices.kind import Kind
+from governor.devices.mqtt.driver import MQTT
+from governor.devices.plugin import PLUGIN
+from governor.devices.simulated import SIMULATED
 
-if TYPE_CHECKING:
-    from governor.devices.mqtt.link import Link
+KINDS: Mapping[str, Kind[Any]] = {
+    "simulated": SIMULATED,
+    "disk": DISK,
+    "cpu": CPU,
+    "mqtt": MQTT,
+    "command": COMMAND,
+    "plugin": PLUGIN,
+}
 
 
-def make_driver(
-    name: str,
-    device: DeviceConfig,
-    host: Host,
-    stats: Diskstats,
-    journal: Journal,
-    link: "Link | None",
-) -> Driver:
-    match settings := device.settings:
-        case SimulatedSettings():
-            return SimulatedDriver(host, settings)
-        case DiskSettings(mode="control"):
-            return DiskCommander(host, name, settings, device.profile, stats)
-        case DiskSettings():
-            return DiskWatcher(host, name, settings, device.profile, stats)
-        case CpuSettings():
-            return CpuDriver(host, settings, device.profile, journal)
-        case MqttSettings() if link:
-            return MqttDriver(host, settings, device.profile, link)
-        case PolledSettings():
-            return PolledDriver(host, name, settings)
-    raise NotImplementedError(settings.kind)
+def restore_from_notes(folder: Path, boot_id: str) -> None:
+    for kind in KINDS.values():
+        if kind.restore_from_notes:
+            kind.restore_from_notes(folder, boot_id)

@@ -11,7 +11,7 @@ from contextlib import suppress
 from subprocess import DEVNULL, PIPE, Popen
 from typing import IO
 
-from governor.devices.driver import DeviceError, RefusedError
+from governor.devices.errors import DeviceError, RefusedError
 from governor.system import threads
 
 KEPT_BYTES = 4_096
@@ -34,8 +34,8 @@ async def run_program(
     except (OSError, ValueError) as error:
         raise RefusedError(f"{name} cannot be run: {error}") from None
     output, errors = _Output(process.stdout), _Output(process.stderr)
-    ended = asyncio.wrap_future(threads.start(process.wait))
     try:
+        ended = asyncio.wrap_future(threads.start(process.wait))
         async with asyncio.timeout(timeout_s):
             status = await asyncio.shield(ended)
     except TimeoutError:

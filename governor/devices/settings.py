@@ -1,6 +1,6 @@
 """The keys that every kind of device shares. Each kind adds its own beside its driver."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
 
@@ -32,7 +32,7 @@ HoursText: TypeAlias = Annotated[str, AfterValidator(lambda text: Hours.parse(te
 
 
 class DeviceSettings(Model):
-    kind: str = Field(description="`simulated`, `disk`, `cpu`, `mqtt`, `command` or `plugin`.")
+    kind: str = Field(description="One of the kinds below.")
     profile: str = Field(description="A built-in profile's name, or a file.")
     mode: Literal["observe", "control"] = Field(
         default="observe",
@@ -70,6 +70,10 @@ class DeviceSettings(Model):
 
     def check_against(self, profile: Profile) -> None:
         """Raise a `SettingError` if these settings cannot work with the profile."""
+
+    def programs(self) -> Iterator[list[str]]:
+        """All that may be run for this device."""
+        yield from filter(None, (self.veto, self.on_sleep, self.on_wake))
 
 
 class SettingError(ValueError):

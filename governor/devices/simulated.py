@@ -1,6 +1,5 @@
 """A device that exists only as a workload, played at any speed."""
 
-import asyncio
 import math
 from collections.abc import Iterator, Mapping
 from random import Random
@@ -11,9 +10,13 @@ from pydantic import Field
 from governor.core.errors import InputError
 from governor.core.profile import Profile
 from governor.devices import workloads
-from governor.devices.driver import Busy, Driver, Idle, Report
-from governor.devices.host import Host, local_s
+from governor.devices.driver import Context, Driver
+from governor.devices.host import Host
+from governor.devices.kind import Kind
+from governor.devices.reports import Busy, Idle, Report
 from governor.devices.settings import DeviceSettings, FilePath, SettingError
+from governor.system.clock import local_s
+from governor.system.tasks import let_others_run
 from governor.traces.trace import Trace
 
 
@@ -49,8 +52,9 @@ class SimulatedSettings(DeviceSettings):
 class SimulatedDriver(Driver):
     """Its clock stands still while a report is handled, so any speed gives the same result."""
 
-    def __init__(self, host: Host, settings: SimulatedSettings) -> None:
-        super().__init__(host)
+    def __init__(self, host: Host, context: Context[SimulatedSettings]) -> None:
+        super().__init__(host, context)
+        settings = context.settings
         self.speed, self._settings = settings.speed, settings
         self._began_s, self._began_wall_s = host.clock.now_s(), host.clock.wall_s()
         if (trace := settings.read_trace()) is not None:
@@ -76,19 +80,17 @@ class SimulatedDriver(Driver):
     def details(self) -> Mapping[str, str]:
         return {"workload": str(self._settings.trace or self._settings.workload)}
 
-    async def next_report(self, until_s: float | None) -> Report | None:
+    async def next_report(self, until_s: float) -> Report | None:
         report_s = self._next.at_s if self._next else math.inf
-        until_s = math.inf if until_s is None else until_s
         self._from_s = self.now_s()
         self._to_s = max(min(report_s, until_s), self._from_s)
         if self._to_s > self._scaled_s():
-            real_s = self._began_s + self._to_s / self.speed
-            await super().next_report(real_s if real_s < math.inf else None)
+            await super().next_report(self._began_s + self._to_s / self.speed)
             if self._arrived.is_set():
                 self._to_s = self.now_s()
                 return None
         else:
-            await asyncio.sleep(0)  # running late, but other devices still get their turn
+            await let_others_run()  # it is running late, and would never have to wait
         self._from_s = self._to_s
         if until_s <= report_s:
             return None
@@ -103,3 +105,6 @@ def _reports(periods: workloads.Periods) -> Iterator[Report]:
     for start_s, length_s in periods:
         yield Idle(start_s)
         yield Busy(start_s + length_s)
+
+
+SIMULATED = Kind(SimulatedSettings, SimulatedDriver)

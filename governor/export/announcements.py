@@ -45,12 +45,13 @@ class Topics:
 
 def state(s: Snapshot) -> dict[str, Any]:
     # Lifetime totals, so that a restart does not look like a meter that was reset.
+    saved_kwh = round((s.lifetime["always_on"] - s.lifetime["governed"]) / KWH_JOULES, 9)
     return {
         # Home Assistant shows null as unknown.
         "state": None if s.activity == "unknown" else s.state,
         "watts": None if s.activity == "unknown" else s.watts,
-        "saved_kwh": round((s.lifetime["always_on"] - s.lifetime["governed"]) / KWH_JOULES, 9),
-        "spin_ups": int(s.lifetime["spin_ups"]),
+        "saved_kwh": None if s.is_lifetime_partial else saved_kwh,
+        "spin_ups": None if s.is_lifetime_partial else int(s.lifetime["spin_ups"]),
         "keep_awake": "ON" if s.keep_awake else "OFF",
     }
 

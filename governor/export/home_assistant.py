@@ -11,6 +11,7 @@ from governor.core.errors import GovernorError
 from governor.core.snapshot import Snapshot
 from governor.export.announcements import Topics, discovery, state
 from governor.export.source import Source
+from governor.system.tasks import let_others_run
 
 REFRESH_S = 60.0
 """Energy rises between steps too."""
@@ -44,6 +45,7 @@ class HomeAssistant:
     async def run(self) -> None:
         birth = f"{self._topics.discovery_prefix}/status"
         with self._link.on_change(self._start_over), self._link.subscribed(birth, self._born):
+            self._start_over()  # the link may be up already, if this is a restart
             loop = asyncio.get_running_loop()
             refresh_at_s = loop.time() + REFRESH_S
             while True:
@@ -67,7 +69,7 @@ class HomeAssistant:
                     news.append(snapshot)
             elif name not in self._source.names():
                 await self._withdraw(name)
-            await asyncio.sleep(0)
+            await let_others_run()
         # Stored before it is shown, so that not even `kill -9` can turn a meter back.
         await self._source.save([snapshot.name for snapshot in news])
         for snapshot in news:

@@ -12,6 +12,7 @@ from governor.core.errors import GovernorError
 from governor.export.metrics import render_metrics
 from governor.export.source import Source
 from governor.export.status import device_detail, render_status
+from governor.system.tasks import let_others_run
 
 DASHBOARD = Path(__file__).parent / "dashboard"
 TYPES = {
@@ -94,7 +95,7 @@ class Server:
             self._waiting += 1
             try:
                 async with self._turn:
-                    await asyncio.sleep(0)
+                    await let_others_run()
                     return await handler(request)
             finally:
                 self._waiting -= 1

@@ -36,6 +36,7 @@ def device_status(s: Snapshot) -> dict[str, Any]:
         "activity": s.activity,
         "problem": s.problem,
         "state": s.state,
+        "evidence": s.evidence,
         "states": s.profile.names,
         "estimated_watts": s.watts,
         "keep_awake": s.keep_awake,

@@ -5,24 +5,21 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 from governor.core.units import show_duration
-from governor.daemon.configuration import Config, DeviceConfig
-from governor.devices.cpu.driver import CpuSettings, state_tables
+from governor.daemon.configuration import Config
+from governor.daemon.store_disks import hidden_disks_warning
 from governor.devices.disk.identity import locate
 from governor.devices.disk.mounts import disks_under
 from governor.devices.disk.settings import DiskSettings
-from governor.devices.disk.survey import survey
 from governor.devices.disk.sysfs import Block
-from governor.devices.driver import DeviceError
-from governor.devices.mqtt.settings import MqttSettings
-from governor.devices.polled import CommandSettings
+from governor.devices.driver import Context
+from governor.devices.errors import DeviceError
+from governor.devices.kind import Finding
 
 
-def findings(
-    config: Config, device: DeviceConfig, memory: dict[str, str]
-) -> Iterator[tuple[bool, str]]:
-    """Each with whether all is well."""
-    settings, profile, paths = device.settings, device.profile, config.settings.paths
-    yield from ((True, note) for note in profile.notes)
+def findings(config: Config, name: str, memory: dict[str, str]) -> Iterator[Finding]:
+    device = config.devices[name]
+    settings, profile = device.settings, device.profile
+    yield from (Finding(True, note) for note in profile.notes)
     break_even_s = profile.costs_with_waiting(settings.wait_price_watts).break_even_s
     for state, after_s in zip(profile.states[1:], break_even_s, strict=True):
         text = f"{state.name} pays after {show_duration(after_s)}"
@@ -30,23 +27,15 @@ def findings(
             text += f", not before {show_duration(state.not_before_s)}"
         if state.max_entries_per_day is not None:
             text += f", at most {state.max_entries_per_day:g} times a day"
-        yield True, text
-    programs = [settings.veto, settings.on_sleep, settings.on_wake]
-    match settings:
-        case DiskSettings():
-            yield from survey(paths, settings, profile, memory)
-        case CpuSettings():
-            try:
-                yield True, f"{len(state_tables(paths.sys, settings, profile))} CPUs are online"
-            except DeviceError as error:
-                yield False, str(error)
-        case MqttSettings():
-            yield True, f"listens to {settings.activity_topic}; the broker was not contacted"
-        case CommandSettings():
-            programs += [settings.activity, settings.wake, *settings.enter.values()]
-    for program in dict.fromkeys(arguments[0] for arguments in programs if arguments):
+        yield Finding(True, text)
+    try:
+        if check := device.kind.check:
+            yield from check(config.settings.paths, Context(name, settings, profile, memory))
+    except DeviceError as error:
+        yield Finding(False, str(error))
+    for program in dict.fromkeys(arguments[0] for arguments in settings.programs()):
         if not shutil.which(program):
-            yield False, f"the program {program} is not found, or not executable"
+            yield Finding(False, f"the program {program} is not found, or not executable")
 
 
 def shared_findings(config: Config, memories: Mapping[str, dict[str, str]]) -> Iterator[str]:
@@ -61,6 +50,9 @@ def shared_findings(config: Config, memories: Mapping[str, dict[str, str]]) -> I
     for disk in disks_under(paths, config.state_folder):
         if disk.is_rotational and (disk in owners or config.settings.discover):
             yield (
-                f"the store lies on {disk.name}, so it is written only while that disk is busy; "
+                f"the store lies on {disk.name}, so it is written only while that disk is busy, "
+                "and a power cut loses what came since; "
                 "better set paths.state to a folder on a solid-state disk"
             )
+    if warning := hidden_disks_warning(config):
+        yield warning

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from governor.config.toml import read_text
+from governor.config.text import SMALL_BYTES, read_text
 from governor.core.errors import InputError
 
 
@@ -29,7 +29,7 @@ class HdIdle:
 
 def read_hd_idle(path: Path) -> HdIdle:
     try:
-        if "HD_IDLE" not in (text := read_text(path)):
+        if "HD_IDLE" not in (text := read_text(path, SMALL_BYTES)):
             raise ValueError("it does not set HD_IDLE_OPTS; is it hd-idle's settings file?")
         variables = _assignments(text)
         settings = HdIdle(is_enabled=variables.get("START_HD_IDLE", "true").lower() == "true")
@@ -54,15 +54,19 @@ def read_hd_idle(path: Path) -> HdIdle:
 def _assignments(text: str) -> dict[str, str]:
     """The shell's NAME=value words, the last one winning. Nothing is run."""
     variables: dict[str, str] = {}
+    room = SMALL_BYTES
     text = re.sub(r"^[ \t]*#.*$", "", text, flags=re.MULTILINE).replace("\\\n", "")
     words = shlex.shlex(text, posix=True)
     words.whitespace, words.whitespace_split = words.whitespace + ";", True
     for word in words:
         if match := re.fullmatch(r"(\w+)(\+?)=(.*)", word, re.DOTALL):
             name, appends, value = match.groups()
-            value = re.sub(
-                r"\$(\w+|\{\w+\})", lambda use: variables.get(use[1].strip("{}"), ""), value
-            )
+            parts = re.split(r"\$(\w+|\{\w+\})", value)
+            parts[1::2] = [variables.get(used.strip("{}"), "") for used in parts[1::2]]
+            # A few lines that each double a value would fill the memory.
+            if (room := room - sum(map(len, parts))) < 0:
+                raise ValueError(f"{name}: the values grow past {SMALL_BYTES >> 10} KiB, the limit")
+            value = "".join(parts)
             if "$" in value or "`" in value:
                 raise ValueError(f"{name}: only a shell could work out {value!r:.60}; write it out")
             variables[name] = variables.get(name, "") + value if appends else value

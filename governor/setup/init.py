@@ -8,7 +8,7 @@ from governor.devices.cpu.sysfs import idle_states, online_cpus
 from governor.devices.disk.identity import locate, stable_name
 from governor.devices.disk.survey import is_hd_idle_running, is_system_disk, suited_profile
 from governor.devices.disk.sysfs import Block, drives
-from governor.devices.driver import DeviceError
+from governor.devices.errors import DeviceError
 from governor.devices.settings import Paths
 from governor.setup.hd_idle import HdIdle, Scope
 

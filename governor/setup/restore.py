@@ -1,19 +1,17 @@
 """Undoes what a daemon that was killed left behind."""
 
-import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from governor.core.errors import InputError
 from governor.daemon.configuration import Config, Settings, load_config, load_places
-from governor.devices.cpu.journal import Journal
-from governor.devices.disk.commands import Drive
-from governor.devices.disk.identity import locate
-from governor.devices.disk.settings import DiskSettings
-from governor.devices.driver import DeviceError
-from governor.devices.host import Clock
-from governor.store.database import read_memories
-from governor.store.folder import lock_folder
+from governor.devices.driver import Context
+from governor.devices.errors import DeviceError
+from governor.devices.kinds import restore_from_notes
+from governor.store.folder import Folder
+from governor.store.reading import read_memories
+from governor.system.clock import Clock
 
 
 def restore(path: Path | None) -> Iterator[str]:
@@ -22,18 +20,19 @@ def restore(path: Path | None) -> Iterator[str]:
         places = load_places(path)
     except InputError:  # broken since the daemon read it; that is reported below
         places = Config(path and path.absolute(), Settings(), {})
-    lock = lock_folder(places.state_folder)
+    folder = Folder(places.state_folder)
+    with suppress(OSError):
+        folder.lock()
     try:
         # First, because it needs nothing more of the configuration.
-        Journal(places.runtime_folder, Clock().boot_id).restore()
-        memories = read_memories(places.state_folder)
+        restore_from_notes(places.notes_folder, Clock().boot_id)
+        memories = read_memories(places.state_folder, places.runtime_folder)
         for name, device in load_config(path).devices.items():
-            if isinstance(settings := device.settings, DiskSettings) and settings.mode == "control":
+            if device.kind.restore and device.settings.mode == "control":
+                context = Context(name, device.settings, device.profile, memories.get(name, {}))
                 try:
-                    disk = locate(places.settings.paths, settings.path, memories.get(name, {}))
-                    Drive(disk, settings).recover()
+                    device.kind.restore(places.settings.paths, context)
                 except DeviceError as error:
                     yield f"{name}: {error}"
     finally:
-        if lock is not None:
-            os.close(lock)
+        folder.unlock()

@@ -3,21 +3,24 @@
 import json
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
 import numpy as np
+import structlog
 
-from governor.core.errors import GovernorError, InputError, suggest
+from governor.core.errors import GovernorError
 from governor.core.snapshot import Record
-from governor.store.saved import Learned, Saved
+from governor.core.text import as_text
+from governor.store.saved import Contents, Learned, Saved
 
-FILE_NAME = "governor.db"
+log = structlog.get_logger()
+
 FORMAT_VERSION = 1
 HISTORY_PERIODS = 20_000
 """For each device: about 1.5 MB, and months of a quiet disk."""
+LOCKED_S = 3.0
+"""How long to wait for another program's lock: less than a step waits for its write."""
 
 _SCHEMA = f"""
 BEGIN;
@@ -40,30 +43,21 @@ class CorruptError(GovernorError):
     """The file is not a store, or no longer a whole one."""
 
 
-@dataclass
-class Update:
-    """One device's part of a write."""
-
-    saved: Saved
-    periods: Sequence[Record] = ()
-    learned: Learned = field(default_factory=dict)
-
-
-class Store:
+class Database:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._db = connection
 
     @classmethod
     def open(cls, path: Path, *, create: bool) -> Self:
         """Raises `CorruptError`, `GovernorError` for a newer format, or `sqlite3.Error`."""
-        uri = f"{path.absolute().as_uri()}?mode={'rwc' if create else 'rw'}"
-        db = sqlite3.connect(uri, uri=True, check_same_thread=False)
+        uri = _uri(path, "rwc" if create else "rw")
+        database = cls(sqlite3.connect(uri, LOCKED_S, uri=True, check_same_thread=False))
         try:
-            cls(db)._check(path, create)
+            database._check(path, create)
         except BaseException:
-            db.close()
+            database.close()
             raise
-        return cls(db)
+        return database
 
     def _check(self, path: Path, create: bool) -> None:
         try:
@@ -116,49 +110,69 @@ class Store:
             for start_s, idle_s, predicted_s, steps in reversed(rows)
         ]
 
-    def write(self, updates: Mapping[str, Update]) -> None:
-        """All of it or none, and on the disk when this returns."""
-        with self._db:
-            for device, update in updates.items():
-                saved = update.saved.model_dump_json()
-                self._db.execute("REPLACE INTO devices VALUES (?, ?)", (device, saved))
-                rows = _learned_rows(device, update.learned)
-                self._db.executemany("REPLACE INTO learned VALUES (?, ?, ?, ?, ?)", rows)
-                if update.periods:
-                    self._append(device, update.periods)
+    def read(self, most_periods: int) -> dict[str, Contents]:
+        contents = {}
+        for device, saved in self.devices().items():
+            contents[device] = Contents(saved)
+            try:
+                contents[device].periods = self.periods(device, most_periods)
+                contents[device].learned = self.learned(device)
+            except (ValueError, TypeError) as error:
+                log.warning("what was learned cannot be read", device=device, error=str(error))
+        return contents
 
-    def _append(self, device: str, periods: Sequence[Record]) -> None:
-        query = "SELECT coalesce(max(number), 0) FROM periods WHERE device = ?"
+    def write(self, updates: Mapping[str, Contents], backlog: Path | None = None) -> None:
+        """All of it or none, and on the disk when this returns. `backlog` is moved in first."""
+        if backlog:
+            self._db.execute("ATTACH ? AS backlog", (_uri(backlog, "rw"),))
+        try:
+            with self._db:
+                if backlog:
+                    self._move_backlog()
+                for device, update in updates.items():
+                    saved = _as_json(update.saved)
+                    self._db.execute("REPLACE INTO main.devices VALUES (?, ?)", (device, saved))
+                    rows = _learned_rows(device, update.learned)
+                    self._db.executemany("REPLACE INTO main.learned VALUES (?, ?, ?, ?, ?)", rows)
+                    steps = ((*each[:3], json.dumps(each.steps)) for each in update.periods)
+                    self._append(device, list(steps))
+        finally:
+            if backlog:
+                self._db.execute("DETACH backlog")
+
+    def _move_backlog(self) -> None:
+        """One transaction spans both files, so no crash can move a period twice."""
+        self._db.execute("REPLACE INTO main.devices SELECT * FROM backlog.devices")
+        self._db.execute("REPLACE INTO main.learned SELECT * FROM backlog.learned")
+        query = (
+            "SELECT start_s, idle_s, predicted_s, steps FROM backlog.periods "
+            "WHERE device = ? ORDER BY number"
+        )
+        for (device,) in self._db.execute("SELECT device FROM backlog.devices").fetchall():
+            self._append(device, self._db.execute(query, (device,)).fetchall())
+        for table in ("devices", "learned", "periods"):
+            self._db.execute(f"DELETE FROM backlog.{table}")
+
+    def _append(self, device: str, rows: Sequence[tuple[object, ...]]) -> None:
+        if not rows:
+            return
+        query = "SELECT coalesce(max(number), 0) FROM main.periods WHERE device = ?"
         (last,) = self._db.execute(query, (device,)).fetchone()
         self._db.executemany(
-            "INSERT INTO periods VALUES (?, ?, ?, ?, ?, ?)",
-            ((device, n, *p[:3], json.dumps(p.steps)) for n, p in enumerate(periods, last + 1)),
+            "INSERT INTO main.periods VALUES (?, ?, ?, ?, ?, ?)",
+            ((device, number, *row) for number, row in enumerate(rows, last + 1)),
         )
-        oldest = last + len(periods) - HISTORY_PERIODS
-        self._db.execute("DELETE FROM periods WHERE device = ? AND number <= ?", (device, oldest))
+        query = "DELETE FROM main.periods WHERE device = ? AND number <= ?"
+        self._db.execute(query, (device, last + len(rows) - HISTORY_PERIODS))
 
 
-def read_history(folder: Path, device: str) -> list[Record]:
-    """Safe while the daemon runs."""
-    path = folder / FILE_NAME
-    try:
-        if not path.exists():
-            raise InputError(f"there is no store at {path}; pass the daemon's --config")
-        with closing(Store.open(path, create=False)) as store:
-            if device not in (known := store.devices()):
-                raise InputError(f"{path} has no device {device!r}; {suggest(device, known)}")
-            return store.periods(device)
-    except (OSError, sqlite3.Error) as error:
-        raise GovernorError(f"{path} cannot be read: {error}") from None
+def _uri(path: Path, mode: str) -> str:
+    return f"{path.absolute().as_uri()}?mode={mode}"
 
 
-def read_memories(folder: Path) -> dict[str, dict[str, str]]:
-    """What each device's driver remembers; nothing if there is no store to read."""
-    try:
-        with closing(Store.open(folder / FILE_NAME, create=False)) as store:
-            return {device: saved.driver for device, saved in store.devices().items()}
-    except (OSError, sqlite3.Error, GovernorError):
-        return {}
+def _as_json(saved: Saved) -> str:
+    """Any name and any number must go in and come out again, which pydantic's JSON refuses."""
+    return as_text(json.dumps(saved.model_dump(), ensure_ascii=False))
 
 
 def _learned_rows(device: str, learned: Learned) -> Iterator[tuple[str, str, str, str, bytes]]:

@@ -1,30 +1,38 @@
-"""What a device carries from one run, or one configuration, to the next."""
+"""The shape of what is stored for a device."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from pydantic import BaseModel
 
 from governor.core.policies.base import Memory
-from governor.core.snapshot import Wake
+from governor.core.snapshot import Record, Wake
 
 Learned: TypeAlias = Mapping[str, Memory]
 """By owner, like `policy:auto`, so that nothing is handed to a policy that did not make it."""
 
 
-class Wear(BaseModel):
-    """The entries left for each limited state at one moment.
+class Moment(BaseModel):
+    """Not a wall-clock time, because a wrong clock could then refill a wear budget."""
 
-    The moment is not a wall-clock time, because a wrong clock could then refill the budget.
-    """
-
-    left: dict[str, float]
     boot_id: str
     uptime_s: float
 
-    def age_s(self, boot_id: str, uptime_s: float) -> float:
+    def age_s(self, now: "Moment") -> float:
         """The time that has surely passed since."""
-        return max(uptime_s - self.uptime_s, 0) if boot_id == self.boot_id else uptime_s
+        is_this_boot = now.boot_id == self.boot_id
+        return max(now.uptime_s - self.uptime_s, 0) if is_this_boot else now.uptime_s
+
+
+class Wear(Moment):
+    left: dict[str, float]
+    """The entries left for each limited state."""
+
+
+class Sighting(Moment):
+    state: str
+    """Where the device was known to be."""
 
 
 class Saved(BaseModel):
@@ -32,10 +40,24 @@ class Saved(BaseModel):
 
     wear: Wear | None = Wear(left={}, boot_id="", uptime_s=0)
     """Nothing, if entries may have gone unrecorded."""
+    wear_by_hardware: dict[str, Wear | None] = {}
+    """The same for all that this device has commanded, until another device takes it over."""
     state: str | None = None
-    """Where a device that cannot be asked was left."""
+    """Set while a device that cannot be asked may need waking."""
+    last_seen: Sighting | None = None
     keep_awake: bool = False
     driver: dict[str, str] = {}
     lifetime: dict[str, dict[str, float]] = {}
     """By mode, so that what would have been saved never counts as saved."""
     wakes: list[Wake] = []
+    is_partial: bool = False
+    """Begun while the store could not be read, so the store's totals are still to be added."""
+
+
+@dataclass
+class Contents:
+    """One device's part of a database, or of a write to it."""
+
+    saved: Saved
+    periods: Sequence[Record] = ()
+    learned: Learned = field(default_factory=dict)

@@ -1,174 +1,171 @@
-"""Decides when to write the store, so that little is lost and no disk is woken for it."""
+"""Decides when to write, and where, so that little is lost and no disk is woken for it."""
 
 import asyncio
 import math
-from collections.abc import AsyncIterator, Coroutine, Iterable, Mapping
-from contextlib import asynccontextmanager
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Protocol, TypeVar
 
 import structlog
 
-from governor.daemon.device.runner import Runner
-from governor.devices.disk.diskstats import Diskstats
-from governor.devices.disk.driver import DiskWatcher
-from governor.devices.disk.mounts import disks_under
-from governor.devices.host import Host
-from governor.store.folder import StateFolder
-from governor.store.records import RECENT_PERIODS, Book
-from governor.system import threads
+from governor.core.units import show_duration
+from governor.store.storage import Storage
+from governor.system.clock import Clock
+from governor.system.tasks import let_others_run
+from governor.system.threads import Worker
+
+T = TypeVar("T")
 
 log = structlog.get_logger()
 
 HISTORY_EVERY_S = 30.0
 ALL_EVERY_S = 900.0
 """What was learned is some 100 kB a device, too much to write each time."""
+RIDE_EVERY_S = 900.0
+"""On a watched disk the store is written along with somebody else's I/O, and so seldom that what
+the file system does after one write cannot set off the next."""
 GATHER_S = 0.05
-"""Lets the periods that a poll has just ended into the write that it sets off."""
+"""Lets the period that this I/O has just ended into that write."""
 BATCH = 16
+"""Between two batches of devices, a step that is waiting for its own write gets its turn."""
 WAIT_S = 5.0
 """How long a step, or the exit, waits for a write."""
-REATTACH_S = 60.0
-RECENTLY_ACTIVE_S = 60.0
-"""No timeout worth having has stopped a disk this soon."""
 
 
-class Keeper:
+class Disks(Protocol):
+    """The watched disks that the store lies on."""
+
+    def could_be_woken(self) -> bool: ...
+
+    def are_busy(self) -> bool: ...
+
+
+class Writer:
     def __init__(
-        self, folder: StateFolder, host: Host, stats: Diskstats, runners: Mapping[str, Runner]
+        self, storage: Storage, clock: Clock, disks: Disks, fill: Callable[[str, bool], None]
     ) -> None:
-        self._folder, self._host, self._stats, self._runners = folder, host, stats, runners
-        self._books: dict[str, Book] = {}
-        self._turn = asyncio.Lock()
-        self._writes: set[asyncio.Task[None]] = set()
+        """`fill` brings a device's records up to date; if told so, with what it has learned."""
+        self._storage, self._clock, self._disks, self._fill = storage, clock, disks, fill
+        self.records = storage.start()
+        self._worker, self._turn, self._wanted = Worker(), asyncio.Lock(), asyncio.Event()
         self._asked: set[str] = set()
-        self._wrote_s = self._wrote_all_s = host.clock.now_s()
-        self._held_s = -math.inf
-        self._is_closed = False
-        self._layout: object = None
-        self._home_names: list[str] = []
+        self._next_write = asyncio.Event()
+        self._routine: list[tuple[str, bool]] = []
+        self._routine_s = self._all_s = self._rode_s = self._opened_s = clock.now_s()
+        self._may_ride = self._is_closed = False
+        self._busy_since_s = math.inf
 
     @property
     def problem(self) -> str | None:
-        return self._folder.problem
-
-    def book(self, name: str) -> Book:
-        if name not in self._books:
-            self._books[name] = Book(*self._folder.load(name, RECENT_PERIODS))
-        return self._books[name]
-
-    def known(self) -> set[str]:
-        return {*self._books, *self._folder.devices}
+        waited_s = self._clock.now_s() - self._busy_since_s
+        if waited_s <= WAIT_S:
+            return None
+        return f"the store has not answered for {show_duration(waited_s)}"
 
     def poll(self) -> None:
-        now_s, homes = self._host.polled_s, self._homes()
-        # On a watched disk, a write rides along with somebody else's I/O, and so seldom that what
-        # the file system does after one write cannot set off the next.
-        is_due = now_s - self._wrote_s >= (ALL_EVERY_S if homes else HISTORY_EVERY_S)
-        has_company = not self._is_held() or (homes and all(h.driver.is_busy for h in homes))
-        if is_due and has_company and not self._writes:
-            self._wrote_s = now_s
-            if is_all := now_s - self._wrote_all_s >= ALL_EVERY_S:
-                self._wrote_all_s = now_s
-            names = [name for name, book in self._books.items() if is_all or book.has_news]
-            if names:
-                self._spawn(self._write_in_batches(names, learned=is_all))
-
-    async def begin(self) -> None:
-        """Opening the store has woken its disk in any case."""
-        await self._wait(self._start(self._books))
-
-    async def rearranged(self) -> None:
-        await self.write_ahead(*(name for name, book in self._books.items() if book.has_news))
+        now_s = self._clock.now_s()
+        if now_s - self._routine_s >= HISTORY_EVERY_S and not self._routine:
+            self._routine_s = now_s
+            if is_all := now_s - self._all_s >= ALL_EVERY_S:
+                self._all_s = now_s
+            due = (name for name, records in self.records.items() if is_all or records.has_news)
+            self._routine = [(name, is_all) for name in due]
+            if self._routine or not self._storage.is_open:
+                self._wanted.set()
+        if now_s - self._rode_s >= RIDE_EVERY_S and self._disks.are_busy():
+            self._rode_s, self._may_ride = now_s, True
+            self._wanted.set()
 
     async def write_ahead(self, *names: str) -> bool:
-        """Record these devices now, unless that would wake a disk. False if the store hangs."""
-        if self._is_held() and not self._folder.is_marked:
-            for name in names:
-                self._books[name].has_news = True
-            return True
-        return await self._wait(self._start(names)) and not self._is_closed
-
-    @asynccontextmanager
-    async def closing(self) -> AsyncIterator[None]:
-        """Stop the devices inside this. Afterwards it could not tell which disks are asleep."""
-        homes = self._homes()
-        may_write = all(home.is_surely_awake(RECENTLY_ACTIVE_S) for home in homes)
-        self._is_closed = True
-        yield
-        if not may_write:
-            log.info("not saving, since the store's disk is asleep")
-        await self._wait(self._spawn(self._close(write=may_write, flush=bool(homes))))
-
-    def _is_held(self) -> bool:
-        """Whether a write could wake a disk. One that is being attached anew still counts."""
-        now_s = self._host.clock.now_s()
-        if self._homes():
-            self._held_s = now_s
-        return now_s - self._held_s < REATTACH_S
-
-    def _homes(self) -> list[Runner]:
-        """The watched disks that hold the state folder and can be asleep."""
-        if self._layout != (self._stats.generation, self._stats.owners):
-            self._layout = (self._stats.generation, dict(self._stats.owners))
-            under = disks_under(self._host.paths, self._folder.path) if self._stats.owners else ()
-            self._home_names = [
-                name
-                for name, runner in self._runners.items()
-                if isinstance(runner.driver, DiskWatcher)
-                and (disk := runner.driver.disk)
-                and not disk.disks().isdisjoint(under)
-                and (disk.is_rotational or runner.is_in_control)
-            ]
-        return [self._runners[name] for name in self._home_names if name in self._runners]
-
-    def _start(self, names: Iterable[str]) -> asyncio.Task[None]:
+        """Record these devices now. False if that hangs, and their next step has to wait."""
         self._asked.update(names)
-        return self._spawn(self._write_asked())
+        self._wanted.set()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(WAIT_S):
+                return await self._next_write.wait()
+        return False
 
-    def _spawn(self, write: Coroutine[None, None, None]) -> asyncio.Task[None]:
-        task = asyncio.create_task(write)
-        self._writes.add(task)
-        task.add_done_callback(self._writes.discard)
-        return task
+    async def write_news(self) -> None:
+        await self.write_ahead(*self._with_news())
 
-    async def _wait(self, task: asyncio.Task[None]) -> bool:
-        done, _ = await asyncio.wait([task], timeout=WAIT_S)
-        return bool(done)
+    async def run(self) -> None:
+        """All who ask while one write is running share the next."""
+        while await self._wanted.wait():
+            if self._may_ride:
+                await asyncio.sleep(GATHER_S)
+            async with self._turn:
+                await self._write_what_is_due()
 
-    async def _write_in_batches(self, names: list[str], *, learned: bool) -> None:
-        """Between two batches, a step that is waiting for its own write gets its turn."""
-        await asyncio.sleep(GATHER_S)
-        for first in range(0, len(names), BATCH):
-            for name in names[first : first + BATCH]:
-                if learned and (runner := self._runners.get(name)):
-                    runner.fill_book(learned=True)
-                self._asked.add(name)
-            await self._write_asked()
+    async def close(self, *, may_wake: bool) -> None:
+        """The last write. Rather than lose it, it wakes the store's disk."""
+        try:
+            async with asyncio.timeout(WAIT_S), self._turn:
+                self._is_closed, self._opened_s = True, -math.inf
+                if not await self._write(self.records, may_wake=may_wake) and not may_wake:
+                    await self._write(self.records, may_wake=True)
+                await self._call(self._storage.close)
+        except Exception as error:
+            log.error("the last write did not finish", error=repr(error))
 
-    async def _write_asked(self) -> None:
-        # All who ask while one write is running share the next.
-        async with self._turn:
-            is_held = self._is_held()
-            # Without its marker the store may be behind on any device's wear.
-            is_behind = self._folder.is_marked == is_held
-            asked, self._asked = set(self._books) if is_behind else self._asked, set()
-            if (asked or is_behind) and not self._is_closed:
-                await self._write(asked, marked=not is_held, flush=is_held)
+    async def _write_what_is_due(self) -> None:
+        asked, written, may_ride = self._asked, self._next_write, self._may_ride
+        self._asked, self._next_write, self._may_ride = set(), asyncio.Event(), False
+        batch, self._routine = self._routine[:BATCH], self._routine[BATCH:]
+        if not self._routine:
+            self._wanted.clear()
+        for name, with_learned in batch:
+            if with_learned:
+                self._fill(name, True)
+            asked.add(name)
+        if not self._is_closed:
+            await self._write(asked, may_wake=may_ride and self._disks.are_busy())
+            written.set()
 
-    async def _close(self, *, write: bool, flush: bool) -> None:
-        async with self._turn:
-            if write:
-                await self._write(self._books, marked=True, flush=flush)
-            self._folder.close()
+    async def _write(self, names: Iterable[str], *, may_wake: bool) -> bool:
+        storage, records = self._storage, self.records
+        is_held = self._disks.could_be_woken()
+        # Its marker must go before the first entry that it will not see.
+        to_store = may_wake or not is_held or storage.is_marked
+        if to_store and not storage.is_open:
+            await self._reopen()
+        to_store &= storage.is_open
+        # Only a write that leaves nothing out may set a marker.
+        names = set(names if storage.is_marked and not is_held else [*names, *self._with_news()])
+        for number, name in enumerate(names, 1):
+            self._fill(name, False)
+            if number % BATCH == 0:
+                await let_others_run()
 
-    async def _write(self, names: Iterable[str], *, marked: bool, flush: bool) -> None:
-        updates = {}
-        for name in names:
-            if runner := self._runners.get(name):
-                runner.fill_book(learned=False)
-            updates[name] = self._books[name].take_update()
-            if len(updates) % BATCH == 0:
-                await asyncio.sleep(0)
-        write = threads.start(lambda: self._folder.write(updates, marked=marked, flush=flush))
-        if not await asyncio.wrap_future(write):
-            for name, update in updates.items():
-                self._books[name].put_back(update)
+        is_loaded, is_last = records.is_loaded, self._is_closed
+        updates = {name: records[name].take_update(learned=is_loaded) for name in names}
+
+        def write() -> bool:
+            mark = is_last or not is_held
+            if to_store and storage.write_store(updates, mark=mark, flush=is_held):
+                return True
+            return storage.write_backlog(updates, mark=is_loaded)
+
+        is_written = False
+        try:
+            is_written = await self._call(write)
+        finally:
+            for name, update in () if is_written else updates.items():
+                records[name].put_back(update)
+        return is_written
+
+    async def _reopen(self) -> None:
+        """Not for every step, since a locked store makes each try wait."""
+        if self._clock.now_s() - self._opened_s >= HISTORY_EVERY_S - 1:
+            self._opened_s = self._clock.now_s()
+            if (stored := await self._call(self._storage.open)) is not None:
+                self.records.load(stored)
+
+    def _with_news(self) -> list[str]:
+        return [name for name, records in self.records.items() if records.has_news]
+
+    async def _call(self, call: Callable[[], T]) -> T:
+        self._busy_since_s = self._clock.now_s()
+        try:
+            return await self._worker.run(call, None)
+        finally:
+            self._busy_since_s = math.inf

@@ -3,7 +3,7 @@
 import asyncio
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -19,11 +19,15 @@ class Worker:
     def __init__(self) -> None:
         self._turn = asyncio.Lock()
 
-    async def run(self, call: Callable[[], T], timeout_s: float) -> T:
+    async def run(self, call: Callable[[], T], timeout_s: float | None) -> T:
         """Raises `TimeoutError` if this call, or an earlier one, takes too long."""
         async with asyncio.timeout(timeout_s):
             await self._turn.acquire()
-            result = asyncio.wrap_future(start(call))
+            try:
+                result = asyncio.wrap_future(start(call))
+            except BaseException:  # no thread could be started
+                self._turn.release()
+                raise
             result.add_done_callback(self._next)
             return await asyncio.shield(result)
 
@@ -39,10 +43,12 @@ def start(call: Callable[[], T]) -> Future[T]:
     def work() -> None:
         try:
             future.set_result(call())
-        except (SystemExit, StopIteration) as error:  # neither may reach the event loop
-            future.set_exception(RuntimeError(repr(error)))
-        except Exception as error:
-            future.set_exception(error)
+        except BaseException as error:
+            # The others mean something to the event loop, and would end the caller or the loop.
+            is_plain = isinstance(error, Exception) and not isinstance(
+                error, StopIteration | CancelledError
+            )
+            future.set_exception(error if is_plain else RuntimeError(repr(error)))
 
     threading.Thread(target=work, daemon=True).start()
     return future

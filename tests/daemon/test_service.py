@@ -9,7 +9,6 @@ import governor
 from governor.core.controller import Controller
 from governor.core.policies import make_policy
 from governor.core.units import DAY_S, HOUR_S
-from governor.devices.simulated import SimulatedDriver
 from governor.replay.evaluate import drive
 from governor.replay.predictions import predictions
 from tests.support.rig import MONDAY_S
@@ -143,20 +142,6 @@ def test_a_reload_keeps_what_was_learned_and_leaves_unchanged_devices_alone(rig)
     assert max(after.weights.values()) < 1
     assert rig.service.runners["same"] is same
     assert rig.service.names() == ["d", "same", "new"]
-
-
-def test_one_failing_device_does_not_stop_another(rig, monkeypatch):
-    async def watch(driver):
-        if driver.speed == 2:
-            raise RuntimeError("broken")
-
-    monkeypatch.setattr(SimulatedDriver, "watch", watch)
-    rig.start(simulated("speed = 2", "broken") + simulated('workload = "random"'))
-    rig.wait(2 * HOUR_S)
-    assert rig.status("broken")["up"] is False
-    assert rig.status()["periods"] > 5
-    assert 2 <= len(rig.logged("the device failed and will be started again")) < 15
-    rig.logs.clear()
 
 
 def test_a_switch_that_nobody_can_reach_is_turned_off(rig):

@@ -94,11 +94,13 @@ def test_notes_from_before_a_reboot_are_void(rig, machine):
     assert machine.disabled(0) == "0011"
 
 
-def test_nothing_is_changed_that_could_not_be_noted(rig, machine):
+def test_nothing_is_changed_that_could_not_be_noted(rig, machine, monkeypatch):
+    monkeypatch.delenv("RUNTIME_DIRECTORY")
     (rig.folder / "state").write_text("a file, not a folder")
     rig.start(CONTROL)
     run(rig, 3, {0: 100})
     assert (machine.disabled(0), rig.status()["up"]) == ("0000", False)
+    rig.cut_power()
 
 
 def test_an_offline_cpu_is_skipped_until_it_comes_back(rig, machine):

@@ -7,7 +7,7 @@ import sys
 import psutil
 import pytest
 
-from governor.devices.driver import DeviceError
+from governor.devices.errors import DeviceError
 from governor.devices.programs import run_program
 from tests.support.project import wait_for
 

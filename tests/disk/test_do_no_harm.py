@@ -4,7 +4,6 @@ import pytest
 
 from governor.core.units import DAY_S, HOUR_S
 from governor.setup.restore import restore
-from governor.store.database import read_history
 from tests.support.drives import AtaDrive, ScsiDrive
 from tests.support.profiles import disk
 
@@ -115,7 +114,7 @@ def test_the_store_on_a_governed_disk_is_written_only_while_others_use_it(rig, g
 
     rig.io("sda")
     rig.wait(1)
-    assert len(read_history(rig.folder / "state", "d")) == 1
+    assert len(rig.history()) == 1
     before = written(rig)
     for _ in range(3):  # that write itself, and the file system tidying up after it
         rig.io("sda", written=8)
@@ -125,6 +124,7 @@ def test_the_store_on_a_governed_disk_is_written_only_while_others_use_it(rig, g
     rig.stop()
     assert (drive.state, written(rig)) == ("standby", before)
 
+    rig.reboot()
     rig.start()  # the last stop went unrecorded, so no wear may be assumed to be left
     assert rig.status()["wear"][0]["left"] == 0
 

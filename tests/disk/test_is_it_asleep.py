@@ -34,16 +34,16 @@ def test_a_silent_spin_up_is_noticed_counted_and_undone_within_the_budget(rig, g
         ("refuses_stops", "refused"),
     ],
 )
-def test_a_stop_that_is_not_confirmed_saves_nothing_and_is_retried_thrice(
+def test_a_stop_that_is_not_confirmed_saves_nothing_and_is_retried_ever_more_seldom(
     rig, govern, trait, problem
 ):
     drive = govern(AtaDrive(**{trait: True}))
     rig.wait(5 * HOUR_S)
-    assert sum(cdb[14] == 0xE0 for cdb in drive.cdbs) == 3
-    assert (rig.status()["state"], rig.metrics()("command_failures_total")) == ("idle", 3)
+    assert sum(cdb[14] == 0xE0 for cdb in drive.cdbs) == 9  # after 0, 1, 3, 7, … 255 min
+    assert (rig.status()["state"], rig.metrics()("command_failures_total")) == ("idle", 9)
     assert saved_joules(rig) == pytest.approx(0)
     assert problem in rig.status()["problem"]
-    assert len(rig.logged("a command failed")) == 3
+    assert len(rig.logged("a command failed")) == 1
 
 
 def test_the_back_off_grows_across_periods(rig, govern):

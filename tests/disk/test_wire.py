@@ -13,7 +13,7 @@ from governor.devices.disk.conditions import Condition
 from governor.devices.disk.scsi import PlainStop, Scsi
 from governor.devices.disk.sense import decode_registers, decode_sense
 from governor.devices.disk.sgio import Reply
-from governor.devices.driver import DeviceError, RefusedError
+from governor.devices.errors import DeviceError, RefusedError
 from tests.support.drives import ata_sense, fixed_sense, identify
 
 B, C, STANDBY = Condition.IDLE_B, Condition.IDLE_C, Condition.STANDBY

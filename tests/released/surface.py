@@ -9,7 +9,8 @@ import typer
 import governor as api
 from governor.cli.app import app
 from governor.config.profiles import BUILT_IN, StateModel
-from governor.daemon.configuration import KINDS, Settings
+from governor.daemon.configuration import Settings
+from governor.devices.kinds import KINDS
 from governor.export.announcements import Topics, discovery, state
 from governor.export.metrics import FAMILIES
 from governor.export.status import device_detail, render_status
@@ -56,7 +57,8 @@ def commands():
 
 
 def configuration():
-    for title, model in {"": Settings, "state": StateModel, **KINDS}.items():
+    kinds = {name: kind.settings for name, kind in KINDS.items()}
+    for title, model in {"": Settings, "state": StateModel, **kinds}.items():
         for name, field in model.model_fields.items():
             yield from _key(f"{title}.{field.alias or name}", field)
     yield from (f"profile {path.stem}" for path in BUILT_IN.glob("*.toml"))

@@ -125,7 +125,7 @@ def check(rig, path, mode):
     config = rig.config(
         f'[devices.d]\nkind="disk"\npath="{path}"\nprofile="hdd-3.5-epc"\nmode="{mode}"'
     )
-    return [text for is_well, text in findings(config, config.devices["d"], {}) if not is_well]
+    return [text for is_well, text in findings(config, "d", {}) if not is_well]
 
 
 def test_check_reports_a_state_that_the_drive_cannot_enter(rig, nas):

@@ -10,8 +10,8 @@ import pytest
 
 from governor import GovernorError, read_trace
 from governor.core.units import DAY_S, HOUR_S
-from governor.store import database as store
-from governor.store.database import Store, read_history
+from governor.store import database
+from governor.store.database import Database
 from tests.support.profiles import as_toml, disk
 from tests.support.project import governor, need, need_root, sh, wait_for
 
@@ -71,7 +71,7 @@ def test_a_kill_loses_at_most_half_a_minute_of_history(used):
     ends_s = [record.start_s + record.idle_s for record in used.service.snapshot("d").recent]
     old_enough = sum(end_s < used.clock.wall_s() - 41 for end_s in ends_s)
     used.kill()
-    assert len(read_history(used.folder / "state", "d")) >= old_enough > 20
+    assert len(used.history()) >= old_enough > 20
 
 
 @pytest.mark.parametrize("trouble", ["none", "wall clock", "reboot", "corrupt", "failing writes"])
@@ -85,7 +85,7 @@ def test_a_crash_loop_cannot_refill_the_budget(rig, monkeypatch, trouble):
         rig.start(EAGER)
         with monkeypatch.context() as patch:
             if trouble == "failing writes":
-                patch.setattr(Store, "write", fail)
+                patch.setattr(Database, "write", fail)
             rig.wait(1_200)
         entries += rig.metrics()("state_entries_total")
         rig.kill()
@@ -123,7 +123,7 @@ def test_a_corrupt_store_is_moved_aside_and_never_deleted(used, damage):
     used.start()
     used.wait(HOUR_S)
     assert Path(used.logged("starting a new store")[0]["moved_to"]).read_bytes() == damaged
-    assert read_history(path.parent, "d")
+    assert used.history()
 
 
 def test_a_newer_format_is_refused_and_left_alone(used):
@@ -137,12 +137,12 @@ def test_a_newer_format_is_refused_and_left_alone(used):
 
 
 def test_the_history_is_bounded(rig, monkeypatch):
-    monkeypatch.setattr(store, "HISTORY_PERIODS", 25)
+    monkeypatch.setattr(database, "HISTORY_PERIODS", 25)
     rig.start(DEVICE + "speed = 1000")
     rig.wait(100)
     latest = rig.periods()[-25:]
     rig.stop()
-    assert [round(record.idle_s) for record in read_history(rig.folder / "state", "d")] == latest
+    assert [round(record.idle_s) for record in rig.history()] == latest
 
 
 def test_the_real_process_survives_kills_at_any_moment(daemon):
@@ -170,7 +170,7 @@ def test_history_prints_a_trace_that_replay_reads(daemon):
     history = governor("history", "a b", "--config", daemon.config).stdout
     (daemon.folder / "h.csv").write_text(history)
     trace = read_trace(daemon.folder / "h.csv")
-    stored = read_history(daemon.folder / "state", "a b")
+    stored = daemon.history("a b")
     assert trace.idle_s == pytest.approx([record.idle_s for record in stored], abs=1e-5)
     assert (
         governor(
@@ -202,7 +202,7 @@ def test_a_disk_that_takes_no_writes_does_not_stop_the_governing(daemon, options
         sh("mount", "-o", "remount,rw,size=9m", folder)
         periods = daemon.status()["periods"]
         assert daemon.stop() == 0
-        assert len(read_history(folder, "d")) >= periods
+        assert len(daemon.history()) >= periods
     finally:
         sh("umount", "--lazy", folder)
 
@@ -210,4 +210,4 @@ def test_a_disk_that_takes_no_writes_does_not_stop_the_governing(daemon, options
 def test_saving_resumes_in_a_folder_that_was_removed(used):
     shutil.rmtree(used.folder / "state")
     used.wait(HOUR_S)
-    assert read_history(used.folder / "state", "d")
+    assert used.history()

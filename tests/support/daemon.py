@@ -9,6 +9,8 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
+from governor.daemon.configuration import load_places
+from governor.store.reading import read_history
 from tests.support.project import GOVERNOR, wait_for
 from tests.support.rig import Metrics
 
@@ -60,6 +62,10 @@ class Daemon:
     def logged(self, *events):
         lines = [json.loads(line) for line in self.log.split("\n")[:-1] if line.startswith("{")]
         return [line for line in lines if line["event"] in events]
+
+    def history(self, name="d"):
+        places = load_places(self.config)
+        return read_history(places.state_folder, places.runtime_folder, name)
 
     def metrics(self) -> Metrics:
         return Metrics(fetch(f"{self.url}/metrics"))

@@ -16,10 +16,11 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from governor.daemon.configuration import load_config
 from governor.daemon.service import Service
-from governor.devices.host import Clock
 from governor.export.metrics import render_metrics
 from governor.export.status import device_status
+from governor.store.reading import read_history
 from governor.system import threads
+from governor.system.clock import Clock
 from tests.support.drives import make_ioctl
 from tests.support.machine import Machine
 from tests.support.profiles import as_toml, disk
@@ -110,17 +111,40 @@ class Rig:
             self.service.config if text is None else self.config(text), self.clock
         )
         self.call(self.service.start())
+        self.settle()
 
     def reload(self, text):
         self.call(self.service.apply(self.config(text)))
+        self.settle()
 
     def stop(self):
         self.call(self.service.stop())
 
     def kill(self):
         """As `kill -9` does: nothing more is written, and nothing is handed back."""
-        self.service._folder.close()
         self.cancel_tasks()
+        self.service.storage.close()
+
+    def cut_power(self):
+        self.kill()
+        self.reboot()
+
+    def reboot(self):
+        """What lay in memory is gone."""
+        self.clock.boot_id, self.clock.uptime_offset_s = f"{self.clock.boot_id}+", -self.loop.time()
+        for backlog in self.service.config.runtime_folder.glob("governor-backlog-*"):
+            shutil.rmtree(backlog)
+
+    def stall(self, seconds):
+        """Time passes, and the daemon does not run."""
+        self.loop.now_s += seconds
+
+    def history(self, name="d"):
+        config = self.service.config
+        return read_history(config.state_folder, config.runtime_folder, name)
+
+    def problems(self):
+        return self.service.overview().problems
 
     def cancel_tasks(self):
         for task in (tasks := asyncio.all_tasks(self.loop)):
@@ -134,6 +158,11 @@ class Rig:
 
     def wait(self, seconds):
         self.call(asyncio.sleep(seconds))
+
+    def settle(self):
+        """Let everything happen that takes no time."""
+        for _ in range(20):
+            self.wait(0)
 
     def until(self, condition, timeout_s=30):
         deadline_s = self.loop.time() + timeout_s

@@ -8,7 +8,8 @@ from contextlib import suppress
 from structlog.typing import FilteringBoundLogger
 
 from governor.core.guards import Hold
-from governor.devices.driver import DeviceError
+from governor.daemon.device.events import Event
+from governor.devices.errors import DeviceError
 from governor.devices.programs import run_program
 from governor.devices.settings import DeviceSettings
 
@@ -31,11 +32,12 @@ class Hooks:
             return Hold("veto", str(error), VETO_RETRY_S)
         return None
 
-    def slept(self, state: str) -> None:
-        self._queue(self._settings.on_sleep, GOVERNOR_STATE=state)
-
-    def woke(self, state: str, cause: str | None) -> None:
-        self._queue(self._settings.on_wake, GOVERNOR_STATE=state, GOVERNOR_CAUSE=cause or "")
+    def follow(self, event: Event) -> None:
+        if event.what == "stepped":
+            self._queue(self._settings.on_sleep, GOVERNOR_STATE=event.state)
+        elif event.what == "woke":
+            cause = event.cause or ""
+            self._queue(self._settings.on_wake, GOVERNOR_STATE=event.state, GOVERNOR_CAUSE=cause)
 
     async def run(self) -> None:
         """Hooks run in order, but apart from the device, which does not wait for them."""

@@ -1,4 +1,4 @@
-"""Builds a device's controller and predictor, and moves what they learned to and from its book."""
+"""A device's controller and predictor, and what they have learned."""
 
 from collections.abc import Iterator
 from typing import Protocol
@@ -9,11 +9,9 @@ from governor.core.controller import Controller
 from governor.core.policies import make_policy
 from governor.core.policies.base import Memory
 from governor.core.profile import Profile
+from governor.daemon.configuration import DeviceConfig
 from governor.daemon.device.prediction import ContainedPredictor
-from governor.devices.driver import Driver
-from governor.devices.settings import DeviceSettings
-from governor.store.records import Book
-from governor.store.saved import Wear
+from governor.store.records import Records
 
 
 class Learner(Protocol):
@@ -22,48 +20,43 @@ class Learner(Protocol):
     def recall(self, memory: Memory) -> None: ...
 
 
-class Mind:
+class Learning:
     def __init__(
         self,
-        settings: DeviceSettings,
-        declared: Profile,
+        config: DeviceConfig,
         profile: Profile,
-        driver: Driver,
-        book: Book,
+        now_s: float,
+        records: Records,
         log: FilteringBoundLogger,
     ) -> None:
-        """`profile` is the `declared` one, fitted to the device."""
-        self._settings, self._driver, self._book = settings, driver, book
+        """`profile` is the configured one, fitted to the device."""
+        settings, declared = config.settings, config.profile
+        self._settings, self._records, self._log = settings, records, log
         costs = profile.costs_with_waiting(settings.wait_price_watts)
         self.controller = Controller(
             profile,
             make_policy(settings.policy, profile, costs, declared),
             baseline=make_policy(settings.baseline, profile, declared=declared),
             costs=costs,
-            now_s=driver.now_s(),
+            now_s=now_s,
             seed=settings.seed,
-            totals=book.totals,
+            totals=records.totals,
         )
-        self.predictor = ContainedPredictor(settings.predictor, profile, book.faults, log)
+        self.predictor = ContainedPredictor(settings.predictor, profile, records.faults, log)
+        self.recall()
 
-        clock, wear = driver.host.clock, book.saved.wear
-        age_s = wear.age_s(clock.boot_id, clock.uptime_s()) * driver.speed if wear else 0
-        self.controller.wear.restore(wear.left if wear else None, age_s, driver.now_s())
+    def recall(self) -> None:
         for owner, learner in self._learners():
-            blank = learner.memory()
+            before = learner.memory()
             try:
-                learner.recall(book.learned.get(owner) or blank)
+                learner.recall(self._records.learned.get(owner) or before)
             except (KeyError, ValueError) as error:
-                learner.recall(blank)
-                log.warning("what was learned does not fit", owner=owner, error=repr(error))
+                learner.recall(before)
+                self._log.warning("what was learned does not fit", owner=owner, error=repr(error))
 
-    def fill_book(self, learned: bool) -> None:
-        clock, book = self._driver.host.clock, self._book
-        if left := self.controller.wear.left(self._driver.now_s()):
-            book.saved.wear = Wear(left=left, boot_id=clock.boot_id, uptime_s=clock.uptime_s())
-        if learned:
-            memories = {owner: learner.memory() for owner, learner in self._learners()}
-            book.learned = {**book.learned, **memories}
+    def fill_records(self) -> None:
+        memories = {owner: learner.memory() for owner, learner in self._learners()}
+        self._records.learned = {**self._records.learned, **memories}
 
     def _learners(self) -> Iterator[tuple[str, Learner]]:
         yield f"policy:{self._settings.policy}", self.controller.policy

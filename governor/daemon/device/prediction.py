@@ -10,6 +10,7 @@ from structlog.typing import FilteringBoundLogger
 from governor.config.plugins import make_predictor
 from governor.core.predictors import built_in_predictor, checked_prediction
 from governor.core.profile import Profile
+from governor.system.supervisor import is_worth_logging
 from governor.system.threads import Worker
 
 T = TypeVar("T")
@@ -37,8 +38,7 @@ class ContainedPredictor:
             return call() if self.built_in else await self._worker.run(call, TIMEOUT_S)
         except Exception as error:
             self._faults["predictor"] += 1
-            # The 1st, 2nd, 4th, 8th and so on: one that always fails must not fill the log.
-            if (count := self._faults["predictor"]).bit_count() == 1:
+            if is_worth_logging(count := self._faults["predictor"]):
                 why = (
                     f"no answer in {TIMEOUT_S:g} s" if type(error) is TimeoutError else repr(error)
                 )

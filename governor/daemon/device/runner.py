@@ -1,28 +1,35 @@
-"""One device's loop: take the driver's reports, and take the plan's steps when they are due."""
+"""One device's loop: take the driver's reports, and do what is due or asked for."""
 
 import asyncio
 import math
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from functools import partial
-from itertools import count
 
 import structlog
 
+from governor.core.belief import Evidence
 from governor.core.controller import Controller
 from governor.core.guards import Hold
 from governor.core.profile import Profile
 from governor.core.snapshot import Activity, Record, Wake
-from governor.core.units import HOUR_S
 from governor.daemon.configuration import DeviceConfig
+from governor.daemon.device.carryover import Carryover
+from governor.daemon.device.events import Event, Happening
 from governor.daemon.device.hooks import Hooks
-from governor.daemon.device.learning import Mind
+from governor.daemon.device.learning import Learning
+from governor.daemon.device.requests import Refusal, Requests
 from governor.daemon.device.stepper import RETRY_S, Stepper
-from governor.devices.driver import Busy, Driver, Fitted, Found, Idle, Report, Unknown
-from governor.devices.host import local_s
-from governor.store.records import Book
+from governor.devices.driver import Context
+from governor.devices.errors import DeviceError
+from governor.devices.host import Host
+from governor.devices.reports import Attached, Busy, Failed, Fitted, Found, Idle, Report, Unknown
+from governor.store.writer import Writer
+from governor.system.clock import local_s
+from governor.system.tasks import run_together
 
-RESTART_S = 10.0
 MAX_STEPS_KEPT = 64
+LOG_BLINDNESS_EVERY_S = 60.0
+"""A sensor that flaps must not fill the log."""
 
 
 class Runner:
@@ -30,87 +37,107 @@ class Runner:
         self,
         name: str,
         config: DeviceConfig,
-        driver: Driver,
-        book: Book,
-        write_ahead: Callable[[str], Awaitable[bool]],
-        changed: Callable[[str], None],
+        host: Host,
+        writer: Writer,
+        on_event: Callable[[Event], None],
     ) -> None:
-        self._changed = changed
-        self.name, self.config, self.driver, self.book = name, config, driver, book
-        self.is_in_control = config.settings.mode == "control"
+        settings, records = config.settings, writer.records[name]
+        self.name, self.config, self.records, self._on_event = name, config, records, on_event
+        context = Context(name, settings, config.profile, records.saved.driver, records.faults)
+        self.driver = driver = config.kind.driver(host, context)
+        self.is_in_control = settings.mode == "control"
+        self.has_started = asyncio.Event()
+        """Set once the driver has had its first look."""
         self.activity: Activity = "unknown"
         self._blindness: str | None = "starting"
         self._log = structlog.get_logger().bind(device=name)
-        if config.settings.kind == "simulated":
+        if settings.kind == "simulated":
             self._log = self._log.bind(simulated=True)
-        self._hooks = Hooks(name, config.settings, book.faults, self._log)
-        self._mind = self._new_mind(config.profile)
-        self._start_wall_s, self._logged_blind_s = 0.0, -math.inf
+        self._start_s, self._start_wall_s, self._logged_blind_s = 0.0, 0.0, -math.inf
         self._steps: list[tuple[float, str]] = []
-        self._stepper = Stepper(
-            config.settings, driver, book, self._hooks, partial(write_ahead, name), self._log
-        )
-        driver.memory, driver.faults = book.saved.driver, book.faults
-        if self.is_in_control and driver.keeps_state and book.saved.state in config.profile.names:
-            self.controller.state = config.profile.names.index(book.saved.state)
+        self._requests = Requests(driver.interrupt)
+        self._hooks = Hooks(name, settings, records.faults, self._log)
+        write_ahead = partial(writer.write_ahead, name)
+        self._stepper = Stepper(settings, driver, records, self._hooks, write_ahead, self._log)
+        self._learning = Learning(config, config.profile, driver.now_s(), records, self._log)
+        self._carryover = Carryover(name, driver, writer.records, self.is_in_control)
+        self._carryover.recall_wear(self.controller)
+        self._carryover.recall_belief(self.controller)
+        records.has_news = True
 
     @property
     def controller(self) -> Controller:
-        return self._mind.controller
+        return self._learning.controller
 
     @property
     def problem(self) -> str | None:
         return self._blindness or self._stepper.failure or self.driver.problem
 
     async def run(self) -> None:
-        """Until cancelled. Whatever goes wrong here stays with this device."""
-        for failures in count():
-            try:
-                with self.driver.host.resumed.connected(self.driver.resumed):
-                    async with asyncio.TaskGroup() as tasks:
-                        tasks.create_task(self.driver.watch())
-                        tasks.create_task(self._hooks.run())
-                        await self._follow()
-            except Exception:
-                self._log.exception("the device failed and will be started again")
-                self.driver.unknown("it failed; see the log")
-                self._lose_sight(self.driver.now_s(), "it failed; see the log")
-            await asyncio.sleep(min(RESTART_S * 2 ** min(failures, 20), HOUR_S))
+        """Until cancelled. After a failure it can be called again."""
+        driver = self.driver
+        try:
+            with (
+                driver.watching(),
+                self.records.relearned.connected(lambda: self._learning.recall()),
+            ):
+                self.has_started.set()
+                await run_together(driver.keep_asking(), self._hooks.run(), self._follow())
+        except Exception:
+            self._lose_sight(driver.read_up_to_s(), "it failed; see the log")
+            driver.forget_reports()
+            raise
+        finally:
+            self.has_started.set()
 
     async def release(self) -> None:
-        """After `run` has been cancelled."""
-        self.fill_book(learned=True)
-        await self._stepper.release()
-        self.book.has_news = True
+        """After `run` has been cancelled for good."""
+        self._requests.close()
+        self.controller.abandon(self.driver.read_up_to_s())
+        await self._stepper.release(self.controller)
+        self.fill_records(learned=True, is_handed_over=True)
+        self.records.has_news = True
+
+    # What a runner can be asked. Guards bind all of it, and when observing nothing is sent.
+
+    async def wake(self) -> Refusal:
+        """Wake the device as activity would, and start its period again."""
+        return await self._requests.ask(self._wake)
+
+    async def sleep(self) -> Refusal:
+        """Take every step now, or as soon in this period as the guards allow."""
+        return await self._requests.ask(self._sleep)
+
+    def hold(self, seconds: float) -> None:
+        """Take no step for so long, in place of any earlier hold. This wakes nothing."""
+        self.records.held_until_s = self.driver.host.clock.now_s() + seconds
+        self._ask_again("hold")
 
     def keep_awake(self, is_on: bool) -> None:
-        self.book.saved.keep_awake, self.book.has_news = is_on, True
-        self.controller.lift("switch")
-        self.driver.interrupt()
+        """A hold with no end, which outlives a restart."""
+        self.records.saved.keep_awake, self.records.has_news = is_on, True
+        self._ask_again("switch")
+
+    # What it knows
 
     def is_surely_awake(self, within_s: float) -> bool:
         """An observed disk may have been stopped by somebody else, so only recent I/O tells."""
-        if (period := self.controller.period) is None:
+        if self.activity != "idle":
             return self.activity == "busy"
         if self.is_in_control:
-            return self.controller.state == 0
-        return self.driver.now_s() - period.start_s < within_s
+            return self.controller.belief.is_surely_awake
+        return self.driver.now_s() - self._start_s < within_s
 
     def settle(self) -> float:
         """Bill up to now, or up to news that is still unread. Returns that moment."""
-        now_s = self.driver.pending.at_s if self.driver.pending else self.driver.now_s()
+        now_s = self.driver.read_up_to_s()
         self.controller.settle(now_s)
         return now_s
 
     def lifetime(self) -> dict[str, float]:
         settings = self.config.settings
         mode = "simulated" if settings.kind == "simulated" else settings.mode
-        return self.book.lifetime(mode, self.controller.profile.names[-1])
-
-    def fill_book(self, learned: bool) -> None:
-        self.settle()
-        self.lifetime()
-        self._mind.fill_book(learned)
+        return self.records.lifetime(mode, self.controller.profile.names[-1])
 
     def record(self, now_s: float) -> Record | None:
         """The running period, up to this moment."""
@@ -119,110 +146,166 @@ class Runner:
         length_s = max(now_s - period.start_s, 0.0)
         return Record(self._start_wall_s, length_s, period.predicted_s, tuple(self._steps))
 
-    async def _follow(self) -> None:
-        while True:
-            step = self.controller.next_step()
-            wake_s = self._stepper.wake_again_s if self.activity == "busy" else None
-            if report := await self.driver.next_report(step[1] if step else wake_s):
-                await self._take(report)
-            elif wake_s is not None:
-                await self._stepper.wake()
-            elif step and (state := self.controller.step(self.driver.now_s())):
-                await self._step(state, due_s=step[1])
-            self._changed(self.name)
+    def fill_records(self, learned: bool, is_handed_over: bool = False) -> None:
+        self.settle()
+        self.lifetime()
+        self._carryover.note(self.controller, is_handed_over=is_handed_over)
+        if learned:
+            self._learning.fill_records()
 
-    async def _step(self, state: int, due_s: float) -> None:
-        if taken := await self._stepper.step(self.controller, state, due_s):
-            name = self.controller.profile.names[state]
-            self._note_state(state, taken.at_s)
-            self._hooks.slept(name)
-            self._log.debug("step", state=name, late_s=round(taken.late_s, 4))
+    # The loop
+
+    async def _follow(self) -> None:
+        driver, stepper = self.driver, self._stepper
+        while True:
+            if self._requests and not driver.pending:
+                await self._requests.serve_one()
+                continue
+            controller = self.controller
+            step_s = step[1] if (step := controller.next_step()) else math.inf
+            probe_s = driver.probe_due_s(controller.belief)
+            wake_s = stepper.wake_again_s if self.activity == "busy" else math.inf
+            if report := await driver.next_report(min(step_s, probe_s, wake_s)):
+                await self._take(report)
+            elif (now_s := driver.now_s()) >= wake_s:
+                await stepper.wake(controller)
+            elif now_s >= probe_s:
+                await driver.probe(controller.belief)
+            elif now_s >= step_s:
+                await self._step(step_s)
 
     async def _take(self, report: Report) -> None:
         match report:
             case Idle(at_s):
                 await self._begin(at_s)
             case Busy(at_s):
+                self.activity, self._blindness = "busy", None
+                self._emit("busy", at_s, self.controller.state)
                 await self._end(at_s)
             case Unknown(at_s, reason):
                 self._lose_sight(at_s, reason)
-            case Found(at_s, name, moved) if name in self.controller.profile.names:
-                self._found(self.controller.profile.names.index(name), at_s, moved)
-            case Fitted(at_s, profile):
-                was_idle = self.controller.period is not None
-                self.fill_book(learned=True)
-                self._mind = self._new_mind(profile)
-                if was_idle:
-                    await self._begin(at_s)
+            case Attached():
+                self.controller.belief = self.controller.belief.reattached()
+                self._carryover.recall_wear(self.controller)
+            case Found(at_s, name, evidence) if name in self.controller.profile.names:
+                self._found(self.controller.profile.names.index(name), at_s, evidence)
+            case Fitted(at_s, profile) if profile.states != self.controller.profile.states:
+                await self._refit(profile, at_s)
+            case Failed(_, error):
+                raise error
+
+    async def _step(self, due_s: float) -> None:
+        controller, driver = self.controller, self.driver
+        state = controller.step(driver.now_s())
+        if state and (taken := await self._stepper.step(controller, state, due_s)):
+            at_s = driver.read_up_to_s()
+            controller.entered(state, at_s, taken.evidence)
+            self._note_state("stepped", at_s)
+            name = controller.profile.names[state]
+            self._log.debug("step", state=name, late_s=round(taken.late_s, 4))
 
     async def _begin(self, at_s: float) -> None:
-        self._start_wall_s = self.driver.wall_s(at_s)
-        predicted_s = await self._mind.predictor.predict(self._start_wall_s)
+        self._start_s, self._start_wall_s = at_s, self.driver.wall_s(at_s)
+        predicted_s = await self._learning.predictor.predict(self._start_wall_s)
         period = self.controller.begin(at_s, local_s(self._start_wall_s), predicted_s)
         self.activity, self._blindness = "idle", None
-        names = self.controller.profile.names
-        self._steps = [(0.0, names[self.controller.state])] if self.controller.state else []
+        state, names = self.controller.state, self.controller.profile.names
+        self._steps = [(0.0, names[state])] if state else []
         plan_s = {n: round(s, 3) for n, s in zip(names[1:], period.plan_s, strict=True) if s < 1e99}
         self._log.debug("period began", predicted_s=_rounded(predicted_s), plan_s=plan_s)
+        self._emit("idle", at_s, state)
 
-    async def _end(self, at_s: float) -> None:
+    async def _end(self, at_s: float, cause: str | None = None) -> None:
         controller, slept_in = self.controller, self.controller.state
-        self.activity, self._blindness = "busy", None
         if record := self.record(at_s):
             controller.end(record.idle_s)
-            self.book.add_period(record)
-            joules = round(self.book.totals.joules["governed"], 1)
+            self.records.add_period(record)
+            joules = round(self.records.totals.joules["governed"], 1)
             self._log.debug("period ended", idle_s=_rounded(record.idle_s), joules_so_far=joules)
-        controller.entered(0, at_s)
-        await self._stepper.wake()
+        controller.entered(0, at_s, Evidence.ACTIVITY)
+        await self._stepper.wake(controller)
         if record:
-            await self._mind.predictor.learn(record.idle_s)
+            await self._learning.predictor.learn(record.idle_s)
         if slept_in:
-            cause = await self.driver.cause()
-            self._note_wake(slept_in, at_s, str(cause) if cause else None)
+            if cause is None and (guess := await self.driver.cause()):
+                cause = str(guess)
+            self._note_wake(slept_in, at_s, cause)
 
     def _lose_sight(self, at_s: float, reason: str) -> None:
         self.controller.abandon(at_s)
-        # A sensor that flaps must not fill the log.
-        if at_s - self._logged_blind_s >= 60:
+        if at_s - self._logged_blind_s >= LOG_BLINDNESS_EVERY_S:
             self._logged_blind_s = at_s
             self._log.info("activity is unknown", reason=reason)
         self.activity, self._blindness = "unknown", reason
+        self._emit("unknown", at_s, self.controller.state)
 
-    def _found(self, state: int, at_s: float, moved: bool) -> None:
+    def _found(self, state: int, at_s: float, evidence: Evidence) -> None:
         controller, before = self.controller, self.controller.state
-        if state == before:
-            return
-        if moved:
-            controller.spend(state, at_s)
-        self._note_state(state, at_s, moved)
-        if moved and state < before:
+        controller.found(state, at_s, evidence)
+        if state != before:
+            self._note_state("found", at_s)
+        if state < before and evidence is Evidence.ANSWER:
             self._note_wake(before, at_s, "no activity was seen, so a monitor, a timer or a person")
-            if controller.period:
-                rest_s = max(float(controller.profile.costs.floors_s[before - 1]), RETRY_S)
-                controller.hold(state + 1, Hold("woken", "it woke with no activity", rest_s), at_s)
+        if state < before and controller.period:
+            rest_s = max(float(controller.profile.costs.floors_s[before - 1]), RETRY_S)
+            controller.hold(state + 1, Hold("woken", "it woke with no activity", rest_s), at_s)
 
-    def _note_state(self, state: int, at_s: float, moved: bool = True) -> None:
-        self.controller.entered(state, at_s, moved=moved)
-        if period := self.controller.period:
-            step = (max(at_s - period.start_s, 0.0), self.controller.profile.names[state])
+    async def _refit(self, profile: Profile, at_s: float) -> None:
+        """A device is fitted only while it counts as awake."""
+        before = self.controller
+        self.fill_records(learned=True)
+        self._learning = Learning(self.config, profile, at_s, self.records, self._log)
+        self.controller.belief = before.belief._replace(state=0)
+        self._carryover.recall_wear(self.controller)
+        if before.period:
+            await self._begin(at_s)
+
+    def _note_state(self, what: Happening, at_s: float) -> None:
+        controller = self.controller
+        if period := controller.period:
+            step = (max(at_s - period.start_s, 0.0), controller.profile.names[controller.state])
             self._steps = [*self._steps, step][-MAX_STEPS_KEPT:]
+        self.records.has_news = True
+        self._emit(what, at_s, controller.state)
 
     def _note_wake(self, state: int, at_s: float, cause: str | None) -> None:
         names = self.controller.profile.names
-        self.book.add_wake(Wake(self.driver.wall_s(at_s), names[state], cause))
-        self._hooks.woke(names[state], cause)
+        self.records.add_wake(Wake(self.driver.wall_s(at_s), names[state], cause))
+        self._emit("woke", at_s, state, cause)
         # Only a spin-up is worth a line, which may itself wake the disk that holds the log.
         write = self._log.info if cause and state == len(names) - 1 else self._log.debug
-        write(
-            "woke" if self.is_in_control else "would have woken",
-            state=names[state],
-            best_guess=cause,
-        )
+        event = "woke" if self.is_in_control else "would have woken"
+        write(event, state=names[state], best_guess=cause)
 
-    def _new_mind(self, profile: Profile) -> Mind:
-        config = self.config
-        return Mind(config.settings, config.profile, profile, self.driver, self.book, self._log)
+    def _emit(self, what: Happening, at_s: float, state: int, cause: str | None = None) -> None:
+        event = Event(self.name, what, at_s, self.controller.profile.names[state], cause)
+        self._hooks.follow(event)
+        self._on_event(event)
+
+    async def _wake(self) -> Refusal:
+        at_s, was_idle = self.driver.now_s(), self.controller.period is not None
+        try:
+            await self._stepper.rouse()
+        except DeviceError as error:
+            return str(error)
+        await self._end(at_s, "it was asked to wake")
+        if was_idle:
+            await self._begin(self.driver.read_up_to_s())
+        return self._stepper.failure if self.controller.belief.needs_wake else None
+
+    async def _sleep(self) -> Refusal:
+        while (period := self.controller.period) and self.controller.state < len(period.plan_s):
+            self.controller.hurry()
+            await self._step(self.driver.now_s())
+            if period.holds:
+                return next(iter(period.holds.values()))[0].detail
+            while report := self.driver.pending and await self.driver.next_report(-math.inf):
+                await self._take(report)
+        return None if self.controller.period else self._blindness or "it is in use"
+
+    def _ask_again(self, reason: str) -> None:
+        self.controller.lift(reason)
+        self.driver.interrupt()
 
 
 def _rounded(seconds: float | None) -> float | None:

@@ -5,7 +5,7 @@ from governor.daemon.device.runner import Runner
 
 
 def take_snapshot(runner: Runner) -> Snapshot:
-    controller, driver, book = runner.controller, runner.driver, runner.book
+    controller, driver, records = runner.controller, runner.driver, runner.records
     settings, names = runner.config.settings, controller.profile.names
     now_s = runner.settle()
     plan = []
@@ -28,16 +28,18 @@ def take_snapshot(runner: Runner) -> Snapshot:
         activity=runner.activity,
         problem=runner.problem,
         state=names[controller.state],
-        keep_awake=book.saved.keep_awake,
+        evidence=controller.belief.evidence,
+        keep_awake=records.saved.keep_awake,
         running=runner.record(now_s),
         plan=plan,
         next_step=step and (names[step[0]], max(step[1] - now_s, 0.0)),
         weights=controller.policy.weights(),
         wear_left=controller.wear.left(now_s),
-        totals=book.totals.copy(),
+        totals=records.totals.copy(),
         lifetime=runner.lifetime(),
-        faults=dict(book.faults),
+        is_lifetime_partial=records.saved.is_partial,
+        faults=dict(records.faults),
         measurements=list(driver.measurements()),
-        recent=tuple(book.recent),
-        wakes=book.saved.wakes,
+        recent=tuple(records.recent),
+        wakes=records.saved.wakes,
     )

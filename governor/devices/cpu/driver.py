@@ -1,24 +1,27 @@
 """Holds a set of CPUs to shallow states while busy, and lifts the ceiling as they idle."""
 
-import asyncio
 import math
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
 import psutil
 from pydantic import AfterValidator, Field
 
+from governor.core.belief import Evidence
 from governor.core.errors import suggest
 from governor.core.profile import Profile, State
 from governor.core.snapshot import Measurement
 from governor.devices.cpu.journal import Journal
 from governor.devices.cpu.meters import Meters
 from governor.devices.cpu.sysfs import CState, cpu_folder, idle_states, online_cpus, parse_cpus
-from governor.devices.driver import DeviceError, Driver, Found
+from governor.devices.driver import Context, Driver
+from governor.devices.errors import DeviceError
 from governor.devices.host import Host
-from governor.devices.settings import DeviceSettings
+from governor.devices.kind import Finding, Kind
+from governor.devices.reports import Found
+from governor.devices.settings import DeviceSettings, Paths, SettingError
 
 ENERGY_EVERY_S = 30.0
 
@@ -46,9 +49,6 @@ class CpuSettings(DeviceSettings):
     def covers(self, cpu: int) -> bool:
         return self.cpus is None or cpu in parse_cpus(self.cpus)
 
-    def overlaps(self, other: "CpuSettings") -> bool:
-        return self.cpus is None or any(map(other.covers, parse_cpus(self.cpus)))
-
 
 def state_tables(sys: Path, settings: CpuSettings, profile: Profile) -> dict[int, list[CState]]:
     """The states of each of the device's online CPUs, or a `DeviceError` if they will not do."""
@@ -71,11 +71,11 @@ def state_tables(sys: Path, settings: CpuSettings, profile: Profile) -> dict[int
 
 
 class CpuDriver(Driver):
-    def __init__(
-        self, host: Host, settings: CpuSettings, profile: Profile, journal: Journal
-    ) -> None:
-        super().__init__(host)
-        self._settings, self._profile, self._journal = settings, profile, journal
+    def __init__(self, host: Host, context: Context[CpuSettings]) -> None:
+        super().__init__(host, context)
+        settings, profile = context.settings, context.profile
+        self._settings, self._profile, self._journal = settings, profile, host.shared(_journal)
+        self.hardware = f"cpus {settings.cpus}"
         self._ceiling = profile.names[0]
         self._online: list[int] | None = None
         self._tables: dict[int, list[CState]] = {}
@@ -84,24 +84,25 @@ class CpuDriver(Driver):
         self._sampled_s = -math.inf
         self._meters, self._metered_s = Meters(host.paths.sys), -math.inf
 
-    async def watch(self) -> None:
-        with self.host.polled.connected(self._poll):
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        with super().watching(), self.host.polled.connected(self.contained(self._poll)):
             self._poll()
             self.measurements()
-            await asyncio.Future()
+            yield
 
     async def look(self) -> None:
         self._poll()
 
-    async def enter(self, state: State) -> None:
+    async def enter(self, state: State) -> Evidence:
         self._set_ceiling(state.name)
+        return Evidence.COMMAND
 
     async def wake(self) -> None:
         self._set_ceiling(self._profile.names[0])
 
-    async def release(self, asleep: bool) -> bool:
+    async def release(self) -> None:
         self._journal.restore(self._changed)
-        return False
 
     def measurements(self) -> Iterable[Measurement]:
         return self._meters.read(state for states in self._tables.values() for state in states)
@@ -138,7 +139,7 @@ class CpuDriver(Driver):
         if self._ceiling != (awake := self._profile.names[0]):
             with suppress(DeviceError):
                 self._set_ceiling(awake)
-                self.report(Found(self.now_s(), awake, moved=False))
+                self.report(Found(self.now_s(), awake, Evidence.COMMAND))
 
     def _load_percent(self, online: list[int]) -> float:
         """The busiest CPU's load since the last call. With nothing to compare with, it is full."""
@@ -180,3 +181,26 @@ class CpuDriver(Driver):
 def _latency_us(text: str) -> float:
     """In this file "0" means no limit, and "n/a" a limit of 0."""
     return 0 if text == "n/a" else int(text) or math.inf
+
+
+def _journal(host: Host) -> Journal:
+    return Journal(host.notes_folder, host.clock.boot_id)
+
+
+def _check(paths: Paths, context: Context[CpuSettings]) -> Iterator[Finding]:
+    tables = state_tables(paths.sys, context.settings, context.profile)
+    yield Finding(True, f"{len(tables)} CPUs are online")
+
+
+def _refuse_overlap(settings: CpuSettings, name: str, other: CpuSettings) -> None:
+    if settings.cpus is None or any(map(other.covers, parse_cpus(settings.cpus))):
+        raise SettingError("cpus", f"{name!r} has some of these too")
+
+
+CPU = Kind(
+    CpuSettings,
+    CpuDriver,
+    _check,
+    _refuse_overlap,
+    restore_from_notes=lambda folder, boot_id: Journal(folder, boot_id).restore(),
+)

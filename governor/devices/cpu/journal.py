@@ -6,9 +6,12 @@ from pathlib import Path
 
 import structlog
 
-from governor.devices.host import read_attribute
+from governor.system.attributes import read_attribute
 
 log = structlog.get_logger()
+
+MAX_BYTES = 2**23
+"""Ten states on each of 8,192 CPUs."""
 
 
 class Journal:
@@ -19,12 +22,13 @@ class Journal:
         self._written: dict[Path, str] = {}
         self._originals: dict[Path, str] = {}
         try:
-            noted = json.loads(self._path.read_bytes())
+            with self._path.open("rb") as file:
+                noted = json.loads(file.read(MAX_BYTES))
             if noted["boot_id"] == boot_id:
                 self._originals = {Path(path): text for path, text in noted["settings"].items()}
         except (FileNotFoundError, NotADirectoryError):
             pass
-        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             log.warning("earlier CPU settings are lost", file=str(self._path), error=repr(error))
 
     def originals(self, paths: Iterable[Path]) -> dict[Path, str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from governor.core.snapshot import Measurement
 from governor.devices.cpu.sysfs import CState, number, rapl_zones
-from governor.devices.host import read_attribute
+from governor.system.attributes import read_attribute
 
 _STATE_COUNTERS = {"time": 1e-6, "usage": 1, "above": 1, "below": 1}
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from governor.core.errors import InputError
-from governor.devices.host import read_attribute
+from governor.system.attributes import read_attribute
 
 MAX_CPU = 8_191
 

@@ -11,12 +11,12 @@ from governor.devices.disk.sense import (
     decode_sense,
 )
 from governor.devices.disk.sgio import CHECK_CONDITION, GOOD, Reply
-from governor.devices.driver import RefusedError
+from governor.devices.errors import RefusedError
 
 SECTOR_BYTES = 512
 
 STANDBY_IMMEDIATE, CHECK_POWER_MODE, IDENTIFY, SET_FEATURES = 0xE0, 0xE5, 0xEC, 0xEF
-READ_LOG_EXT, SMART = 0x2F, 0xB0
+READ_LOG_EXT, READ_VERIFY, SMART = 0x2F, 0x40, 0xB0
 EPC, GO_TO, POWER_CONDITIONS_LOG = 0x4A, 0x01, 0x08
 SMART_READ_DATA, SMART_KEY = 0xD0, 0xC24F00
 BUSY, READY, FAULT, DATA_REQUEST, ERROR = 0x80, 0x40, 0x20, 0x08, 0x01
@@ -67,9 +67,11 @@ class Ata:
             reply = self._command(STANDBY_IMMEDIATE)
         else:
             reply = self._command(SET_FEATURES, EPC, _EPC_IDS[condition], GO_TO)
-        if not _succeeded(reply):
-            why = decode_sense(reply.sense) or f"status {reply.status:02X}"
-            raise RefusedError(f"the drive refused {condition.name.lower()} ({why})")
+        _require_success(reply, condition.name.lower())
+
+    def start(self) -> None:
+        # As libata does it. A plain read could be answered from the drive's cache.
+        _require_success(self._command(READ_VERIFY, count=1), "to start")
 
     def hand_back(self) -> None:
         # Go To stops the timers until the next command, and a power query may not count as one.
@@ -107,6 +109,12 @@ def has_epc(identify: bytes) -> bool:
 def is_small(identify: bytes) -> bool:
     """Whether IDENTIFY data gives a form factor of 2.5 inches or less."""
     return len(identify) >= SECTOR_BYTES and identify[2 * 168] & 0x0F in (3, 4, 5)
+
+
+def _require_success(reply: Reply, what: str) -> None:
+    if not _succeeded(reply):
+        why = decode_sense(reply.sense) or f"status {reply.status:02X}"
+        raise RefusedError(f"the drive refused {what} ({why})")
 
 
 def _succeeded(reply: Reply) -> bool:

@@ -11,10 +11,10 @@ from governor.devices.disk.conditions import Abilities, CommandSet, Condition, c
 from governor.devices.disk.scsi import PlainStop, Scsi
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.disk.sysfs import Block, by_path, in_dev
-from governor.devices.driver import DeviceError, RefusedError
+from governor.devices.errors import DeviceError, RefusedError
 
 
-class Drive:
+class DiskCommands:
     def __init__(
         self, disk: Block, settings: DiskSettings, on_send: Callable[[int], None] | None = None
     ) -> None:
@@ -22,7 +22,7 @@ class Drive:
         self._disk, self._settings, self._on_send = disk, settings, on_send
         self._diskseq, self._identity = disk.read("diskseq"), disk.identity
         self._timers_are_off = False
-        self.known_commands: CommandSet | None = None
+        self.known_set: CommandSet | None = None
 
     @property
     def is_present(self) -> bool:
@@ -30,34 +30,34 @@ class Drive:
         return (self._disk.read("diskseq"), self._disk.identity) == (self._diskseq, self._identity)
 
     @property
-    def commands(self) -> CommandSet:
+    def command_set(self) -> CommandSet:
         """Raises a `RefusedError` if no command set is known to be safe."""
-        self.known_commands = self.known_commands or self._detect()
-        return self.known_commands
+        self.known_set = self.known_set or self._detect()
+        return self.known_set
 
     def reconsider(self) -> None:
         """A bridge that got the plain stop for want of an answer may give one this time."""
-        if isinstance(self.known_commands, PlainStop):
-            self.known_commands = None
+        if isinstance(self.known_set, PlainStop):
+            self.known_set = None
 
     def condition(self) -> Condition | None:
         if self._disk.is_suspended:
             return Condition.STANDBY
-        return self.commands.condition() if self._settings.probe else None
+        return self.command_set.condition() if self._settings.probe else None
 
     def is_self_testing(self) -> bool:
-        return self.commands.is_self_testing()
+        return self.command_set.is_self_testing()
 
     def fitted(self, profile: Profile) -> tuple[Profile, list[str]]:
         """The profile as this drive can follow it, and the states that it cannot enter."""
         if not self._settings.probe:  # unasked, the drive may be deeper than an idle state
             return fit(profile, {Condition.STANDBY: None})
-        return fit(profile, self.commands.abilities())
+        return fit(profile, self.command_set.abilities())
 
     def enter(self, condition: Condition) -> Condition:
         """Where the drive is afterwards. A `DeviceError` unless that is surely deep enough."""
         self._timers_are_off = True
-        self.commands.enter(condition)
+        self.command_set.enter(condition)
         if not self._settings.probe:
             return condition
         try:
@@ -72,6 +72,9 @@ class Drive:
             )
         return found
 
+    def start(self) -> None:
+        self.command_set.start()
+
     def hand_back(self) -> None:
         if self._timers_are_off:
             self.recover()
@@ -82,7 +85,7 @@ class Drive:
         if (
             self._settings.probe or self._settings.commands == "scsi"
         ) and not self._disk.is_suspended:
-            self.commands.hand_back()
+            self.command_set.hand_back()
         self._timers_are_off = False
 
     def _detect(self) -> CommandSet:

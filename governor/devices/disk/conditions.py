@@ -48,5 +48,8 @@ class CommandSet(Protocol):
 
     def enter(self, condition: Condition) -> None: ...
 
+    def start(self) -> None:
+        """Spin the drive up, and return once it is ready."""
+
     def hand_back(self) -> None:
         """Let the drive's own timers run again, without waking it."""

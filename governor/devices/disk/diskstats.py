@@ -1,8 +1,16 @@
 """/proc/diskstats, read once for all disks."""
 
+import math
+import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import NamedTuple, Self
 
-from governor.devices.settings import Paths
+from governor.devices.disk.sysfs import Block
+from governor.devices.host import Host
+
+SIZE_EVERY_S = 10.0
+"""A disk that loses its medium keeps its line, and only its size tells."""
 
 
 class Counters(NamedTuple):
@@ -22,15 +30,48 @@ class Counters(NamedTuple):
 
 
 class Diskstats:
-    def __init__(self, paths: Paths) -> None:
-        self._path = paths.proc / "diskstats"
+    def __init__(self, host: Host) -> None:
+        self._host, self._path = host, host.paths.proc / "diskstats"
         self._data = b""
         self.lines: dict[str, bytes] = {}
         """Each device's counters, unparsed: most have not changed, and need only comparing."""
         self.generation = 0
-        """Rises whenever a device comes or goes."""
-        self.owners: dict[str, str] = {}
-        """The configured device that watches each disk."""
+        """Rises whenever a device comes, goes or loses its medium."""
+        self.claims = 0
+        """Rises whenever a disk gets an owner or loses it."""
+        self._owners: dict[Block, tuple[str, str]] = {}
+        """For each watched disk: its device's name, and the file that holds its size."""
+        self._polled_s, self._sized_s = -math.inf, host.polled_s
+
+    def followed(self, callback: Callable[[], None]) -> AbstractContextManager[None]:
+        """Inside this, `callback` is called at each poll, with the lines up to date."""
+
+        def poll() -> None:
+            self.poll()
+            callback()
+
+        return self._host.polled.connected(poll)
+
+    def owner_of(self, disk: Block) -> str | None:
+        return self._owners[disk][0] if disk in self._owners else None
+
+    def claim(self, disk: Block, device: str) -> None:
+        self._owners[disk] = (device, str(disk.folder / "size"))
+        self.claims += 1
+
+    def disclaim(self, disk: Block) -> None:
+        del self._owners[disk]
+        self.claims += 1
+
+    def poll(self) -> None:
+        """Only the first call in a poll reads."""
+        if self._polled_s == self._host.polled_s:
+            return
+        self._polled_s = self._host.polled_s
+        self.read()
+        if self._polled_s - self._sized_s >= SIZE_EVERY_S:
+            self._sized_s = self._polled_s
+            self.generation += any(_is_empty(size) for _, size in self._owners.values())
 
     def read(self) -> None:
         try:
@@ -42,3 +83,15 @@ class Diskstats:
             lines = {row[2].decode(errors="replace"): row[3] for row in rows if len(row) == 4}
             self.generation += lines.keys() != self.lines.keys()
             self._data, self.lines = data, lines
+
+
+def _is_empty(size_file: str) -> bool:
+    """With bare system calls, since this is much of what the daemon does on an idle machine."""
+    try:
+        descriptor = os.open(size_file, os.O_RDONLY)
+        try:
+            return os.read(descriptor, 1) == b"0"
+        finally:
+            os.close(descriptor)
+    except OSError:
+        return False

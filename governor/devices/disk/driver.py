@@ -1,23 +1,32 @@
-"""A disk in observe mode: followed wherever it is attached, and never opened."""
+"""A disk, followed wherever it is attached. Only in control mode is it ever opened."""
 
-import asyncio
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import TypeVar
 
 import psutil
 
+from governor.core.belief import Belief, Evidence
 from governor.core.guards import Hold
-from governor.core.profile import Profile, State
+from governor.core.profile import State
 from governor.core.snapshot import Cause
+from governor.devices.disk.commands import DiskCommands
+from governor.devices.disk.control import DiskControl
 from governor.devices.disk.culprits import guess_cause, process_bytes
 from governor.devices.disk.diskstats import Counters, Diskstats
-from governor.devices.disk.identity import locate
+from governor.devices.disk.identity import hardware_name, locate
 from governor.devices.disk.settings import DiskSettings
+from governor.devices.disk.survey import survey
 from governor.devices.disk.sysfs import Block
-from governor.devices.disk.usage import Activity
-from governor.devices.driver import DeviceError, Driver, Found
-from governor.devices.host import Host
+from governor.devices.disk.usage import Usage
+from governor.devices.driver import Context, Driver
+from governor.devices.errors import DeviceError, RefusedError
+from governor.devices.host import Gap, Host
+from governor.devices.kind import Kind
+from governor.devices.reports import Attached, Unknown
+from governor.devices.settings import Paths, SettingError
 from governor.system.threads import Worker
 
 T = TypeVar("T")
@@ -27,84 +36,124 @@ SEARCH_EVERY_S = 2.0
 GUESS_TIMEOUT_S = 5.0
 
 
-class DiskWatcher(Driver):
-    def __init__(
-        self, host: Host, name: str, settings: DiskSettings, profile: Profile, stats: Diskstats
-    ) -> None:
-        super().__init__(host)
-        self.disk: Block | None = None
-        self._name, self._settings, self._profile, self._stats = name, settings, profile, stats
-        self._counters: Activity | None = None
+@dataclass(slots=True)
+class Attachment:
+    """All that is known of a disk from when it is found until it is lost."""
+
+    disk: Block
+    serial: tuple[str, str]
+    usage: Usage
+    quiet_since_s: float | None
+    """When it was last seen busy, until that has been reported as a period's start."""
+
+
+class DiskDriver(Driver):
+    def __init__(self, host: Host, context: Context[DiskSettings]) -> None:
+        super().__init__(host, context)
+        self._context, self._settings = context, context.settings
+        self._stats = host.shared(Diskstats)
+        self._attachment: Attachment | None = None
+        self._last_control: DiskControl | None = None
         self._generation, self._search_at_s = -1, -math.inf
-        self._serial: tuple[str, str] = ("", "")
-        self._quiet_since_s: float | None = None
         self._process_bytes: Mapping[psutil.Process, int] | None = None
         self._woken_by: Mapping[str, Counters] = {}
-        self._guesser = Worker()
+        self._commands, self._guesses = Worker(), Worker()
 
-    async def watch(self) -> None:
-        try:
-            with self.host.polled.connected(self._sample):
+    @property
+    def disk(self) -> Block | None:
+        return self._attachment.disk if self._attachment else None
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        with super().watching(), self._stats.followed(self.contained(self._sample)):
+            try:
                 self._stats.read()
-                self._search(self.now_s())
-                await self._tend()
-        finally:
-            self._detach()
+                self._search()
+                yield
+            finally:
+                self._detach()
 
-    async def objection(self, state: State) -> Hold | None:
+    async def look(self) -> None:
+        self.host.notice_gap()
+        self._stats.read()
+        self._search()
+        self._sample()
+
+    def missed(self, gap: Gap) -> None:
+        if gap.was_suspended:
+            self._lose(gap.reason)
+        else:  # the counters ran on, so a disk that nobody used keeps its period
+            self._stats.read()
+            self._sample(gap)
+
+    def probe_due_s(self, belief: Belief) -> float:
+        return control.probe_due_s(belief) if (control := self._control) else math.inf
+
+    async def probe(self, belief: Belief) -> None:
+        if control := self._control:
+            await control.probe(belief)
+
+    async def objection(self, state: State, belief: Belief) -> Hold | None:
         if self._settings.name_processes:
             proc = self.host.paths.proc
             self._process_bytes = await self._guess(lambda: process_bytes(proc))
-        return None
+        return await control.objection(state, belief) if (control := self._control) else None
 
-    async def look(self) -> None:
-        self._stats.read()
-        self._search(self.now_s())
-        self._sample()
+    async def enter(self, state: State) -> Evidence:
+        return await self._present_control().enter(state)
+
+    async def rouse(self) -> None:
+        await self._present_control().rouse()
+
+    async def release(self) -> None:
+        if self._last_control:
+            await self._last_control.hand_back()
 
     async def cause(self) -> Cause | None:
-        if self.disk is None or self._counters is None:
+        if (attached := self._attachment) is None:
             return None
-        clues = (self.disk, self._counters.volumes, self._woken_by, self._process_bytes)
+        clues = (attached.disk, attached.usage.volumes, self._woken_by, self._process_bytes)
         return await self._guess(lambda: guess_cause(*clues))
 
-    def resumed(self) -> None:
-        self._lose("the machine was suspended")
-
     def details(self) -> Mapping[str, str]:
-        return {"path": str(self._settings.path)} | ({"disk": self.disk.name} if self.disk else {})
+        details = {
+            "path": str(self._settings.path),
+            "disk": self.disk.name if self.disk else None,
+            "commands": self._last_control.command_set if self._last_control else None,
+        }
+        return {key: text for key, text in details.items() if text}
 
-    async def _tend(self) -> None:
-        """Whatever else goes on while the disk is watched."""
-        await asyncio.Future()
+    @property
+    def _control(self) -> DiskControl | None:
+        return self._last_control if self._attachment else None
 
-    def _attached(self, disk: Block) -> None:
-        """Until it says otherwise, a disk that has just appeared is spinning."""
-        self.report(Found(self.now_s(), self._profile.names[0], moved=False))
+    def _present_control(self) -> DiskControl:
+        if (control := self._control) is None:
+            raise RefusedError("the disk is missing")
+        return control
 
-    def _sample(self) -> None:
+    def _sample(self, gap: Gap | None = None) -> None:
         """Runs at every poll, so on a disk that stays idle it only compares a few lines."""
-        now_s = self.host.polled_s
+        attached, now_s = self._attachment, self.host.polled_s
         if self._generation != self._stats.generation or now_s >= self._search_at_s:
-            was_attached = self._counters
-            self._search(now_s)
-            if self._counters is not was_attached:
-                return  # nothing to compare with yet
-        if self._counters is None:
-            return
-        match self._counters.sample(self._stats.lines, now_s):
-            case "idle" if self._quiet_since_s is not None:
-                self.idle(self._quiet_since_s)
-                self._quiet_since_s = None
+            self._search()
+        if attached is None or attached is not self._attachment:
+            return  # nothing to compare with
+        match attached.usage.sample(self._stats.lines, now_s):
+            case "idle" if attached.quiet_since_s is not None:
+                self.idle(attached.quiet_since_s)
+                attached.quiet_since_s = None
             case "busy":
                 if not self.is_busy:
-                    self._woken_by = self._counters.moved
-                self._quiet_since_s = self.now_s()
+                    self._woken_by = attached.usage.moved
+                    if gap:
+                        self.report(Unknown(gap.since_s, gap.reason))
+                attached.quiet_since_s = self.now_s()
                 self.busy()
             case "reset":
                 self._lose("its counters went backwards")
 
-    def _search(self, now_s: float) -> None:
+    def _search(self) -> None:
         """Find the disk, or make sure that it is still the same one and can be watched."""
         stats = self._stats
         is_restacked, self._generation = self._generation != stats.generation, stats.generation
@@ -112,29 +161,39 @@ class DiskWatcher(Driver):
             disk = self._locate()
         except DeviceError as error:
             self._lose(str(error))
-            self._search_at_s = now_s + SEARCH_EVERY_S
+            self._search_at_s = self.now_s() + SEARCH_EVERY_S
             return
-        serial = (disk.read("diskseq"), disk.identity)
-        if self._counters and (disk, serial) != (self.disk, self._serial):
+        serial, attached = (disk.read("diskseq"), disk.identity), self._attachment
+        if attached and (disk, serial) != (attached.disk, attached.serial):
             self._lose("it was attached anew")
         self._search_at_s = math.inf
-        if self._counters is None:
-            self.disk, self._serial, stats.owners[disk.name] = disk, serial, self._name
-            self._counters = Activity(disk, stats.lines, self._settings.noise_sectors_per_minute)
-            self._quiet_since_s = self.now_s()
-            self._attached(disk)
+        if self._attachment is None:
+            self._attach(disk, serial)
         elif is_restacked:
-            self._counters.restack(stats.lines)
+            self._attachment.usage.restack(stats.lines)
 
     def _locate(self) -> Block:
-        disk = locate(self.host.paths, self._settings.path, self.memory)
+        disk = locate(self.host.paths, self._settings.path, self._context.memory)
         if disk.name not in self._stats.lines:
             raise DeviceError(f"{disk.name} is not in {self.host.paths.proc}/diskstats")
-        if (owner := self._stats.owners.get(disk.name, self._name)) != self._name:
+        if (owner := self._stats.owner_of(disk)) not in (None, self._context.name):
             raise DeviceError(f"{disk.name} is already the device {owner!r}")
+        if disk.read("size") == "0":
+            raise DeviceError(f"{disk.name} is empty: it was detached, or has no medium")
+        if disk.read("device/state") in ("offline", "transport-offline"):
+            raise DeviceError(f"the kernel has taken {disk.name} offline")
         if disk.read("queue/iostats") == "0":
             raise DeviceError(f"queue/iostats is 0 for {disk.name}, so its activity is hidden")
         return disk
+
+    def _attach(self, disk: Block, serial: tuple[str, str]) -> None:
+        usage = Usage(disk, self._stats.lines, self._settings.noise_sectors_per_minute)
+        if self._settings.mode == "control":
+            self._last_control = DiskControl(self, self._context, disk, usage, self._commands)
+        self.hardware = hardware_name(disk)
+        self._attachment = Attachment(disk, serial, usage, self.now_s())
+        self._stats.claim(disk, self._context.name)
+        self.report(Attached(self.now_s()))
 
     def _lose(self, reason: str) -> None:
         self._detach()
@@ -142,12 +201,25 @@ class DiskWatcher(Driver):
         self.unknown(reason)
 
     def _detach(self) -> None:
-        if self.disk:
-            del self._stats.owners[self.disk.name]
-        self.disk = self._counters = None
+        if self._attachment:
+            self._stats.disclaim(self._attachment.disk)
+        self._attachment = None
 
     async def _guess(self, call: Callable[[], T]) -> T | None:
         try:
-            return await self._guesser.run(call, GUESS_TIMEOUT_S)
+            return await self._guesses.run(call, GUESS_TIMEOUT_S)
         except (OSError, psutil.Error):  # a timeout is an OSError too
             return None
+
+
+def _refuse_overlap(settings: DiskSettings, name: str, other: DiskSettings) -> None:
+    if settings.path == other.path:
+        raise SettingError("path", f"{name!r} has it too")
+
+
+def _restore(paths: Paths, context: Context[DiskSettings]) -> None:
+    disk = locate(paths, context.settings.path, context.memory)
+    DiskCommands(disk, context.settings).recover()
+
+
+DISK = Kind(DiskSettings, DiskDriver, survey, _refuse_overlap, _restore)

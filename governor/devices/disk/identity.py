@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
+from governor.core.text import as_text
 from governor.devices.disk.sysfs import Block, by_path, drives, in_dev
-from governor.devices.driver import DeviceError
+from governor.devices.errors import DeviceError
 from governor.devices.settings import Paths
 
 
@@ -41,8 +42,13 @@ def stable_name(disk: Block) -> tuple[str, Path]:
     """A name for a device, and the steadiest path to it."""
     links = [] if _twins_without_link(disk) else disk.links("by-id")
     if link := next(iter(links + disk.links("by-path")), None):
-        return link.name, "/dev" / link.relative_to(disk.paths.dev)
+        return as_text(link.name), "/dev" / link.relative_to(disk.paths.dev)
     return (disk.identity if not disk.twins() else "") or disk.name, Path("/dev", disk.name)
+
+
+def hardware_name(disk: Block) -> str:
+    """The same for one drive, by whichever path it is named."""
+    return disk.identity if disk.identity and not disk.twins() else stable_name(disk)[0]
 
 
 def _twins_without_link(disk: Block) -> list[Block]:

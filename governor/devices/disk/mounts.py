@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from governor.devices.disk.sysfs import Block, by_number, by_path, drives
-from governor.devices.host import read_attribute
 from governor.devices.settings import Paths
+from governor.system.attributes import read_attribute
 
 
 class Mount(NamedTuple):
@@ -31,10 +31,14 @@ def mount_points(block: Block) -> list[Path]:
     return [mount.point for mount in mounts(block.paths) if block in _blocks(block.paths, mount)]
 
 
-def disks_under(paths: Paths, folder: Path) -> set[Block]:
-    folder = folder.resolve()
+def mount_of(paths: Paths, folder: Path) -> Mount | None:
+    folder = Path(os.path.realpath(folder))
     holding = [mount for mount in reversed(mounts(paths)) if folder.is_relative_to(mount.point)]
-    mount = max(holding, key=lambda mount: len(mount.point.parts), default=None)
+    return max(holding, key=lambda mount: len(mount.point.parts), default=None)
+
+
+def disks_under(paths: Paths, folder: Path) -> set[Block]:
+    mount = mount_of(paths, folder)
     return {disk for block in _blocks(paths, mount) for disk in block.disks()} if mount else set()
 
 

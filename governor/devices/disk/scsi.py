@@ -5,11 +5,11 @@ import struct
 from governor.devices.disk.conditions import Abilities, CommandSet, Condition, Send
 from governor.devices.disk.sense import NO_SENSE, NOT_READY, decode_sense
 from governor.devices.disk.sgio import CHECK_CONDITION, GOOD
-from governor.devices.driver import RefusedError
+from governor.devices.errors import RefusedError
 
 REQUEST_SENSE, INQUIRY, START_STOP_UNIT, LOG_SENSE = 0x03, 0x12, 0x1B, 0x4D
 POWER_CONDITION_PAGE, SELF_TEST_PAGE = 0x8A, 0x10
-STOP, IDLE, STANDBY, LU_CONTROL = 0x0, 0x2, 0x3, 0x7
+START_VALID, IDLE, STANDBY, LU_CONTROL = 0x0, 0x2, 0x3, 0x7
 
 _LOW_POWER, _NEEDS_START, _SELF_TESTING = 0x5E, (0x04, 0x02), (0x04, 0x09)
 # Each condition has one qualifier for "by timer" and one for "by command".
@@ -68,11 +68,15 @@ class Scsi:
         else:
             self._start_stop(IDLE, modifier=condition - Condition.IDLE_A)
 
+    def start(self) -> None:
+        self._start_stop(START_VALID, start=True)
+
     def hand_back(self) -> None:
         self._start_stop(LU_CONTROL)
 
-    def _start_stop(self, power_condition: int, modifier: int = 0) -> None:
-        reply = self._send(bytes((START_STOP_UNIT, 0, 0, modifier, power_condition << 4, 0)), 0)
+    def _start_stop(self, power_condition: int, modifier: int = 0, start: bool = False) -> None:
+        cdb = (START_STOP_UNIT, 0, 0, modifier, power_condition << 4 | start, 0)
+        reply = self._send(bytes(cdb), 0)
         sense = decode_sense(reply.sense)
         is_notice = reply.status == CHECK_CONDITION and sense and sense.code[0] == _LOW_POWER
         if reply.status != GOOD and not (is_notice and sense and sense.key == NO_SENSE):
@@ -91,7 +95,7 @@ class PlainStop(Scsi):
 
     def __init__(self, send: Send, asked_through: CommandSet | None = None) -> None:
         """An ATA drive takes this stop, but shows its state only to ATA commands."""
-        super().__init__(send, STOP)
+        super().__init__(send, START_VALID)
         self._asked_through = asked_through or Scsi(send)
 
     def condition(self) -> Condition | None:

@@ -7,7 +7,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from governor.devices.driver import DeviceError, RefusedError
+from governor.devices.errors import DeviceError, RefusedError
 
 SG_IO = 0x2285
 NO_DATA, FROM_DEVICE = -1, -3

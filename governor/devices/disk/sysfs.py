@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from governor.devices.host import read_attribute
 from governor.devices.settings import Paths
+from governor.system.attributes import read_attribute
 
 _NOT_A_DRIVE = re.compile(r"(loop|z?ram|dm-|md|sr|fd|nbd|rbd|drbd|zd|bcache|mmcblk\d+boot)\d")
 _NAMELESS_LINKS = ("wwn-", "nvme-eui.", "nvme-nvme.", "scsi-3")
@@ -88,7 +88,7 @@ class Block:
     def links(self, kind: str) -> list[Path]:
         """The links in /dev/disk/KIND that lead here, the most readable first."""
         links = (self.paths.dev / "disk" / kind).glob("*")
-        mine = [link for link in links if link.is_symlink() and link.readlink().name == self.name]
+        mine = [link for link in links if _target(link) == self.name]
         return sorted(mine, key=lambda link: (link.name.startswith(_NAMELESS_LINKS), link.name))
 
     def twins(self) -> list["Block"]:
@@ -98,6 +98,12 @@ class Block:
 
     def _blocks(self, folders: Iterator[Path]) -> list["Block"]:
         return [Block(self.paths, folder.name) for folder in sorted(folders)]
+
+
+def _target(link: Path) -> str | None:
+    with suppress(OSError):  # no link, or udev has just removed it
+        return link.readlink().name
+    return None
 
 
 def drives(paths: Paths) -> list[Block]:

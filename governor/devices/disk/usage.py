@@ -1,6 +1,8 @@
 """Tells from one disk's counters whether anybody is using it."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Literal
 
 from governor.devices.disk.diskstats import Counters
@@ -9,7 +11,7 @@ from governor.devices.disk.sysfs import Block
 _STILL = Counters(0, 0, 0, 0)
 
 
-class Activity:
+class Usage:
     def __init__(self, disk: Block, lines: Mapping[str, bytes], noise_per_minute: int) -> None:
         self._disk = disk
         self._names: list[str] = []
@@ -20,9 +22,21 @@ class Activity:
         self._noise_left, self._noise_at_s = 0.0, -60.0
         self.moved: dict[str, Counters] = {}
         """By how much each device's counters moved when the disk was last found busy."""
-        self.own_sectors = 0
+        self._own_sectors = 0
         """Reads that the daemon's own commands may have added; kernels 5.5 to 5.17 count them."""
-        self.is_commanded = False
+        self._is_commanded = False
+
+    @contextmanager
+    def commanding(self) -> Iterator[None]:
+        """Inside this, one request in flight is the daemon's own."""
+        self._is_commanded = True
+        try:
+            yield
+        finally:
+            self._is_commanded = False
+
+    def expect_read(self, read_bytes: int) -> None:
+        self._own_sectors += max(math.ceil(read_bytes / 512), 1)
 
     def restack(self, lines: Mapping[str, bytes]) -> None:
         """Take in the volumes that have come or gone."""
@@ -36,9 +50,9 @@ class Activity:
     def sample(self, lines: Mapping[str, bytes], now_s: float) -> Literal["busy", "idle", "reset"]:
         """What happened since the last sample. After a reset, nobody can tell."""
         before, self._lines = self._lines, [lines.get(name) for name in self._names]
-        own_sectors = self.own_sectors
-        if not self.is_commanded:
-            self.own_sectors = 0
+        own_sectors = self._own_sectors
+        if not self._is_commanded:
+            self._own_sectors = 0
         if before == self._lines and not self._was_in_flight:
             return "idle"
         try:
@@ -51,11 +65,11 @@ class Activity:
         # A partition's counters start again when the table is re-read. That read shows on the disk.
         volumes = [moved[name] for name in self._own if min(moved[name]) >= 0]
         self._was_in_flight = any(each.in_flight for each in (disk, *volumes))
-        self.own_sectors = max(self.own_sectors - disk.read_sectors, 0)
+        self._own_sectors = max(self._own_sectors - disk.read_sectors, 0)
         if (
             disk.written_sectors
             or disk.discarded_sectors
-            or disk.in_flight > self.is_commanded
+            or disk.in_flight > self._is_commanded
             or any(map(any, volumes))
             or not self._is_noise(disk.read_sectors - own_sectors, now_s)
         ):

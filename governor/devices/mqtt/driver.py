@@ -1,19 +1,18 @@
 """A device whose activity arrives on one topic and whose commands leave on another."""
 
-import asyncio
 import math
-from collections.abc import Mapping
-from contextlib import ExitStack
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 
-from governor.core.profile import Profile, State
-from governor.devices.driver import Driver, Found
-from governor.devices.host import Host
+from governor.core.belief import Evidence
+from governor.core.profile import State
+from governor.devices.driver import Context, Driver
+from governor.devices.host import Gap, Host
+from governor.devices.kind import Finding, Kind
 from governor.devices.mqtt.payloads import read_activity, says_offline
 from governor.devices.mqtt.settings import MqttSettings
-
-if TYPE_CHECKING:  # aiomqtt is loaded only where there is a broker
-    from governor.devices.mqtt.link import Link
+from governor.devices.reports import Found
+from governor.devices.settings import Paths
 
 METER_SILENT_AFTER_S = 900.0
 """Three of Tasmota's default telemetry periods."""
@@ -24,9 +23,12 @@ SETTLE_S = 30.0
 class MqttDriver(Driver):
     keeps_state = True
 
-    def __init__(self, host: Host, settings: MqttSettings, profile: Profile, link: "Link") -> None:
-        super().__init__(host)
-        self._settings, self._link = settings, link
+    def __init__(self, host: Host, context: Context[MqttSettings]) -> None:
+        super().__init__(host, context)
+        assert host.link is not None
+        settings, profile = context.settings, context.profile
+        self._settings, self._link = settings, host.link
+        self.hardware = f"{settings.command_topic} {settings.activity_topic}"
         silent_s = settings.silent_after_s
         if silent_s is None and settings.busy_above is not None:
             silent_s = METER_SILENT_AFTER_S
@@ -35,29 +37,36 @@ class MqttDriver(Driver):
         self._is_offline = False
         self._awake_state, self._sent_s = profile.names[0], -math.inf
 
-    async def watch(self) -> None:
-        link, settings = self._link, self._settings
-        with ExitStack() as stack:
-            stack.enter_context(link.subscribed(settings.activity_topic, self._read, self._drop))
-            if settings.availability_topic:
-                stack.enter_context(link.subscribed(settings.availability_topic, self._available))
-            stack.enter_context(link.on_change(self._link_changed))
-            stack.enter_context(self.host.polled.connected(self._notice_silence))
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        link, settings, own = self._link, self._settings, self.contained
+        with super().watching(), ExitStack() as stack:
+            stack.enter_context(
+                link.subscribed(settings.activity_topic, own(self._read), own(self._drop))
+            )
+            if topic := settings.availability_topic:
+                stack.enter_context(link.subscribed(topic, own(self._available)))
+            stack.enter_context(link.on_change(own(self._link_changed)))
+            stack.enter_context(self.host.polled.connected(own(self._notice_silence)))
             self._link_changed()
-            await asyncio.Future()
+            yield
 
     async def look(self) -> None:
         self._notice_silence()
 
-    async def enter(self, state: State) -> None:
+    async def enter(self, state: State) -> Evidence:
         await self._send(self._settings.payloads.get(state.name, state.name))
+        return Evidence.COMMAND
 
     async def wake(self) -> None:
         if self._settings.wake_payload is not None:
             await self._send(self._settings.wake_payload)
 
-    def resumed(self) -> None:
-        self.unknown("the machine was suspended, and the sensor has not spoken since")
+    def missed(self, gap: Gap) -> None:
+        if gap.was_suspended:
+            self.unknown(f"{gap.reason}, and the sensor has not spoken since")
+        else:  # its messages have waited, but bear no time
+            super().missed(gap)
 
     def details(self) -> Mapping[str, str]:
         return {"topic": self._settings.activity_topic}
@@ -92,7 +101,7 @@ class MqttDriver(Driver):
             and self.now_s() - self._sent_s > SETTLE_S
             and read_activity(payload, field, awake_above) == "busy"
         ):
-            self.report(Found(self.now_s(), self._awake_state, moved=True))
+            self.report(Found(self.now_s(), self._awake_state))
 
     def _drop(self, reason: str) -> None:
         self.faults[reason] += 1
@@ -113,3 +122,11 @@ class MqttDriver(Driver):
     def _notice_silence(self) -> None:
         if self.now_s() - self._heard_s > self._silent_after_s:
             self.unknown(f"the sensor has been silent for over {self._silent_after_s:g} s")
+
+
+def _check(paths: Paths, context: Context[MqttSettings]) -> Iterator[Finding]:
+    topic = context.settings.activity_topic
+    yield Finding(True, f"listens to {topic}; the broker was not contacted")
+
+
+MQTT = Kind(MqttSettings, MqttDriver, _check, needs_broker=True)

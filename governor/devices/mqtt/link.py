@@ -1,21 +1,23 @@
 """The one connection to the broker, and the only module that knows aiomqtt.
 
 aiomqtt does not reconnect or resubscribe, sends no will on a clean exit, and queues without
-bound. This adapter does all four.
+bound. This adapter does all four. It can also lose a cancellation, to an answer or an error that
+comes at the same time.
 """
 
 import asyncio
 import logging
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import NamedTuple
 
 import aiomqtt
 import structlog
 
-from governor.devices.driver import DeviceError, RefusedError
-from governor.devices.host import Signal
+from governor.devices.errors import DeviceError, RefusedError
 from governor.devices.mqtt.settings import BrokerSettings
+from governor.system.signals import Signal
+from governor.system.tasks import cancellable, run_together
 
 log = structlog.get_logger()
 
@@ -24,6 +26,7 @@ MAX_QUEUED = 256
 FIRST_RETRY_S, LAST_RETRY_S = 0.25, 5.0
 KEEPALIVE_S = 15
 TIMEOUT_S = 5.0
+_LINK_ERRORS = (aiomqtt.MqttError, OSError, ValueError)
 
 
 class _Subscriber(NamedTuple):
@@ -32,29 +35,9 @@ class _Subscriber(NamedTuple):
     dropped: Callable[[str], None]
 
 
-@contextmanager
-def _cancellable() -> Iterator[None]:
-    """aiomqtt can lose a cancellation: to an answer that comes at the same time, or to an error."""
-    try:
-        yield
-    finally:
-        if (task := asyncio.current_task()) and task.cancelling():
-            raise asyncio.CancelledError
-
-
-async def _until_one_fails(*loops: Coroutine[None, None, None]) -> None:
-    """Not a TaskGroup, which would leave this task marked as cancelled."""
-    tasks = [asyncio.create_task(loop) for loop in loops]
-    try:
-        await asyncio.gather(*tasks)
-    finally:
-        for task in tasks:
-            task.cancel()
-
-
 class Link:
     def __init__(self, settings: BrokerSettings, client_id: str, status_topic: str) -> None:
-        self._changed = Signal()
+        self._changed: Signal[[]] = Signal()
         self.problem: str | None = "not connected yet"
         self._settings, self._client_id, self._status_topic = settings, client_id, status_topic
         self._subscribers: list[_Subscriber] = []
@@ -88,7 +71,7 @@ class Link:
         if self._client is None:
             raise RefusedError(f"the broker is not connected: {self.problem}")
         try:
-            with _cancellable():
+            with cancellable():
                 await self._client.publish(topic, payload, qos=1, retain=retain)
         except aiomqtt.MqttError as error:
             raise DeviceError(f"the broker did not take the message: {error}") from None
@@ -97,9 +80,9 @@ class Link:
         retry_s = FIRST_RETRY_S
         while True:
             try:
-                with _cancellable():
+                with cancellable():
                     await self._serve()
-            except (aiomqtt.MqttError, OSError, ValueError) as error:
+            except _LINK_ERRORS as error:
                 problem = str(error)
             retry_s = FIRST_RETRY_S if self.problem is None else min(2 * retry_s, LAST_RETRY_S)
             if problem != self.problem:
@@ -111,15 +94,19 @@ class Link:
         async with self._new_client() as client:
             self._new_topics = {subscriber.topic for subscriber in self._subscribers}
             try:
-                with _cancellable():
+                with cancellable():
                     await client.publish(self._status_topic, "online", qos=1, retain=True)
                 self._client = client
                 log.info("connected to the broker", host=self._settings.host)
                 self._become(None)
-                await _until_one_fails(self._subscribe(client), self._receive(client))
+                await run_together(self._subscribe(client), self._receive(client))
             except asyncio.CancelledError:
                 with suppress(aiomqtt.MqttError):
                     await client.publish(self._status_topic, "offline", 1, True, timeout=1)
+                raise
+            except Exception as error:
+                if not isinstance(error, _LINK_ERRORS):  # `run` tells of those
+                    self._become(repr(error))
                 raise
             finally:
                 self._client = None
@@ -139,7 +126,7 @@ class Link:
         while True:
             self._topics_added.clear()
             while self._new_topics:
-                with _cancellable():
+                with cancellable():
                     await client.subscribe(self._new_topics.pop(), qos=1)
             await self._topics_added.wait()
 

@@ -7,7 +7,8 @@ from typing import Annotated, Self, TypeAlias
 
 from pydantic import AfterValidator, Field, model_validator
 
-from governor.config.toml import Model, read_text
+from governor.config.text import SMALL_BYTES, read_text
+from governor.config.toml import Model
 from governor.core.errors import InputError
 from governor.core.profile import Profile
 from governor.devices.settings import DeviceSettings, FilePath, SettingError, check_state_names
@@ -68,13 +69,17 @@ class BrokerSettings(Model):
         if self.password_env and self.password_env not in os.environ:
             raise InputError(f"password_env: the variable {self.password_env} is not set")
         if self.password_file:
-            return read_text(self.password_file).rstrip("\n")
+            return read_text(self.password_file, SMALL_BYTES).rstrip("\n")
         return os.environ[self.password_env] if self.password_env else None
 
     def tls_context(self) -> ssl.SSLContext | None:
         try:
+            if self.ca_file:
+                read_text(self.ca_file)  # for its limit: OpenSSL would read on for ever
             wanted = self.tls or self.ca_file
             return ssl.create_default_context(cafile=self.ca_file) if wanted else None
+        except InputError as error:
+            raise InputError(f"ca_file: {error}") from None
         except OSError as error:
             raise InputError(f"ca_file: {self.ca_file} cannot be used: {error}") from None
 

@@ -1,0 +1,66 @@
+"""A controller's wear and belief, carried across a reload or a restart by its records."""
+
+from governor.core.belief import Belief, Evidence
+from governor.core.controller import Controller
+from governor.devices.driver import Driver
+from governor.store.records import AllRecords
+from governor.store.saved import Moment, Sighting, Wear
+
+TRUSTED_S = 300.0
+"""A device that was left asleep is believed to be so still after a restart this short."""
+
+
+class Carryover:
+    def __init__(self, name: str, driver: Driver, records: AllRecords, is_in_control: bool) -> None:
+        self._driver, self._all, self._saved = driver, records, records[name].saved
+        self._is_in_control = is_in_control
+        self._hardware: str | None = None
+
+    def recall_wear(self, controller: Controller) -> None:
+        """The least that was left under this name, or of this hardware under any other."""
+        noted = [self._saved.wear]
+        if self._is_in_control and (hardware := self._driver.hardware):
+            self._hardware = hardware
+            noted += self._all.take_over(hardware, self._saved)
+        for wear in noted:
+            age_s = wear.age_s(self._now()) * self._driver.speed if wear else 0
+            controller.wear.restore(wear.left if wear else None, age_s, self._driver.now_s())
+        self._note_wear(controller)
+
+    def recall_belief(self, controller: Controller) -> None:
+        """Once only: whoever comes later cannot know what has been done with the device since."""
+        saved, now, names = self._saved, self._now(), controller.profile.names
+        seen, saved.last_seen = saved.last_seen, None
+        if not self._is_in_control:
+            return
+        belief = Belief(needs_wake=self._driver.keeps_state and saved.state is not None)
+        if seen and seen.boot_id == now.boot_id and seen.state in names:
+            state = names.index(seen.state)
+            if state == 0 or seen.age_s(now) <= TRUSTED_S:
+                belief = belief._replace(state=state, evidence=Evidence.MEMORY)
+        controller.belief = belief
+
+    def note(self, controller: Controller, *, is_handed_over: bool) -> None:
+        """A state is noted as asleep only when handed over, since a kill may follow a wake."""
+        self._note_wear(controller)
+        if not self._is_in_control:
+            return
+        belief, saved, names = controller.belief, self._saved, controller.profile.names
+        if belief.state:
+            is_known = is_handed_over and self._driver.keeps_state
+        else:
+            is_known = belief.is_surely_awake
+        seen = Sighting(state=names[belief.state], **vars(self._now()))
+        saved.last_seen = seen if is_known else None
+        if self._driver.keeps_state:
+            saved.state = names[belief.state or -1] if belief.needs_wake else None
+
+    def _note_wear(self, controller: Controller) -> None:
+        if left := controller.wear.left(self._driver.now_s()):
+            self._saved.wear = Wear(left=left, **vars(self._now()))
+        if self._hardware:
+            self._saved.wear_by_hardware[self._hardware] = self._saved.wear
+
+    def _now(self) -> Moment:
+        clock = self._driver.host.clock
+        return Moment(boot_id=clock.boot_id, uptime_s=clock.uptime_s())

@@ -1,0 +1,60 @@
+"""What a driver tells its runner."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from governor.core.belief import Evidence
+from governor.core.profile import Profile
+
+
+@dataclass(frozen=True, slots=True)
+class Busy:
+    at_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Idle:
+    at_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Unknown:
+    """Activity cannot be seen: no step is taken, and nothing is learned."""
+
+    at_s: float
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Attached:
+    """The device has appeared, or come back, and may be other hardware than before."""
+
+    at_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Found:
+    """The device is in this state, whatever was believed."""
+
+    at_s: float
+    state: str
+    evidence: Evidence = Evidence.ANSWER
+
+
+@dataclass(frozen=True, slots=True)
+class Fitted:
+    """The profile, cut down and timed to what this very device can do."""
+
+    at_s: float
+    profile: Profile
+
+
+@dataclass(frozen=True, slots=True)
+class Failed:
+    """A callback of the driver's raised this. The device is started again."""
+
+    at_s: float
+    error: Exception
+
+
+Report: TypeAlias = Busy | Idle | Unknown | Attached | Found | Fitted | Failed
