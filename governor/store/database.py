@@ -80,9 +80,6 @@ class Database:
         except (sqlite3.DatabaseError, ValueError) as error:
             raise CorruptError(f"{path} is damaged: {error}") from None
 
-    def prove_writable(self) -> None:
-        self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-
     def close(self) -> None:
         self._db.close()
 

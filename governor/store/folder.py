@@ -72,6 +72,11 @@ class Folder:
             self.mark(False)
             return Database.open(self.file, create=True)
 
+    def check_writable(self) -> None:
+        """Without a write, which could wake the disk."""
+        if not (os.access(self.path, os.W_OK) and os.access(self.file, os.W_OK)):
+            raise PermissionError("it is read-only")
+
     def file_id(self) -> tuple[int, int]:
         status = self.file.stat()
         return status.st_dev, status.st_ino

@@ -69,7 +69,7 @@ class Storage:
             self._database = self._store.open()
             if (file := self._store.file_id()) != self._loaded_file:
                 stored, self._loaded_file = self._database.read(RECENT_PERIODS), file
-            self._database.prove_writable()
+            self._store.check_writable()
         except refuse:
             self.close()
             raise

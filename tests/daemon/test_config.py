@@ -117,3 +117,36 @@ def test_there_is_a_valid_example_of_each_kind():
     files = ROOT.glob("configs/*.toml")
     kinds = {d.settings.kind for path in files for d in load_config(path).devices.values()}
     assert kinds == {"simulated", "disk", "cpu", "mqtt", "command"}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("\n" + "a." * 30_000 + "a = 1", "line 2 has a key of over 16 parts"),
+        ("[" + '"a" . ' * 30_000 + "a]", "a key of over 16 parts"),
+        ("x = {" + "'='." * 30_000 + "a = 1}", "a key of over 16 parts"),
+        ("".join(f"k{n}.a.a.a.a.a.a.a = 1\n" for n in range(50_000)), "over 250,000 keys"),
+        ("x = [" + "1," * 300_000 + "]", "over 250,000 keys"),
+        ("x = " + "[" * 100_000, "not valid TOML"),
+        ("x = " + "9" * 100_000, "not valid TOML"),
+        ("x = " + '"\\' * 100_000, "not valid TOML"),
+        ("#" * 9_000_000, "larger than 8,192 KiB"),
+        ('[mqtt]\nca_file = "/dev/zero"', "larger than 8,192 KiB"),
+        ('[mqtt]\nusername = "u"\npassword_file = "/dev/zero"', "larger than 64 KiB"),
+        (DEVICE + 'profile = "/dev/zero"', "larger than 8,192 KiB"),
+        (DEVICE + 'profile = "many.toml"', "states: there are over 100"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_a_file_past_a_limit_is_refused(tmp_path, text, message):
+    (tmp_path / "many.toml").write_text(f"{PROFILE}watts = 1\n" * 51)
+    (tmp_path / "g.toml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        load_config(tmp_path / "g.toml")
+
+
+@pytest.mark.parametrize("quotes", ['"', "'", '"""', "'" * 3])
+def test_dots_in_text_and_comments_are_no_keys(tmp_path, quotes):
+    dots = "a." * 99
+    (tmp_path / "g.toml").write_text(f"# it's {dots}\ncurrency = {quotes}{dots}{quotes} # {dots}")
+    assert load_config(tmp_path / "g.toml").settings.currency == dots

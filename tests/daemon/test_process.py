@@ -1,5 +1,6 @@
 """The real `governor run`."""
 
+import asyncio
 import json
 import mmap
 import os
@@ -14,6 +15,7 @@ from pathlib import Path
 
 import pytest
 
+from governor.daemon.systemd import Systemd
 from tests.support.daemon import fetch
 from tests.support.project import (
     GOVERNOR,
@@ -193,3 +195,55 @@ def test_it_works_when_installed_outside_the_checkout(daemon, tmp_path, source):
     daemon.start(FAST, command=[site / "bin/governor", "run", "-c", daemon.config], env=env)
     wait_for(lambda: daemon.status()["periods"])
     assert "<title>governor</title>" in fetch(daemon.url)
+
+
+def test_a_loop_device_that_is_detached_is_no_longer_watched(daemon, loop_device, tmp_path):
+    daemon.start(f'poll_interval_s = 0.2\n[devices.d]\nkind = "disk"\npath = "{loop_device}"')
+    daemon.until(activity="idle")
+    (tmp_path / "image").write_bytes(b"")
+    sh(need("losetup"), "--set-capacity", loop_device)  # like a detach, but it stays this test's
+    assert "detached" in daemon.until(up=False)["problem"]
+
+
+def test_a_stopped_process_does_not_take_a_busy_disk_for_idle(daemon, loop_device):
+    daemon.start(f'poll_interval_s = 0.2\n[devices.d]\nkind = "disk"\npath = "{loop_device}"')
+    daemon.until(activity="idle")
+    daemon.process.send_signal(signal.SIGSTOP)
+    sh("dd", f"if={loop_device}", "of=/dev/null", "count=1", "bs=4k", "iflag=direct")
+    time.sleep(3)
+    daemon.process.send_signal(signal.SIGCONT)
+    wait_for(lambda: "the daemon was stalled" in daemon.log)
+    assert daemon.metrics()("idle_period_seconds_sum") < 3
+
+
+def test_reloads_leave_nothing_behind(daemon):
+    """Counted in controllers that are still alive, which no allocator can blur."""
+    (daemon.folder / "counter.py").write_text("""if True:
+        import weakref
+        from governor.core.controller import Controller
+        made, build = weakref.WeakSet(), Controller.__init__
+        def counted(self, *arguments, **named):
+            made.add(self)
+            build(self, *arguments, **named)
+        Controller.__init__ = counted
+        class Count:
+            def predict(self, start_s): return len(made)
+            def learn(self, length_s): pass
+    """)
+    text = FAST + 'predictor = "counter:Count"\nseed = '
+    daemon.start(f"{text}0", env={"PYTHONPATH": str(daemon.folder)})
+    for seed in range(1, 9):
+        daemon.reload(f"{text}{seed}")
+    daemon.until(predicted_s=1)
+
+
+@pytest.mark.parametrize(
+    ("script", "expected"), [("echo running", False), ("echo stopping", True), ("exit 1", True)]
+)
+def test_systemd_is_asked_whether_the_machine_shuts_down(tmp_path, monkeypatch, script, expected):
+    (tmp_path / "systemctl").write_text(f"#!/bin/sh\n{script}\n")
+    (tmp_path / "systemctl").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert asyncio.run(Systemd().is_shutting_down()) is False
+    monkeypatch.setenv("NOTIFY_SOCKET", str(tmp_path / "none"))
+    assert asyncio.run(Systemd().is_shutting_down()) is expected

@@ -139,3 +139,14 @@ def test_a_program_that_is_cancelled_as_it_starts_leaves_nothing_behind():
         assert is_cancelled
         for process in set(started) - before:
             wait_for(lambda pid=process.pid: is_gone(pid))
+
+
+def test_no_hook_runs_when_observing(live_rig, tmp_path):
+    keys = 'veto = [NOTE, "veto"]\non_sleep = [NOTE, "slept"]\non_wake = [NOTE, "woke"]'
+    live_rig.start(command_device(tmp_path, keys).replace('"control"', '"observe"'))
+    live_rig.until(lambda: live_rig.status()["state"] == "standby")
+    (tmp_path / "activity").write_text("busy")
+    live_rig.until(lambda: live_rig.status()["wakes"])
+    live_rig.wait(0.3)
+    live_rig.stop()
+    assert notes(tmp_path) == ["veto d standby"]

@@ -1,9 +1,14 @@
 import os
+import time
 
 import pytest
 
+from governor import Profile, State
 from governor.core.units import DAY_S, HOUR_S
+from governor.devices.errors import RefusedError
 from governor.setup.restore import restore
+from governor.store.database import Database
+from tests.support.devices import disk_table
 from tests.support.drives import AtaDrive, ScsiDrive
 from tests.support.profiles import disk
 
@@ -174,3 +179,61 @@ def test_the_stores_disk_is_not_written_while_it_is_attached_anew(rig, govern):
     rig.machine.set("sda", "queue/iostats", 0)
     rig.wait(20)
     assert (rig.status()["up"], written(rig)) == (False, before)
+
+
+@pytest.mark.parametrize("gap", ["reload", "restart", "kill", "refused stop", "counters reset"])
+def test_the_wait_for_a_self_test_is_kept_without_probing(rig, govern, gap):
+    drive = govern(AtaDrive(refuses_stops=gap == "refused stop"), "probe = false")
+    rig.io("sda")
+    rig.wait(110 if gap == "refused stop" else 50)
+    drive.refuses_stops, drive.self_testing = False, True
+    if gap == "reload":
+        rig.reload(disk_table("probe = false", policy="timeout:101"))
+    elif gap == "counters reset":
+        rig.machine.io("sda", read=-500)
+    elif gap != "refused stop":
+        rig.stop() if gap == "restart" else rig.kill()
+        rig.start()
+    rig.wait(HOUR_S)
+    assert (drive.moves, rig.status()["plan"][0]["guard"]["reason"]) == ([], "self_test")
+
+
+def test_nothing_is_sent_once_the_name_is_another_disk(rig, govern):
+    """The disk is swapped between a step's last look and its command."""
+    drive = govern()
+    driver = rig.service.runners["d"].driver
+    rig.machine.set("sda", "diskseq", 999)
+    with pytest.raises(RefusedError, match="sda is now another disk"):
+        rig.call(driver.enter(disk().states[1]))
+    drive.cdbs.clear()
+    rig.stop()
+    assert (drive.moves, drive.cdbs) == ([], [])
+
+
+def test_a_switch_thrown_while_the_drive_is_asked_still_holds_the_stop(rig, govern):
+    drive = govern()
+    drive.on_command = lambda cdb: cdb[14] == 0xB0 and rig.service.keep_awake("d", True)
+    rig.wait(HOUR_S)
+    assert (drive.moves, rig.status()["plan"][0]["guard"]["reason"]) == ([], "switch")
+
+
+def test_no_probe_gets_between_the_last_look_and_the_stop(live_rig, monkeypatch):
+    """The step's write is slow, a probe comes due meanwhile, and the disk gets busy."""
+    rig, real = live_rig, Database.write
+    states = [State("idle", 5, 0), State("idle_b", 3, 0.4), State("standby", 1, 2.4, 27)]
+    rig.profile(Profile(states))
+    rig.machine.add_disk("sda", "A")
+    drive = rig.drives["sda"] = AtaDrive(epc=True)
+    keys = "probe_interval_s = 0.05"
+    rig.start("poll_interval_s = 0.02\n" + disk_table(keys, policy="timeout:0.1,1"))
+    rig.until(lambda: rig.status()["state"] == "idle_b")
+
+    def write(*arguments):
+        time.sleep(0.2)
+        rig.io("sda", in_flight=1)
+        real(*arguments)
+
+    monkeypatch.setattr(Database, "write", write)
+    rig.until(lambda: rig.status()["activity"] == "busy")
+    rig.wait(0.2)
+    assert drive.moves == ["idle_b"]

@@ -1,4 +1,3 @@
-import os
 import string
 from pathlib import Path
 
@@ -148,25 +147,14 @@ def test_a_wake_names_its_time_access_and_volume(rig, govern):
 
 
 def test_on_request_a_wake_names_the_likely_process(rig, govern):
-    def process(pid, name, read_bytes, file):
-        folder = rig.machine.proc / str(pid)
-        rig.machine.write(folder / "stat", f"{pid} ({name}) S" + " 1" * 50)
-        counters = ("rchar", "wchar", "syscr", "syscw", "write_bytes")
-        rig.machine.write(
-            folder / "io", "".join(f"{c}: 0\n" for c in counters) + f"read_bytes: {read_bytes}"
-        )
-        (folder / "fd").mkdir(exist_ok=True)
-        if not os.path.lexists(folder / "fd/3"):
-            (folder / "fd/3").symlink_to(file)
-
     rig.machine.add_disk("sda", "A", partitions=1)
     rig.machine.add_cpu(0)
     rig.machine.mount("sda1", "/srv")
-    process(10, "sleeper", 500, "/srv/a")
+    rig.machine.add_process(10, b"sleeper", 500, "/srv/a")
     govern(keys="name_processes = true")
     rig.wait(200)
-    process(11, "indexer", 4096, "/srv/b")
-    process(12, "database", 10**9, "/var/db")
+    rig.machine.add_process(11, b"indexer", 4096, "/srv/b")
+    rig.machine.add_process(12, b"database", 10**9, "/var/db")
     rig.io("sda", "sda1")
     rig.wait(1)
     assert rig.status()["wakes"][0]["best_guess"] == "read on sda1 (/srv), likely by indexer[11]"

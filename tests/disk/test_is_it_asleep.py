@@ -1,6 +1,9 @@
+import time
+
 import pytest
 
 from governor.core.units import DAY_S, HOUR_S
+from tests.support.devices import disk_table
 from tests.support.drives import AtaDrive, ScsiDrive
 from tests.support.profiles import disk
 
@@ -177,3 +180,30 @@ def test_a_drive_found_asleep_is_fitted_when_it_works_and_loses_no_period(rig, g
         rig.wait(1_000)
     assert rig.periods()[-1] == 1_000
     assert rig.service.snapshot("d").profile.states[-1].recovery_s == 11
+
+
+def test_a_disk_whose_stops_failed_is_stopped_once_they_work(rig, govern):
+    drive = govern(AtaDrive(refuses_stops=True))
+    rig.wait(DAY_S)
+    drive.refuses_stops = False
+    rig.wait(6 * HOUR_S)
+    assert (drive.moves, rig.status()["problem"]) == (["standby"], None)
+
+
+def test_a_late_first_answer_invents_no_saving(rig, govern):
+    drive = govern(AtaDrive(state="standby", gives_no_state=True), policy="timeout:10")
+    drive.gives_no_state = False
+    rig.wait(HOUR_S)
+    status = rig.status()
+    assert (status["state"], status["evidence"], status["spin_ups"]) == ("standby", "answer", 0)
+    assert status["saved_joules"]["baseline"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_slow_first_answer_invents_no_saving(live_rig):
+    rig = live_rig
+    rig.machine.add_disk("sda", "A")
+    drive = rig.drives["sda"] = AtaDrive(state="standby")
+    drive.on_command = lambda cdb: len(drive.cdbs) == 1 and time.sleep(0.2)
+    rig.start("poll_interval_s = 0.02\n" + disk_table(baseline="timeout:0.5"))
+    rig.until(lambda: rig.status()["state"] == "standby" and (rig.status()["idle_s"] or 0) > 0.7)
+    assert rig.status()["saved_joules"]["baseline"] == pytest.approx(0, abs=1e-6)

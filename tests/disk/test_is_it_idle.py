@@ -164,3 +164,35 @@ def test_observing_sends_nothing_and_still_keeps_accounts(rig, govern):
     rig.stop()
     assert (drive.cdbs, drive.open_modes) == ([], set())
     assert rig.logged("would have woken")
+
+
+@pytest.mark.parametrize("scraped_first", [False, True])
+@pytest.mark.parametrize("was_used", [False, True])
+def test_a_stall_counts_as_idle_only_if_no_counter_moved(rig, govern, was_used, scraped_first):
+    govern()
+    rig.wait(198.5)
+    rig.stall(HOUR_S)
+    if was_used:
+        rig.io("sda")
+    if scraped_first:
+        rig.metrics()
+    rig.wait(0.5)
+    asleep_s = rig.metrics()("state_seconds_total", state="standby")
+    assert asleep_s == pytest.approx(100 if was_used else 100 + HOUR_S, abs=1.1)
+    assert (rig.periods(), len(rig.status()["wakes"])) == ([], was_used)
+
+
+@pytest.mark.parametrize(
+    ("attribute", "gone", "back"), [("size", 0, 9), ("device/state", "offline", "running")]
+)
+def test_a_disk_that_is_detached_or_offline_earns_nothing(rig, govern, attribute, gone, back):
+    govern(mode="observe")
+    rig.wait(200 if attribute == "size" else 50)
+    rig.machine.set("sda", attribute, gone)
+    rig.wait(60)
+    before = rig.status()
+    rig.wait(HOUR_S)
+    assert (before["up"], rig.status()["estimated_joules"]) == (False, before["estimated_joules"])
+    rig.machine.set("sda", attribute, back)
+    rig.wait(5)
+    assert (rig.status()["activity"], rig.status()["state"]) == ("idle", "idle")

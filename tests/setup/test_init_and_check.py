@@ -101,6 +101,7 @@ def test_hd_idles_own_default_is_ten_minutes(tmp_path):
         ('HD_IDLE_OPTS="-i 5', "No closing quotation"),
         ("HD_IDLE_OPTS=-i 5", "no assignment"),
         ('HD_IDLE_OPTS="-a ${DISK:-sda}"', "only a shell"),
+        ("HD_IDLE_OPTS=x\n" + "HD_IDLE_OPTS=$HD_IDLE_OPTS$HD_IDLE_OPTS\n" * 60, "grow past 64 KiB"),
         ("", "does not set HD_IDLE_OPTS"),
     ],
 )

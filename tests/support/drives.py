@@ -77,6 +77,9 @@ class AtaDrive(FakeDrive):
             return 0, b"", self._power_log() if command == 0x2F else self._smart()
         if self.refuses_stops or (command == 0xEF and not self.epc):
             return 2, ata_sense(status=0x51, error=4, key=0xB, code=(0, 0)), b""
+        if command == 0x40:
+            self.state = "active"
+            return 2, ata_sense(), b""
         assert (command, feature) in ((0xE0, 0), (0xEF, 0x4A)), cdb.hex(" ")
         self.move("standby" if command == 0xE0 else {0x82: "idle_b", 0x83: "idle_c"}[count])
         return 2, ata_sense(), b""
@@ -106,6 +109,9 @@ class ScsiDrive(FakeDrive):
                 return 0, b"", struct.pack(">6B6H", 0, 0x8A, 0, 14, 1, 7, 0, 9000, 0, 0, 500, 3000)
             case 0x4D:
                 return 0, b"", bytes([0x10, 0, 0, 20, 0, 1, 3, 16, 0xF * self.self_testing])
+            case 0x1B if cdb[4] == 1:
+                self.state, self.was_stopped_for_good, self.timers_on = "active", False, True
+                return GOOD
             case 0x1B:
                 return self._start_stop(cdb[4] >> 4, cdb[3])
         return ILLEGAL

@@ -102,6 +102,16 @@ class Machine:
                 self.counters[name][_COLUMNS[column]] += amount
         self._publish()
 
+    def add_process(self, pid, name: bytes, read_bytes, file=None):
+        folder = self.proc / str(pid)
+        self.write(folder / "stat", b"%d (%s) S" % (pid, name) + b" 1" * 50)
+        counters = "".join(f"{c}: 0\n" for c in ("rchar", "wchar", "syscr", "syscw", "write_bytes"))
+        self.write(folder / "io", f"{counters}read_bytes: {read_bytes}")
+        self.write(folder / "cmdline", b"")
+        (folder / "fd").mkdir()
+        if file:
+            (folder / "fd/3").symlink_to(file)
+
     def add_cpu(self, cpu, states=C_STATES):
         folder = self.cpu(cpu)
         self.write(folder / "power/pm_qos_resume_latency_us", 0)

@@ -48,6 +48,28 @@ def test_the_other_drop_ins_load_and_a_password_file_arrives(guest):
         assert guest.unit("IPAddressDeny") == ""
 
 
+def test_a_kill_keeps_the_backlog_of_a_store_on_a_watched_disk(guest):
+    """The root disk stands in for it."""
+    guest.sh("echo 1 > /sys/block/vda/queue/rotational")
+    guest.configure(SIMULATED + '[devices.root]\nkind = "disk"\npath = "/dev/vda"')
+    periods = guest.devices()["d"]["periods"] + 2
+    wait_for(lambda: guest.devices()["d"]["periods"] > periods, 90, 1)
+    backlog = "/run/governor/governor-backlog-*/governor.db"
+    stored = "sha256sum /var/lib/governor/governor.db"
+    before = guest.sh(stored)
+    wait_for(lambda: len(guest.sh("governor history d").splitlines()) > periods + 1, 120, 5)
+    guest.sh(f"test -s {backlog}; systemctl kill --kill-whom=main --signal=KILL governor")
+    guest.sh("systemctl restart governor")
+    assert (guest.devices()["d"]["periods"] > periods, guest.sh(stored)) == (True, before)
+
+
+def test_the_sandbox_lets_the_daemon_ask_whether_the_machine_shuts_down(guest):
+    ask = '["sh", "-c", "systemctl show --value --property=SystemState; exit 1"]'
+    guest.configure(f'{SIMULATED}policy = "timeout:0"\nveto = {ask}')
+    answers = ("status 1: running", "status 1: degraded")
+    wait_for(lambda: any(each in guest.devices()["d"]["reason"] for each in answers), 90, 1)
+
+
 def test_an_upgrade_keeps_the_history_and_removal_leaves_no_unit(guest):
     guest.configure(SIMULATED)
     periods = wait_for(lambda: guest.devices()["d"]["periods"], 90, 1)

@@ -1,0 +1,119 @@
+"""A runner can be asked to act, and others can follow what it does."""
+
+import asyncio
+
+import pytest
+
+from tests.support.devices import disk_table, plugin_table
+from tests.support.drives import AtaDrive, ScsiDrive
+from tests.support.profiles import disk
+
+
+def start(rig, drive=None, keys="", **values):
+    rig.machine.add_disk("sda", "A")
+    rig.drives["sda"] = drive or AtaDrive()
+    rig.start(disk_table(keys, **values))
+    rig.wait(10)
+    return rig.service.runners["d"], rig.drives["sda"]
+
+
+@pytest.mark.parametrize(("kind", "keys"), [(AtaDrive, ""), (ScsiDrive, 'commands = "scsi"')])
+def test_a_disk_sleeps_and_wakes_when_asked_and_then_begins_a_new_period(rig, kind, keys):
+    runner, drive = start(rig, kind(), keys)
+    assert (rig.call(runner.sleep()), drive.state) == (None, "standby")
+    rig.wait(20)
+    assert (rig.call(runner.wake()), drive.state, rig.periods()) == (None, "active", [30])
+    assert rig.status()["wakes"][0]["best_guess"] == "it was asked to wake"
+    rig.wait(99)
+    assert drive.moves == ["standby"]
+    rig.wait(2)
+    assert (drive.moves, rig.status()["spin_ups"]) == (["standby"] * 2, 2)
+
+
+def test_a_plug_in_is_woken_when_asked_or_says_why_not(rig, thing):
+    rig.start(plugin_table())
+    rig.wait(200)
+    thing.raises["wake"] = OSError("stuck")
+    runner = rig.service.runners["d"]
+    assert rig.call(runner.wake()) == "OSError('stuck')"
+    assert (rig.call(runner.wake()), thing.state) == (None, "idle")
+
+
+def test_a_wake_that_the_drive_refuses_changes_nothing(rig):
+    runner, drive = start(rig)
+    rig.wait(100)
+    drive.refuses_stops = True
+    assert "refused to start" in rig.call(runner.wake())
+    assert (rig.status()["state"], rig.periods()) == ("standby", [])
+
+
+@pytest.mark.parametrize(
+    ("limits", "traits", "refusal"),
+    [
+        ({"not_before_s": 50}, {}, "standby waits for 50 s"),
+        ({"max_entries_per_day": 0}, {}, "the budget of 0 entries a day into standby is spent"),
+        ({}, {"self_testing": True}, "a self-test is running"),
+    ],
+)
+def test_guards_bind_a_request_to_sleep(rig, limits, traits, refusal):
+    rig.profile(disk(**limits))
+    runner, drive = start(rig, AtaDrive(**traits), policy="never")
+    assert (rig.call(runner.sleep()), drive.moves) == (refusal, [])
+    rig.wait(41)
+    assert drive.moves == ["standby"] * ("not_before_s" in limits)
+
+
+def test_a_disk_in_use_is_not_put_to_sleep(rig):
+    runner, drive = start(rig)
+    rig.io("sda")  # since the last poll
+    assert (rig.call(runner.sleep()), drive.moves) == ("it is in use", [])
+
+
+def test_when_observing_a_request_sends_nothing(rig):
+    runner, drive = start(rig, mode="observe")
+    assert (rig.call(runner.sleep()), rig.status()["state"]) == (None, "standby")
+    assert (rig.call(runner.wake()), rig.status()["state"], drive.cdbs) == (None, "idle", [])
+
+
+def test_a_hold_outlives_a_reload_and_ends_on_time_or_when_lifted(rig):
+    runner, drive = start(rig)
+    runner.hold(500)
+    rig.reload(disk_table(policy="timeout:101"))
+    rig.wait(499)
+    assert (drive.moves, rig.status()["plan"][0]["guard"]["reason"]) == ([], "hold")
+    rig.wait(2)
+    assert drive.moves == ["standby"]
+    rig.io("sda")
+    rig.service.runners["d"].hold(9_000)
+    rig.wait(500)
+    rig.service.runners["d"].hold(0)
+    rig.wait(1)
+    assert drive.moves == ["standby"] * 2
+
+
+def test_a_request_to_a_device_that_is_being_stopped_gets_an_answer(rig, thing):
+    thing.takes_s["enter"] = 20
+    rig.start(plugin_table())
+    runner = rig.service.runners["d"]
+    asked = [rig.loop.create_task(ask()) for ask in (runner.sleep, runner.wake)]
+    rig.wait(1)
+    rig.reload("")
+    asked.append(rig.loop.create_task(runner.wake()))
+    assert rig.call(asyncio.gather(*asked)) == ["the device was stopped"] * 3
+
+
+def test_events_can_be_followed_across_reloads(rig):
+    start(rig)
+    events = []
+    with rig.service.events.connected(events.append):
+        rig.reload(disk_table(policy="timeout:50"))
+        rig.wait(60.5)
+        rig.io("sda")
+        rig.wait(2)
+    assert [event[1:] for event in events] == [
+        ("idle", 10, "idle", None),
+        ("stepped", 60, "standby", None),
+        ("busy", 71, "standby", None),
+        ("woke", 71, "standby", "read on sda"),
+        ("idle", 71, "idle", None),
+    ]
