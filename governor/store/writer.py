@@ -118,7 +118,9 @@ class Writer:
                 self._fill(name, True)
             asked.add(name)
         if not self._is_closed:
-            await self._write(asked, may_wake=may_ride and self._disks.are_busy())
+            # Behind a slow write, the I/O that it was to go along with may be long over.
+            may_ride &= self._clock.now_s() - self._rode_s < WAIT_S
+            await self._write(asked, may_wake=may_ride)
             written.set()
 
     async def _write(self, names: Iterable[str], *, may_wake: bool) -> bool:
