@@ -188,6 +188,7 @@ class Service:
     async def _arrange(self) -> None:
         wanted = self.config.devices | self._discovered
         await self._stop_devices(n for n, r in self.runners.items() if r.config != wanted.get(n))
+        self._writer.records.configured = wanted.keys()
         reported, self._unstarted = self._unstarted, {}
         for name in [name for name in wanted if name not in self.runners]:
             try:

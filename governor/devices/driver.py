@@ -21,6 +21,8 @@ S = TypeVar("S", bound=DeviceSettings, covariant=True)
 
 MAX_PENDING = 1_000
 """Reports pile up only behind a command that hangs."""
+LONG_STALL_S = 30.0
+"""Shorter ones are let pass, or a machine that often stalls would never finish a period."""
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,15 @@ class Driver:
     keeps_state = False
     """True if the device stays where it was put and cannot be asked, so the store must know."""
     wakes_on_exit = False
+    is_hardware_sure = False
+    """True if no two devices can have the same `hardware`."""
+    needs_memory = False
+    """True if without its memory it could mistake other hardware for its own."""
 
     def __init__(self, host: Host, context: Context[DeviceSettings]) -> None:
         self.host, self.faults = host, context.faults
+        self.profile = context.profile
+        """The one that its runner goes by, which a `Belief` refers to."""
         self.hardware: str | None = None
         """What wears out, by a name that stays the same when the device is renamed."""
         self.problem: str | None = None
@@ -73,7 +81,8 @@ class Driver:
 
     def missed(self, gap: Gap) -> None:
         """The running period is not to be trusted."""
-        if isinstance(self._latest, Idle):
+        is_long = gap.was_suspended or self.now_s() - gap.since_s > LONG_STALL_S
+        if is_long and isinstance(self._latest, Idle):
             self.report(Unknown(gap.since_s, gap.reason))
             self.idle()
 

@@ -50,7 +50,7 @@ class Database:
     @classmethod
     def open(cls, path: Path, *, create: bool) -> Self:
         """Raises `CorruptError`, `GovernorError` for a newer format, or `sqlite3.Error`."""
-        uri = _uri(path, "rwc" if create else "rw")
+        uri = f"{path.absolute().as_uri()}?mode={'rwc' if create else 'rw'}"
         database = cls(sqlite3.connect(uri, LOCKED_S, uri=True, check_same_thread=False))
         try:
             database._check(path, create)
@@ -118,53 +118,45 @@ class Database:
                 log.warning("what was learned cannot be read", device=device, error=str(error))
         return contents
 
-    def write(self, updates: Mapping[str, Contents], backlog: Path | None = None) -> None:
-        """All of it or none, and on the disk when this returns. `backlog` is moved in first."""
-        if backlog:
-            self._db.execute("ATTACH ? AS backlog", (_uri(backlog, "rw"),))
-        try:
-            with self._db:
-                if backlog:
-                    self._move_backlog()
-                for device, update in updates.items():
-                    saved = _as_json(update.saved)
-                    self._db.execute("REPLACE INTO main.devices VALUES (?, ?)", (device, saved))
-                    rows = _learned_rows(device, update.learned)
-                    self._db.executemany("REPLACE INTO main.learned VALUES (?, ?, ?, ?, ?)", rows)
-                    steps = ((*each[:3], json.dumps(each.steps)) for each in update.periods)
-                    self._append(device, list(steps))
-        finally:
-            if backlog:
-                self._db.execute("DETACH backlog")
+    def stamp(self) -> str | None:
+        """Nothing in a new file, or in one that only the first release has written."""
+        if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'stamp'").fetchone():
+            return None
+        return next((stamp for (stamp,) in self._db.execute("SELECT stamp FROM stamp")), None)
 
-    def _move_backlog(self) -> None:
-        """One transaction spans both files, so no crash can move a period twice."""
-        self._db.execute("REPLACE INTO main.devices SELECT * FROM backlog.devices")
-        self._db.execute("REPLACE INTO main.learned SELECT * FROM backlog.learned")
-        query = (
-            "SELECT start_s, idle_s, predicted_s, steps FROM backlog.periods "
-            "WHERE device = ? ORDER BY number"
-        )
-        for (device,) in self._db.execute("SELECT device FROM backlog.devices").fetchall():
-            self._append(device, self._db.execute(query, (device,)).fetchall())
-        for table in ("devices", "learned", "periods"):
-            self._db.execute(f"DELETE FROM backlog.{table}")
+    def write(
+        self,
+        updates: Mapping[str, Contents],
+        stamp: str | None,
+        backlog: Mapping[str, Contents] | None = None,
+    ) -> None:
+        """All of it or none, and on the disk when this returns. The backlog's periods go first."""
+        with self._db:
+            self._db.execute("BEGIN")
+            self._db.execute("CREATE TABLE IF NOT EXISTS stamp (stamp TEXT)")
+            self._db.execute("REPLACE INTO stamp (rowid, stamp) VALUES (1, ?)", (stamp,))
+            for device, earlier in (backlog or {}).items():
+                # A crash may have come between an earlier write and the backlog's removal.
+                held = {each[:2] for each in self.periods(device, 2 * len(earlier.periods))}
+                self._append(device, [each for each in earlier.periods if each[:2] not in held])
+            for device, update in updates.items():
+                saved = _as_json(update.saved)
+                self._db.execute("REPLACE INTO devices VALUES (?, ?)", (device, saved))
+                rows = _learned_rows(device, update.learned)
+                self._db.executemany("REPLACE INTO learned VALUES (?, ?, ?, ?, ?)", rows)
+                self._append(device, update.periods)
 
-    def _append(self, device: str, rows: Sequence[tuple[object, ...]]) -> None:
-        if not rows:
+    def _append(self, device: str, periods: Sequence[Record]) -> None:
+        if not periods:
             return
-        query = "SELECT coalesce(max(number), 0) FROM main.periods WHERE device = ?"
+        query = "SELECT coalesce(max(number), 0) FROM periods WHERE device = ?"
         (last,) = self._db.execute(query, (device,)).fetchone()
         self._db.executemany(
-            "INSERT INTO main.periods VALUES (?, ?, ?, ?, ?, ?)",
-            ((device, number, *row) for number, row in enumerate(rows, last + 1)),
+            "INSERT INTO periods VALUES (?, ?, ?, ?, ?, ?)",
+            ((device, n, *p[:3], json.dumps(p.steps)) for n, p in enumerate(periods, last + 1)),
         )
-        query = "DELETE FROM main.periods WHERE device = ? AND number <= ?"
-        self._db.execute(query, (device, last + len(rows) - HISTORY_PERIODS))
-
-
-def _uri(path: Path, mode: str) -> str:
-    return f"{path.absolute().as_uri()}?mode={mode}"
+        query = "DELETE FROM periods WHERE device = ? AND number <= ?"
+        self._db.execute(query, (device, last + len(periods) - HISTORY_PERIODS))
 
 
 def _as_json(saved: Saved) -> str:

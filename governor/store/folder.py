@@ -31,6 +31,7 @@ class Folder:
         self.is_marked = os.path.lexists(self._marker)
         self.was_corrupt = False
         self._lock: int | None = None
+        self._opened: os.stat_result | None = None
 
     @property
     def is_locked(self) -> bool:
@@ -59,27 +60,33 @@ class Folder:
             os.close(self._lock)
         self._lock = None
 
-    def open(self) -> Database:
-        """A database that is corrupt is moved aside, and a new one begun."""
+    def open(self, *, or_begin_anew: bool) -> Database:
+        """With `or_begin_anew`, a database that is corrupt is moved aside for a new one."""
         self.lock()
         try:
             if self.is_marked and self.file.exists() and not self.file.stat().st_size:
                 raise CorruptError(f"{self.file} is empty")
-            return Database.open(self.file, create=True)
+            database = Database.open(self.file, create=True)
         except CorruptError as error:
+            if not or_begin_anew:
+                raise
             log.warning("starting a new store", error=str(error), moved_to=self._move_aside())
             self.was_corrupt = True
             self.mark(False)
-            return Database.open(self.file, create=True)
+            database = Database.open(self.file, create=True)
+        self._opened = self.file.stat()
+        return database
 
     def check_writable(self) -> None:
         """Without a write, which could wake the disk."""
         if not (os.access(self.path, os.W_OK) and os.access(self.file, os.W_OK)):
             raise PermissionError("it is read-only")
 
-    def file_id(self) -> tuple[int, int]:
-        status = self.file.stat()
-        return status.st_dev, status.st_ino
+    def is_replaced(self) -> bool:
+        """Whether the database that was last opened has been removed, or mounted over."""
+        with suppress(FileNotFoundError):
+            return not (self._opened and os.path.samestat(self._opened, self.file.stat()))
+        return True
 
     def mark(self, is_marked: bool) -> None:
         self.is_marked = False

@@ -15,9 +15,9 @@ def read_history(state_folder: Path, runtime_folder: Path, device: str) -> list[
     known: list[str] = []
     path = state_folder / FILE_NAME
     try:
-        if not path.exists():
+        if not (files := [each for each in _files(state_folder, runtime_folder) if each.exists()]):
             raise InputError(f"there is no store at {path}; pass the daemon's --config")
-        for each in _files(state_folder, runtime_folder):
+        for each in files:
             with closing(Database.open(each, create=False)) as database:
                 known += database.devices()
                 periods += database.periods(device)

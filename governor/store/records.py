@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from operator import add
+from typing import NamedTuple
 
 from governor.core.ledger import Totals
 from governor.core.snapshot import Record, Wake
@@ -25,8 +26,8 @@ class Records:
         """Somebody has asked that no step be taken before this."""
         self.has_news = True
         """Whether more than running totals has changed since the last write."""
-        self.relearned: Signal[[]] = Signal()
-        """The store has been read late, and `learned` is now what it held."""
+        self.merged: Signal[[]] = Signal()
+        """A store has been read late, and has changed what was learned and the wear."""
         self._unwritten: deque[Record] = deque(maxlen=HISTORY_PERIODS)
         self._written_learned: Learned = contents.learned
         self._folded: dict[str, float] = {}
@@ -54,9 +55,9 @@ class Records:
         self._folded = current
         return {**lifetime, "spin_ups": lifetime.get(f"entries:{deepest}", 0)}
 
-    def take_update(self, *, learned: bool) -> Contents:
+    def take_update(self, *, whole: bool) -> Contents:
         update = Contents(self.saved.model_copy(deep=True), list(self._unwritten))
-        if learned and self.learned is not self._written_learned:
+        if whole or self.learned is not self._written_learned:
             update.learned = self._written_learned = self.learned
         self._unwritten.clear()
         self.has_news = False
@@ -75,28 +76,37 @@ class Records:
         saved.wear, saved.wear_by_hardware = None, dict.fromkeys(saved.wear_by_hardware)
         saved.state, saved.last_seen = saved.state or "unknown", None
 
-    def merge(self, stored: Contents) -> None:
+    def merge(self, stored: Contents, *, is_known: bool) -> None:
         """Take in what a store holds that was read only after these records were begun."""
-        saved, older = self.saved, stored.saved
-        # Whole records already hold the store's totals, unless this is some other store.
+        recent = {each[:2]: each for each in (*stored.periods, *self.recent)}
+        self.recent = deque(recent.values(), maxlen=RECENT_PERIODS)
+        saved, other = self.saved, stored.saved
+        if is_known and not saved.is_partial:
+            return
+
+        if _periods(other) >= _periods(saved):
+            self.learned = {**self.learned, **stored.learned}
+        else:
+            self.learned = {**stored.learned, **self.learned}
+        # Whole records may share a past with this store, so only partial ones are added to it.
         join = add if saved.is_partial else max
-        for mode, totals in older.lifetime.items():
+        for mode, totals in other.lifetime.items():
             ours = saved.lifetime.setdefault(mode, {})
             ours |= {key: join(ours.get(key, 0), value) for key, value in totals.items()}
-        saved.wear_by_hardware = dict.fromkeys(older.wear_by_hardware) | saved.wear_by_hardware
-        if saved.is_partial:
-            saved.keep_awake |= older.keep_awake
-            saved.driver.update(older.driver)
-            saved.wakes = [*older.wakes, *saved.wakes][-RECENT_WAKES:]
-        self.recent = deque([*stored.periods, *self.recent], maxlen=RECENT_PERIODS)
-        self.has_news = True
+        saved.keep_awake |= other.keep_awake
+        saved.driver.update(other.driver)
+        saved.wakes = sorted({*other.wakes, *saved.wakes}, key=_at_s)[-RECENT_WAKES:]
+        saved.wear_by_hardware |= other.wear_by_hardware
+        self.doubt()
+        self.merged.emit()
 
-        stored_periods = sum(totals.get("periods", 0) for totals in older.lifetime.values())
-        if sum(self.totals.periods) > stored_periods:  # this run has learned more than all before
-            self.learned = {**stored.learned, **self.learned}
-        else:  # what this run began with is later than the store's
-            self.learned = {**self.learned, **stored.learned, **self._written_learned}
-            self.relearned.emit()
+
+class Loaded(NamedTuple):
+    """What a store holds."""
+
+    devices: Mapping[str, Contents]
+    is_known: bool
+    """Whether the records in memory go on from this very store, so that it has no news."""
 
 
 class AllRecords(dict[str, Records]):
@@ -106,19 +116,19 @@ class AllRecords(dict[str, Records]):
         super().__init__({name: Records(contents) for name, contents in backlog.items()})
         self.is_loaded = False
         """Whether the store has been read. Until then, nothing may be written to it."""
+        self.configured: Collection[str] = ()
         self._is_doubted = False
 
     def __missing__(self, name: str) -> Records:
         return self._add(name, Contents(Saved(is_partial=not self.is_loaded)))
 
-    def load(self, stored: Mapping[str, Contents]) -> None:
-        for name, contents in stored.items():
+    def load(self, loaded: Loaded) -> None:
+        for name, contents in loaded.devices.items():
             if name in self:
-                self[name].merge(contents)
+                self[name].merge(contents, is_known=loaded.is_known)
             else:
                 self._add(name, contents)
         for records in self.values():
-            records.has_news |= records.saved.is_partial
             records.saved.is_partial = False
         self.is_loaded = True
 
@@ -128,11 +138,19 @@ class AllRecords(dict[str, Records]):
         for records in self.values():
             records.doubt()
 
-    def take_over(self, hardware: str, heir: Saved) -> list[Wear | None]:
-        """What this hardware had left under each of its names. Any need of a wake passes on."""
-        owners = [each.saved for each in self.values() if hardware in each.saved.wear_by_hardware]
+    def take_over(self, hardware: str, heir: str, *, is_sure: bool) -> list[Wear | None]:
+        """What this hardware had left under each of its names. Any need of a wake passes on.
+
+        Unless its name `is_sure` to be its own, a device that is still configured keeps it.
+        """
+        owners = [
+            records.saved
+            for name, records in self.items()
+            if hardware in records.saved.wear_by_hardware
+            and (is_sure or name == heir or name not in self.configured)
+        ]
         for saved in owners:
-            heir.state = heir.state or saved.state
+            self[heir].saved.state = self[heir].saved.state or saved.state
         return [saved.wear_by_hardware.pop(hardware) for saved in owners]
 
     def _add(self, name: str, contents: Contents) -> Records:
@@ -140,3 +158,11 @@ class AllRecords(dict[str, Records]):
         if self._is_doubted:
             records.doubt()
         return records
+
+
+def _periods(saved: Saved) -> float:
+    return sum(totals.get("periods", 0) for totals in saved.lifetime.values())
+
+
+def _at_s(wake: Wake) -> float:
+    return wake.at_s

@@ -33,6 +33,7 @@ class Wear(Moment):
 class Sighting(Moment):
     state: str
     """Where the device was known to be."""
+    hardware: str | None = None
 
 
 class Saved(BaseModel):

@@ -1,7 +1,11 @@
 """The store, and the backlog in memory for what cannot go there yet. All of it blocks.
 
 The backlog is a database like the store, in the runtime folder, so it outlives the process. It
-takes the writes that would wake the store's disk, and those that the store fails to take.
+takes the writes that would wake the store's disk, and those that the store fails to take. It holds
+all of every device's records, but only the periods that the store lacks.
+
+Each write leaves a new stamp in the store, and the backlog bears the stamp of the store that it
+goes on from. A store with any other stamp holds something unknown, and is merged before a write.
 """
 
 import os
@@ -13,9 +17,9 @@ from pathlib import Path
 import structlog
 
 from governor.core.errors import GovernorError
-from governor.store.database import Database
+from governor.store.database import HISTORY_PERIODS, CorruptError, Database
 from governor.store.folder import Folder, backlog_path, check_owner
-from governor.store.records import RECENT_PERIODS, AllRecords
+from governor.store.records import RECENT_PERIODS, AllRecords, Loaded
 from governor.store.saved import Contents
 
 log = structlog.get_logger()
@@ -25,13 +29,17 @@ class Storage:
     """Whatever goes wrong here becomes one of `problems`, and the governing goes on."""
 
     def __init__(self, state_folder: Path, runtime_folder: Path | None) -> None:
-        self._store = Folder(state_folder)
-        self._backlog = (
-            Folder(backlog_path(state_folder, runtime_folder)) if runtime_folder else None
-        )
+        self._store, self._backlog = Folder(state_folder), None
+        if runtime_folder:
+            self._backlog = Folder(backlog_path(state_folder, runtime_folder))
         self._database: Database | None = None
-        self._loaded_file: tuple[int, int] | None = None
+        self._stamp: str | None = None
+        self._is_read = False
         self._problems: dict[Folder, str] = {}
+        self.has_backlog = False
+        """If not, a write to the backlog must bring everything."""
+        self.is_behind = False
+        """If so, a write to the store must bring everything."""
 
     @property
     def problems(self) -> list[str]:
@@ -48,115 +56,143 @@ class Storage:
 
     def start(self) -> AllRecords:
         """Raises a `GovernorError` if the store is another daemon's, or a later release's."""
-        store, backlog = self._store, self._backlog
-        with suppress(OSError):  # `open` will say why
+        store = self._store
+        with suppress(OSError):  # opening will say why
             store.lock()
-        is_new = _is_absent(store.file)
-        was_whole = store.is_marked or is_new
+        is_new, was_marked = _is_absent(store.file), store.is_marked
         records = AllRecords(self._read_backlog())
-        was_whole &= not records and not self._problems
-        if (stored := self.open(refuse=GovernorError)) is not None or is_new:
-            records.load(stored or {})
-        is_recorded = (was_whole and self.is_open) or (backlog and backlog.is_marked)
-        if not (is_recorded and records.is_loaded) or store.was_corrupt:
-            records.doubt()
-        return records
-
-    def open(self, refuse: type[Exception] | tuple[()] = ()) -> Mapping[str, Contents] | None:
-        """What the store holds, if it is a file that this run has not read before."""
-        stored = None
         try:
-            self._database = self._store.open()
-            if (file := self._store.file_id()) != self._loaded_file:
-                stored, self._loaded_file = self._database.read(RECENT_PERIODS), file
-            self._store.check_writable()
-        except refuse:
+            if loaded := self._open():
+                records.load(loaded)
+            store.check_writable()
+        except GovernorError:
             self.close()
             raise
         except Exception as error:
             self._give_up_store(error)
-        return stored
+        if is_new and not self._is_read:
+            records.load(Loaded({}, is_known=True))
+
+        if self._backlog and self.has_backlog:
+            is_recorded = self._backlog.is_marked and records.is_loaded
+        else:
+            is_recorded, self.is_behind = (was_marked or is_new) and not self._problems, False
+        if store.was_corrupt or not is_recorded:
+            records.doubt()
+        return records
+
+    def reopen(self) -> Loaded | None:
+        """What the store holds, if any of that is news to this run."""
+        loaded = None
+        try:
+            loaded = self._open()
+            self._store.check_writable()
+        except Exception as error:
+            self._give_up_store(error)
+        return loaded
 
     def write_store(self, updates: Mapping[str, Contents], *, mark: bool, flush: bool) -> bool:
-        """With the backlog, which this empties. False if none of it was written."""
-        store, is_written = self._store, False
+        """With the backlog's periods. False if none of it was written."""
+        store, stamp = self._store, os.urandom(8).hex()
         try:
-            if self._database is None or store.file_id() != self._loaded_file:
+            if self._database is None or store.is_replaced():
                 raise FileNotFoundError(f"{store.file} was replaced")
             if not mark:
                 store.mark(False)
-            self._database.write(updates, self._backlog_file())
-            is_written = True
-            store.mark(mark)
-            self._problems.pop(store, None)
+            self._database.write(updates, stamp, self._backlog_periods())
         except Exception as error:
             self._give_up_store(error)
-        if is_written and flush:
+            return False
+        self._stamp, self.is_behind = stamp, False
+        self._problems.pop(store, None)
+        self._remove_backlog()
+        with suppress(OSError):  # without its marker the next run is only more careful
+            store.mark(mark)
+        if flush:
             store.flush()
-        if is_written and store.is_marked:
-            self._remove_backlog()
-        elif is_written:
-            self.write_backlog({}, mark=True)
-        return is_written
+        return True
 
-    def write_backlog(self, updates: Mapping[str, Contents], *, mark: bool) -> bool:
+    def write_backlog(self, updates: Mapping[str, Contents]) -> bool:
         if (backlog := self._backlog) is None:
             return False
-        is_written = False
+        self.is_behind = True
         try:
+            if self.has_backlog and backlog.is_replaced():
+                self.has_backlog = False
+                raise FileNotFoundError(f"{backlog.file} was removed")
             backlog.path.mkdir(mode=0o700, parents=True, exist_ok=True)
             check_owner(backlog.path, self._store.path)
-            with closing(backlog.open()) as database:
-                database.write(updates)
-            is_written = True
-            backlog.mark(mark and not backlog.was_corrupt)
-            self._problems.pop(backlog, None)
+            with closing(backlog.open(or_begin_anew=not self.has_backlog)) as database:
+                database.write(updates, self._stamp)
         except Exception as error:
-            self._give_up(backlog, error)
-        return is_written
+            self.has_backlog = False
+            self._give_up(backlog, "backlog", error)
+            return False
+        self.has_backlog = True
+        self._problems.pop(backlog, None)
+        with suppress(OSError):
+            backlog.mark(self._is_read)
+        return True
 
     def close(self) -> None:
         self._close_database()
         for folder in filter(None, (self._store, self._backlog)):
             folder.unlock()
 
-    def _backlog_file(self) -> Path | None:
-        if self._backlog is None or not self._backlog.is_locked:
+    def _open(self) -> Loaded | None:
+        self._database = self._store.open(or_begin_anew=True)
+        stamp = self._database.stamp()
+        if self._is_read and stamp == self._stamp:
             return None
-        return self._backlog.file if self._backlog.file.exists() else None
+        is_known = stamp is not None and stamp == self._stamp
+        loaded = Loaded(self._database.read(RECENT_PERIODS), is_known)
+        self._stamp, self._is_read, self.is_behind = stamp, True, True
+        return loaded
 
     def _read_backlog(self) -> Mapping[str, Contents]:
-        if (backlog := self._backlog) is None or _is_absent(backlog.path):
+        if (backlog := self._backlog) is None or _is_absent(backlog.file):
             return {}
         try:
             check_owner(backlog.path, self._store.path)
-            with closing(backlog.open()) as database:
-                return database.read(RECENT_PERIODS)
-        except Exception as error:
-            self._give_up(backlog, error)
+            with closing(backlog.open(or_begin_anew=True)) as database:
+                contents, self._stamp = database.read(RECENT_PERIODS), database.stamp()
+        except Exception as error:  # it is left as it is, for a run that can read it
+            self._give_up(backlog, "backlog", error)
             backlog.unlock()
+            self._backlog = None
             return {}
+        self.has_backlog = bool(contents)
+        return contents
+
+    def _backlog_periods(self) -> Mapping[str, Contents]:
+        """Only read, since a runtime folder that is full has no room for a journal."""
+        backlog = self._backlog
+        if backlog is None or not backlog.is_locked or _is_absent(backlog.file):
+            return {}
+        with suppress(CorruptError), closing(Database.open(backlog.file, create=False)) as database:
+            return database.read(HISTORY_PERIODS)
+        return {}
 
     def _remove_backlog(self) -> None:
-        if (backlog := self._backlog) and backlog.is_locked:
+        if (backlog := self._backlog) is None:
+            return
+        if backlog.is_locked:
             shutil.rmtree(backlog.path, ignore_errors=True)
             backlog.unlock()
-            self._backlog = Folder(backlog.path)
-        self._problems.clear()
+        self.has_backlog = False
+        self._problems.pop(backlog, None)
 
     def _give_up_store(self, error: Exception) -> None:
         # A connection that was opened on a read-only file stays read-only, so begin anew.
         self._close_database()
-        self._give_up(self._store, error)
+        self._give_up(self._store, "store", error)
 
-    def _give_up(self, folder: Folder, error: Exception) -> None:
+    def _give_up(self, folder: Folder, what: str, error: Exception) -> None:
         with suppress(OSError):
             folder.mark(False)
         if folder not in self._problems:
-            what = "store" if folder is self._store else "backlog"
-            log.warning(
-                f"governing on without the {what}", folder=str(folder.path), error=str(error)
-            )
+            path = str(folder.path)
+            log.warning(f"governing on without the {what}", folder=path, error=str(error))
         self._problems[folder] = f"nothing is being saved in {folder.path}: {error}"
 
     def _close_database(self) -> None:

@@ -2,13 +2,15 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Protocol, TypeVar
 
 import structlog
 
 from governor.core.units import show_duration
+from governor.store.saved import Contents
 from governor.store.storage import Storage
 from governor.system.clock import Clock
 from governor.system.tasks import let_others_run
@@ -29,7 +31,9 @@ GATHER_S = 0.05
 BATCH = 16
 """Between two batches of devices, a step that is waiting for its own write gets its turn."""
 WAIT_S = 5.0
-"""How long a step, or the exit, waits for a write."""
+"""How long a step waits for its write."""
+SPIN_UP_S = 45.0
+"""How long the exit waits for a write that may have to wake a disk."""
 
 
 class Disks(Protocol):
@@ -53,6 +57,7 @@ class Writer:
         self._routine: list[tuple[str, bool]] = []
         self._routine_s = self._all_s = self._rode_s = self._opened_s = clock.now_s()
         self._may_ride = self._is_closed = False
+        self._is_first = not storage.has_backlog
         self._busy_since_s = math.inf
 
     @property
@@ -98,12 +103,17 @@ class Writer:
 
     async def close(self, *, may_wake: bool) -> None:
         """The last write. Rather than lose it, it wakes the store's disk."""
+        storage, is_held = self._storage, self._disks.could_be_woken()
         try:
-            async with asyncio.timeout(WAIT_S), self._turn:
-                self._is_closed, self._opened_s = True, -math.inf
-                if not await self._write(self.records, may_wake=may_wake) and not may_wake:
-                    await self._write(self.records, may_wake=True)
-                await self._call(self._storage.close)
+            async with asyncio.timeout(SPIN_UP_S if is_held else 2 * WAIT_S), self._turn:
+                self._is_closed = True
+                # First, in case the store takes longer than the exit can wait.
+                is_kept = (is_held or not storage.is_open) and await self._to_backlog(self.records)
+                if may_wake or not is_kept:
+                    await self._reopen()
+                    if not await self._to_store(self.records, mark=True, flush=is_held):
+                        await self._to_backlog(self.records)
+                await self._call(storage.close)
         except Exception as error:
             log.error("the last write did not finish", error=repr(error))
 
@@ -123,44 +133,54 @@ class Writer:
             await self._write(asked, may_wake=may_ride)
             written.set()
 
-    async def _write(self, names: Iterable[str], *, may_wake: bool) -> bool:
-        storage, records = self._storage, self.records
-        is_held = self._disks.could_be_woken()
-        # Its marker must go before the first entry that it will not see.
-        to_store = may_wake or not is_held or storage.is_marked
-        if to_store and not storage.is_open:
-            await self._reopen()
-        to_store &= storage.is_open
-        # Only a write that leaves nothing out may set a marker.
-        names = set(names if storage.is_marked and not is_held else [*names, *self._with_news()])
+    async def _write(self, names: Collection[str], *, may_wake: bool) -> None:
+        storage, is_held = self._storage, self._disks.could_be_woken()
+        # Once at first, so that its marker and stamp do not pass for those of the last write.
+        if may_wake or not is_held or storage.is_marked or self._is_first:
+            self._is_first = False
+            # Not for every step, since a locked store makes each try wait.
+            if self._clock.now_s() - self._opened_s >= HISTORY_EVERY_S - 1:
+                await self._reopen()
+            if await self._to_store(names, mark=not is_held, flush=is_held) and not is_held:
+                return
+        await self._to_backlog(names)
+
+    async def _to_store(self, names: Collection[str], *, mark: bool, flush: bool) -> bool:
+        if not self._storage.is_open:
+            return False
+        write = partial(self._storage.write_store, mark=mark, flush=flush)
+        if not self._storage.is_marked:  # only a write that leaves nothing out may set the marker
+            names = {*names, *self._with_news()}
+        return await self._hand_over(write, names, whole=self._storage.is_behind)
+
+    async def _to_backlog(self, names: Collection[str]) -> bool:
+        storage = self._storage
+        return await self._hand_over(storage.write_backlog, names, whole=not storage.has_backlog)
+
+    async def _hand_over(
+        self, write: Callable[[Mapping[str, Contents]], bool], names: Collection[str], whole: bool
+    ) -> bool:
+        names = list(self.records if whole else names)
         for number, name in enumerate(names, 1):
             self._fill(name, False)
             if number % BATCH == 0:
                 await let_others_run()
-
-        is_loaded, is_last = records.is_loaded, self._is_closed
-        updates = {name: records[name].take_update(learned=is_loaded) for name in names}
-
-        def write() -> bool:
-            mark = is_last or not is_held
-            if to_store and storage.write_store(updates, mark=mark, flush=is_held):
-                return True
-            return storage.write_backlog(updates, mark=is_loaded)
-
+        updates = {name: self.records[name].take_update(whole=whole) for name in names}
         is_written = False
         try:
-            is_written = await self._call(write)
+            is_written = await self._call(lambda: write(updates))
         finally:
             for name, update in () if is_written else updates.items():
-                records[name].put_back(update)
+                self.records[name].put_back(update)
         return is_written
 
     async def _reopen(self) -> None:
-        """Not for every step, since a locked store makes each try wait."""
-        if self._clock.now_s() - self._opened_s >= HISTORY_EVERY_S - 1:
+        if not self._storage.is_open:
             self._opened_s = self._clock.now_s()
-            if (stored := await self._call(self._storage.open)) is not None:
-                self.records.load(stored)
+            if loaded := await self._call(self._storage.reopen):
+                for name in loaded.devices:
+                    self._fill(name, True)
+                self.records.load(loaded)
 
     def _with_news(self) -> list[str]:
         return [name for name, records in self.records.items() if records.has_news]

@@ -150,3 +150,28 @@ def test_a_stall_drops_the_period_of_a_device_that_is_asked(rig, thing):
     assert rig.status()["estimated_joules"]["always_on"] == pytest.approx(250, abs=5)
     rig.wait(6)
     assert all(length_s < 6 for length_s in rig.periods())
+
+
+def test_short_stalls_do_not_keep_a_device_awake(rig, thing):
+    rig.start(plugin_table())
+    for _ in range(3):
+        rig.wait(60)
+        rig.stall(3.5)
+    assert thing.state == "standby"
+
+
+def test_other_hardware_under_the_same_name_is_not_believed_asleep(rig, thing):
+    rig.start(plugin_table(f"{STAYS}\noptions.room = 1"))
+    rig.wait(200)
+    rig.reload(plugin_table(f"{STAYS}\noptions.room = 2"))
+    assert belief(rig) == ("idle", "none")
+
+
+def test_two_devices_with_the_same_settings_have_a_budget_each(rig, thing):
+    """Programs can tell them apart by $GOVERNOR_DEVICE."""
+    rig.profile(disk(max_entries_per_day=9))
+    rig.start(plugin_table() + plugin_table(name="awake", policy="never"))
+    rig.wait(200)
+    rig.stop()
+    rig.start()
+    assert [int(rig.status(name)["wear"][0]["left"]) for name in ("d", "awake")] == [8, 9]

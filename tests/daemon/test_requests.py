@@ -117,3 +117,11 @@ def test_events_can_be_followed_across_reloads(rig):
         ("woke", 71, "standby", "read on sda"),
         ("idle", 71, "idle", None),
     ]
+
+
+def test_a_wake_that_is_lost_on_its_way_back_leaves_the_disk_in_doubt(rig):
+    runner, drive = start(rig, keys="probe = false")
+    rig.wait(100)
+    drive.lose_next(0x40)
+    assert "Input/output error" in rig.call(runner.wake())
+    assert (rig.status()["state"], rig.status()["evidence"]) == ("idle", "doubt")

@@ -181,17 +181,21 @@ def test_the_stores_disk_is_not_written_while_it_is_attached_anew(rig, govern):
     assert (rig.status()["up"], written(rig)) == (False, before)
 
 
-@pytest.mark.parametrize("gap", ["reload", "restart", "kill", "refused stop", "counters reset"])
+@pytest.mark.parametrize(
+    "gap", ["reload", "restart", "kill", "refused stop", "lost stop", "counters reset"]
+)
 def test_the_wait_for_a_self_test_is_kept_without_probing(rig, govern, gap):
     drive = govern(AtaDrive(refuses_stops=gap == "refused stop"), "probe = false")
     rig.io("sda")
-    rig.wait(110 if gap == "refused stop" else 50)
+    if gap == "lost stop":
+        drive.lose_next(0xE0)
+    rig.wait(110 if gap.endswith("stop") else 50)
     drive.refuses_stops, drive.self_testing = False, True
     if gap == "reload":
         rig.reload(disk_table("probe = false", policy="timeout:101"))
     elif gap == "counters reset":
         rig.machine.io("sda", read=-500)
-    elif gap != "refused stop":
+    elif not gap.endswith("stop"):
         rig.stop() if gap == "restart" else rig.kill()
         rig.start()
     rig.wait(HOUR_S)

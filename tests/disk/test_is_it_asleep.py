@@ -207,3 +207,12 @@ def test_a_slow_first_answer_invents_no_saving(live_rig):
     rig.start("poll_interval_s = 0.02\n" + disk_table(baseline="timeout:0.5"))
     rig.until(lambda: rig.status()["state"] == "standby" and (rig.status()["idle_s"] or 0) > 0.7)
     assert rig.status()["saved_joules"]["baseline"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_drive_that_comes_back_in_a_state_that_was_left_out_is_not_flooded(rig, govern):
+    drive = govern(AtaDrive(epc=False), **EPC)
+    drive.state = "idle_b"
+    rig.clock.suspend(60)
+    drive.on_command = lambda cdb: len(drive.cdbs) > 99 and setattr(drive, "state", "active")
+    rig.wait(1_000)
+    assert (drive.moves, len(drive.cdbs) < 20) == (["standby"], True)

@@ -1,5 +1,6 @@
 """Whatever is wrong with the store, what it held stays, and what comes since is added."""
 
+import asyncio
 import os
 import shutil
 import sqlite3
@@ -17,7 +18,7 @@ from governor.store import database
 from governor.store.database import Database
 from governor.store.folder import backlog_path
 from governor.system import threads
-from tests.support.devices import disk_table
+from tests.support.devices import disk_table, table
 from tests.support.drives import AtaDrive
 from tests.support.profiles import disk
 from tests.support.project import need, need_root, sh
@@ -52,18 +53,19 @@ def backlog_of(rig):
 
 
 @contextmanager
-def locked(rig):
-    with closing(sqlite3.connect(rig.folder / "state/governor.db", isolation_level=None)) as other:
+def locked(rig, folder=None):
+    file = (folder or rig.folder / "state") / "governor.db"
+    with closing(sqlite3.connect(file, isolation_level=None)) as other:
         other.execute("BEGIN EXCLUSIVE")
         yield
 
 
 @contextmanager
 def failing(monkeypatch, error, backlog_too=False):
-    def write(db, updates, backlog=None, real=Database.write):
+    def write(db, *arguments, real=Database.write):
         if backlog_too or "backlog" not in db._db.execute("PRAGMA database_list").fetchone()[2]:
             raise error
-        real(db, updates, backlog)
+        real(db, *arguments)
 
     with monkeypatch.context() as patch:
         patch.setattr(Database, "write", write)
@@ -72,7 +74,7 @@ def failing(monkeypatch, error, backlog_too=False):
 
 @pytest.mark.parametrize("restarts", [0, 2])
 def test_a_store_that_is_locked_at_the_start_is_merged_once_it_opens(rig, restarts):
-    rig.start(disk_table(policy="auto", path="/dev/sda"))
+    rig.start(disk_table(policy="auto"))
     live(rig, 20, HOUR_S)
     before = rig.service.snapshot("d")
     rig.stop()
@@ -106,7 +108,9 @@ def test_what_a_long_run_learned_without_the_store_outranks_the_little_in_it(rig
     with locked(rig):
         rig.start()
         live(rig, 12, 1_000)
-    weights = rig.service.snapshot("d").weights
+        weights = rig.service.snapshot("d").weights
+        rig.stop()
+        rig.start()
     rig.wait(31)
     rig.stop()
     rig.start()
@@ -114,6 +118,7 @@ def test_what_a_long_run_learned_without_the_store_outranks_the_little_in_it(rig
 
 
 def test_a_late_store_brings_back_the_switch_and_the_disk_behind_a_kernel_name(rig):
+    rig.profile(disk())
     rig.start(disk_table(path="/dev/sda"))
     rig.service.keep_awake("d", True)
     rig.stop()
@@ -123,6 +128,7 @@ def test_a_late_store_brings_back_the_switch_and_the_disk_behind_a_kernel_name(r
         rig.drives[name] = AtaDrive()
     with locked(rig):
         rig.start()
+        rig.wait(200)
     rig.wait(HOUR_S)
     assert (rig.status()["keep_awake"], rig.drives["sda"].moves) == (True, [])
     rig.service.keep_awake("d", False)
@@ -157,16 +163,60 @@ db.execute("INSERT INTO devices VALUES ('x', zeroblob(9000000))"); os._exit(0)""
 
 
 def test_a_store_that_is_mounted_late_is_not_overwritten(rig):
-    rig.start(disk_table())
+    rig.start(disk_table(policy="auto"))
     live(rig, 7)
+    rig.service.keep_awake("d", True)
+    weights = rig.service.snapshot("d").weights
     rig.stop()
     (rig.folder / "state").rename(rig.folder / "real")
     rig.start()
-    live(rig, 1)
+    rig.wait(1_000)
     shutil.rmtree(rig.folder / "state")
     (rig.folder / "real").rename(rig.folder / "state")
-    rig.wait(HOUR_S)
-    assert (rig.status()["periods"], stored_periods(rig)) == (7, 8)
+    rig.wait(1_000)
+    after = rig.service.snapshot("d")
+    assert (after.weights, after.keep_awake, wear_left(rig) < 1) == (weights, True, True)
+    assert (after.lifetime["periods"], stored_periods(rig)) == (7, 7)
+
+
+@pytest.mark.parametrize("damage", ["deleted", "overwritten"])
+def test_a_store_that_is_begun_anew_gets_every_device(rig, damage):
+    rig.start(disk_table() + table("other", "speed = 50", kind="simulated"))
+    live(rig, 9, 150)
+    rig.wait(200)
+    left, file = wear_left(rig), rig.folder / "state/governor.db"
+    file.unlink() if damage == "deleted" else file.write_bytes(b"rubbish" * 9_999)
+    rig.wait(100)
+    rig.kill()
+    rig.start()
+    assert (rig.status()["periods"], wear_left(rig)) == (9, pytest.approx(left, abs=0.1))
+
+
+def test_a_full_runtime_folder_does_not_block_the_store(rig, monkeypatch):
+    need_root()
+    (runtime := rig.folder / "run").mkdir()
+    sh(need("mount"), "-t", "tmpfs", "-o", "size=1m", "none", runtime)
+    try:
+        monkeypatch.setenv("RUNTIME_DIRECTORY", str(runtime))
+        rig.start(disk_table())
+        with locked(rig):
+            live(rig, 2)
+            rig.wait(40)
+            with pytest.raises(OSError, match="No space"):
+                (runtime / "filler").write_bytes(bytes(2**21))
+            live(rig, 1)
+        rig.wait(61)
+        assert (stored_periods(rig), rig.problems()) == (3, [])
+    finally:
+        sh("umount", "--lazy", runtime)
+
+
+def test_history_shows_a_backlog_that_has_no_store(rig):
+    (rig.folder / "state").write_text("a file, not a folder")
+    rig.start(disk_table())
+    live(rig, 3)
+    rig.wait(40)
+    assert len(rig.history()) == 3
 
 
 @pytest.mark.parametrize("backlog_too", [False, True])
@@ -303,13 +353,65 @@ class TestOnAWatchedDisk:
         rig.start()
         assert wear_left(rig) == pytest.approx(left)
 
+    def test_the_exit_waits_for_the_disk_to_spin_up(self, rig, monkeypatch):
+        def slowly(call):
+            future = Future()
+            rig.loop.call_later(12, lambda: future.set_result(call()))
+            return future
+
+        monkeypatch.setattr(threads, "start", slowly)
+        rig.call(rig.service.stop(lambda: asyncio.sleep(0, True)))
+        assert stored_periods(rig) == 6
+
+    def test_a_crash_before_the_backlog_is_removed_doubles_nothing(self, rig):
+        shutil.copytree(backlog_of(rig), rig.folder / "copy")
+        live(rig, 1)
+        rig.kill()
+        shutil.copytree(rig.folder / "copy", backlog_of(rig), dirs_exist_ok=True)
+        rig.start()
+        rig.wait(HOUR_S)
+        live(rig, 1)
+        assert (rig.status()["periods"], len(rig.periods())) == (8, 8)
+        assert stored_periods(rig) == 8
+
+    def test_a_backlog_does_not_outrank_a_store_that_has_moved_on(self, rig, monkeypatch):
+        rig.stop()
+        with monkeypatch.context() as patch:
+            patch.setenv("RUNTIME_DIRECTORY", f"{os.environ['RUNTIME_DIRECTORY']}/other")
+            rig.start()
+            live(rig, 10, 50)
+            weights = rig.service.snapshot("d").weights
+            rig.stop()
+        rig.start()
+        assert (rig.service.snapshot("d").weights, wear_left(rig)) == (weights, 0)
+        assert (rig.status()["periods"], len(rig.history())) == (10, 16)
+
+    def test_a_backlog_that_cannot_be_read_is_left_for_the_next_run(self, rig):
+        rig.stop()
+        with locked(rig, backlog_of(rig)):
+            rig.start()
+        rig.wait(HOUR_S)
+        rig.stop()
+        rig.start()
+        assert (rig.status()["periods"], len(rig.history())) == (6, 6)
+
+    def test_a_backlog_that_is_removed_is_begun_again_with_every_device(self, rig):
+        rig.reload(table("other", kind="simulated") + disk_table(policy="auto"))
+        left = wear_left(rig)
+        shutil.rmtree(backlog_of(rig))
+        for _ in range(2):
+            rig.call(rig.service.save(["other"]))
+        rig.kill()
+        rig.start()
+        assert (wear_left(rig), rig.status()["periods"]) == (pytest.approx(left), 6)
+
     @pytest.mark.parametrize("reason", ["shutdown", "no backlog", "awake"])
     def test_the_exit_writes_the_store(self, rig, monkeypatch, reason):
         async def is_shutdown():
             return reason == "shutdown"
 
         if reason == "no backlog":
-            monkeypatch.setattr(rig.service.storage, "write_backlog", lambda *_, **__: False)
+            monkeypatch.setattr(rig.service.storage, "write_backlog", lambda _: False)
         if reason == "awake":
             rig.call(rig.service.runners["d"].wake())
         periods, left = len(rig.periods()), wear_left(rig)

@@ -43,7 +43,7 @@ class Thing:
 @pytest.fixture
 def thing(monkeypatch):
     thing = Thing()
-    monkeypatch.setitem(sys.modules, "mine", types.SimpleNamespace(Thing=lambda: thing))
+    monkeypatch.setitem(sys.modules, "mine", types.SimpleNamespace(Thing=lambda **options: thing))
     return thing
 
 

@@ -1,6 +1,7 @@
 """Drives that keep state, behind the ioctl. They know the wire format and nothing of governor's."""
 
 import ctypes
+import errno
 import fcntl
 import os
 import struct
@@ -45,6 +46,14 @@ class FakeDrive:
         self.moves.append(state)
         if not self.ignores_stops:
             self.state = state
+
+    def lose_next(self, ata_command):
+        def lose(cdb):
+            if cdb[14] == ata_command:
+                self.on_command = lambda cdb: None
+                raise OSError(errno.EIO, os.strerror(errno.EIO))
+
+        self.on_command = lose
 
     def query(self):
         state = self.state

@@ -13,7 +13,7 @@ TRUSTED_S = 300.0
 class Carryover:
     def __init__(self, name: str, driver: Driver, records: AllRecords, is_in_control: bool) -> None:
         self._driver, self._all, self._saved = driver, records, records[name].saved
-        self._is_in_control = is_in_control
+        self._name, self._is_in_control = name, is_in_control
         self._hardware: str | None = None
 
     def recall_wear(self, controller: Controller) -> None:
@@ -21,7 +21,8 @@ class Carryover:
         noted = [self._saved.wear]
         if self._is_in_control and (hardware := self._driver.hardware):
             self._hardware = hardware
-            noted += self._all.take_over(hardware, self._saved)
+            is_sure = self._driver.is_hardware_sure
+            noted += self._all.take_over(hardware, self._name, is_sure=is_sure)
         for wear in noted:
             age_s = wear.age_s(self._now()) * self._driver.speed if wear else 0
             controller.wear.restore(wear.left if wear else None, age_s, self._driver.now_s())
@@ -36,7 +37,8 @@ class Carryover:
         belief = Belief(needs_wake=self._driver.keeps_state and saved.state is not None)
         if seen and seen.boot_id == now.boot_id and seen.state in names:
             state = names.index(seen.state)
-            if state == 0 or seen.age_s(now) <= TRUSTED_S:
+            is_same = seen.hardware == self._driver.hardware
+            if state == 0 or (is_same and seen.age_s(now) <= TRUSTED_S):
                 belief = belief._replace(state=state, evidence=Evidence.MEMORY)
         controller.belief = belief
 
@@ -50,7 +52,7 @@ class Carryover:
             is_known = is_handed_over and self._driver.keeps_state
         else:
             is_known = belief.is_surely_awake
-        seen = Sighting(state=names[belief.state], **vars(self._now()))
+        seen = Sighting(state=names[belief.state], hardware=self._hardware, **vars(self._now()))
         saved.last_seen = seen if is_known else None
         if self._driver.keeps_state:
             saved.state = names[belief.state or -1] if belief.needs_wake else None

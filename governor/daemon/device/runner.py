@@ -3,6 +3,7 @@
 import asyncio
 import math
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 
 import structlog
@@ -20,7 +21,7 @@ from governor.daemon.device.learning import Learning
 from governor.daemon.device.requests import Refusal, Requests
 from governor.daemon.device.stepper import RETRY_S, Stepper
 from governor.devices.driver import Context
-from governor.devices.errors import DeviceError
+from governor.devices.errors import DeviceError, RefusedError
 from governor.devices.host import Host
 from governor.devices.reports import Attached, Busy, Failed, Fitted, Found, Idle, Report, Unknown
 from governor.store.writer import Writer
@@ -64,6 +65,8 @@ class Runner:
         self._carryover.recall_wear(self.controller)
         self._carryover.recall_belief(self.controller)
         records.has_news = True
+        self._connections = ExitStack()
+        self._connections.enter_context(records.merged.connected(self._recall))
 
     @property
     def controller(self) -> Controller:
@@ -77,10 +80,7 @@ class Runner:
         """Until cancelled. After a failure it can be called again."""
         driver = self.driver
         try:
-            with (
-                driver.watching(),
-                self.records.relearned.connected(lambda: self._learning.recall()),
-            ):
+            with driver.watching():
                 self.has_started.set()
                 await run_together(driver.keep_asking(), self._hooks.run(), self._follow())
         except Exception:
@@ -96,6 +96,7 @@ class Runner:
         self.controller.abandon(self.driver.read_up_to_s())
         await self._stepper.release(self.controller)
         self.fill_records(learned=True, is_handed_over=True)
+        self._connections.close()
         self.records.has_news = True
 
     # What a runner can be asked. Guards bind all of it, and when observing nothing is sent.
@@ -255,10 +256,17 @@ class Runner:
         before = self.controller
         self.fill_records(learned=True)
         self._learning = Learning(self.config, profile, at_s, self.records, self._log)
-        self.controller.belief = before.belief._replace(state=0)
+        self.controller.belief, self.driver.profile = before.belief._replace(state=0), profile
         self._carryover.recall_wear(self.controller)
         if before.period:
             await self._begin(at_s)
+
+    def _recall(self) -> None:
+        controller = self.controller
+        self._learning.recall()
+        self._carryover.recall_wear(controller)
+        if self.is_in_control and self.driver.keeps_state:
+            controller.belief = controller.belief._replace(needs_wake=True)
 
     def _note_state(self, what: Happening, at_s: float) -> None:
         controller = self.controller
@@ -287,6 +295,8 @@ class Runner:
         try:
             await self._stepper.rouse()
         except DeviceError as error:
+            if not isinstance(error, RefusedError):  # it may have started all the same
+                self._found(0, at_s, Evidence.DOUBT)
             return str(error)
         await self._end(at_s, "it was asked to wake")
         if was_idle:

@@ -143,6 +143,8 @@ class Stepper:
             return Hold("switch", "the keep-awake switch is on", math.inf)
         if (left_s := self._records.held_until_s - self._driver.host.clock.now_s()) > 0:
             return Hold("hold", "it was asked to stay awake", left_s * self._driver.speed)
+        if self._records.saved.is_partial and self._driver.needs_memory:
+            return Hold("store", "only the store can tell which device is meant", RETRY_S)
         if now_s < self._step_again_s:
             return Hold("backoff", self.failure or "", self._step_again_s - now_s)
         return keep_awake(self._hours, local_s(self._driver.wall_s(now_s)))

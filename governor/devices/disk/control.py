@@ -59,7 +59,7 @@ class DiskControl:
         self._driver, self._usage, self._worker = driver, usage, worker
         self._settings, self._declared = context.settings, context.profile
         self._commands = DiskCommands(disk, context.settings, usage.expect_read)
-        self._stage, self._profile = Stage.NEW, context.profile
+        self._stage = Stage.NEW
         self._lack: str | None = None
         self._asked_s = self._stopped_s = self._rest_until_s = -math.inf
         self._undone_stops = 0
@@ -104,7 +104,10 @@ class DiskControl:
             if condition is None and condition_of(state) != Condition.STANDBY:
                 return Hold("state_unknown", "the drive may already be deeper", RETRY_S)
             # A drive with its heads parked is running no test, and asking could wake it.
-            if _is_awake(condition, belief) and await self._call(DiskCommands.is_self_testing):
+            # Unasked, one whose stop was lost on the way is more likely spinning than not.
+            is_lost = not self._settings.probe and belief[:2] == (0, Evidence.DOUBT)
+            may_be_testing = is_lost or _is_awake(condition, belief)
+            if may_be_testing and await self._call(DiskCommands.is_self_testing):
                 return Hold("self_test", "a self-test is running", RETRY_S)
         except DeviceError as error:
             driver.problem = str(error)
@@ -152,7 +155,7 @@ class DiskControl:
             condition, driver.problem = None, str(error)
         # Unknown is never asleep.
         found = await self._tell(condition, belief)
-        if found is None or self._profile.names.index(found) > belief.state:
+        if found is None or self._driver.profile.names.index(found) > belief.state:
             self._undone_stops = 0
             return
         driver.faults["silent_wake"] += 1
@@ -169,16 +172,16 @@ class DiskControl:
             await self._tell(condition, belief)
         may_ask = _is_awake(condition, belief) or self._driver.is_busy or not self._settings.probe
         if self._stage is not Stage.FITTED and may_ask:
-            self._profile, unable = await self._call(lambda each: each.fitted(self._declared))
+            fitted, unable = await self._call(lambda each: each.fitted(self._declared))
             self._stage = Stage.FITTED
             self._lack = f"the drive cannot enter {', '.join(unable)}" if unable else None
             self._driver.problem = self._lack
-            self._driver.report(Fitted(self._driver.now_s(), self._profile))
+            self._driver.report(Fitted(self._driver.now_s(), fitted))
         return condition
 
     async def _tell(self, condition: Condition | None, belief: Belief) -> str | None:
         """Report the drive's answer if it is news, and return the state that was reported."""
-        driver, names = self._driver, self._profile.names
+        driver, names = self._driver, self._driver.profile.names
         state = self._state_at(condition or Condition.ACTIVE)
         if state == names[belief.state] and belief.is_first_hand:
             return None
@@ -192,7 +195,7 @@ class DiskControl:
 
     def _state_at(self, condition: Condition) -> str:
         """The deepest of the profile's states that a drive in this condition has reached."""
-        awake, *deeper = self._profile.states
+        awake, *deeper = self._driver.profile.states
         reached = [state for state in deeper if (condition_of(state) or math.inf) <= condition]
         return [awake, *reached][-1].name
 

@@ -16,7 +16,7 @@ from governor.devices.disk.commands import DiskCommands
 from governor.devices.disk.control import DiskControl
 from governor.devices.disk.culprits import guess_cause, process_bytes
 from governor.devices.disk.diskstats import Counters, Diskstats
-from governor.devices.disk.identity import hardware_name, locate
+from governor.devices.disk.identity import hardware_name, is_kernel_name, locate
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.disk.survey import survey
 from governor.devices.disk.sysfs import Block
@@ -48,9 +48,12 @@ class Attachment:
 
 
 class DiskDriver(Driver):
+    is_hardware_sure = True
+
     def __init__(self, host: Host, context: Context[DiskSettings]) -> None:
         super().__init__(host, context)
         self._context, self._settings = context, context.settings
+        self.needs_memory = is_kernel_name(host.paths, context.settings.path)
         self._stats = host.shared(Diskstats)
         self._attachment: Attachment | None = None
         self._last_control: DiskControl | None = None

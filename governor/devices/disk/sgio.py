@@ -85,7 +85,8 @@ def send(node: Path, cdb: bytes, read_bytes: int = 0) -> Reply:
         ) from None
     except OSError as error:
         why = "it takes no SCSI commands" if error.errno == errno.ENOTTY else error.strerror
-        raise RefusedError(f"cannot command {node}: {why}") from None
+        kind = DeviceError if error.errno in (errno.EIO, errno.ETIMEDOUT) else RefusedError
+        raise kind(f"cannot command {node}: {why}") from None
     if header.host_status or header.driver_status & 0x0F not in (0, DRIVER_SENSE):
         raise DeviceError(
             f"command {cdb[0]:02X} to {node} was lost or timed out "
