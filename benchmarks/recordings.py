@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from governor import Profile, Trace, compare, load_profile, read_trace
+from governor import Profile, Score, Trace, compare, load_profile, read_trace
 
 # Cost over the optimum of an untuned prototype that learns the distribution of lengths.
 PROTOTYPE = {
@@ -21,6 +21,12 @@ PROTOTYPE = {
     "appliance_tracebase_monitor": 1.40,
 }
 WEEK_LONG = list(PROTOTYPE)[:4]
+AGAINST_TIMEOUT = [
+    *WEEK_LONG,
+    *("appliance_tracebase_monitor", "gpu_alibaba_genai_all", "web_smallsite_2004", "server_git"),
+    *("home_kasteren_a", "home_mit", "media_music_a", "media_music_tracks"),
+    *("media_video_a", "media_video_c"),
+]
 
 read = cache(read_trace)
 
@@ -28,6 +34,13 @@ read = cache(read_trace)
 def real_trace(data: Path, name: str) -> tuple[Trace, Profile]:
     profile = "disk" if name.startswith(("disk", "flash")) else "server"
     return read(data / f"traces/{name}.csv"), load_profile(data / f"profiles/{profile}.toml")
+
+
+def against_timeout(data: Path, name: str, profile: Profile, timeout_s: int) -> tuple[Score, Score]:
+    """The scores of `auto:T` and of the timeout with no guard."""
+    trace, policy = read(data / f"traces/{name}.csv"), f"auto:{timeout_s}"
+    replay = compare(trace, profile, [policy], baseline=f"timeout:{timeout_s}")
+    return replay.policies[policy], replay.baseline
 
 
 def published_rows(data: Path) -> list[dict[str, str]]:

@@ -5,7 +5,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import islice
 from pathlib import Path
+from random import Random
 
 import numpy as np
 
@@ -14,8 +16,11 @@ from governor import Trace, compare, load_profile
 from governor.core.controller import Controller
 from governor.core.policies import make_policy
 from governor.core.policies.base import Outlook
+from governor.devices.workloads import daily
 from governor.replay.predictions import noisy
+from governor.store.database import HISTORY_PERIODS
 
+FIRST_RELEASE = "85560d0"
 IBM, DISK = load_profile("ibm"), load_profile("hdd-3.5-epc")
 
 
@@ -108,7 +113,42 @@ def whole_commands():
     print_table("Whole commands", ["command", "seconds", "peak MB"], rows)
 
 
+RATE = """
+import sys, time, governor
+trace, profile = governor.read_trace(sys.argv[1]), governor.load_profile("hdd-3.5")
+began_s = time.perf_counter()
+governor.compare(trace, profile, [sys.argv[2]])
+print(len(trace) / (time.perf_counter() - began_s))
+"""
+
+
+def against_first_release():
+    """On a full store's worth of periods. It takes a clone, for the release's code."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", FIRST_RELEASE], capture_output=True, check=True)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        periods = list(islice(daily(Random(1), 0), HISTORY_PERIODS))
+        trace = Path(folder, "full.csv")
+        np.savetxt(trace, periods, "%.3f", ",", header="start_s,idle_s", comments="")
+
+        def python(where, *arguments):
+            return subprocess.check_output([sys.executable, *arguments], cwd=where)
+
+        rows = []
+        for name, where, policy in (("first release", folder, "auto"), ("now", ".", "auto:600")):
+            rate = max(float(python(where, "-c", RATE, trace, policy)) for _ in range(3))
+            whole_s = seconds(python, where, "-m", "governor", "replay", trace, "--profile=hdd-3.5")
+            rows.append([name, policy, f"{rate:,.0f}", f"{whole_s:.1f}"])
+    header = ["code", "policy", "periods a second", "the default replay, seconds"]
+    print_table(f"{HISTORY_PERIODS:,} periods under hdd-3.5", header, rows)
+
+
 if __name__ == "__main__":
-    parts = {"throughput": throughput, "scaling": scaling, "commands": whole_commands}
+    parts = {
+        "throughput": throughput,
+        "scaling": scaling,
+        "commands": whole_commands,
+        "release": against_first_release,
+    }
     for part in sys.argv[1:] or parts:
         parts[part]()

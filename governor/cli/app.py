@@ -7,6 +7,9 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from governor.core.errors import InputError
+from governor.core.units import parse_duration
+
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
@@ -39,6 +42,13 @@ def _print_version(is_asked: bool) -> None:
 
         print(f"governor {version('power-governor')}")
         raise typer.Exit
+
+
+def _seconds(flag: str, text: str | None) -> float | None:
+    try:
+        return None if text is None else parse_duration(text)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
 
 
 def _or_system(config: Path | None) -> Path | None:
@@ -123,16 +133,19 @@ def replay(
     profile: Annotated[str, Option(help="A built-in profile, such as hdd-3.5, or a file.")],
     policy: Annotated[
         list[str] | None,
-        Option(help="May be repeated. By default auto, paper, timeout:600 and never."),
+        Option(help="May be repeated. By default auto:600, auto, paper and never."),
     ] = None,
+    baseline: Annotated[
+        str, Option(help="What you have now. It runs with no guard, as under hd-idle.")
+    ] = "timeout:600",
     predictor: Annotated[
-        str, Option(help="share, last, ewma, trace, noisy:SIGMA or package.module:Class.")
+        str, Option(help="share, forecast, last, ewma, trace, noisy:SIGMA or package.module:Class.")
     ] = "share",
     seed: Annotated[int, Option(min=0, help="For noise, and for draws under a wear budget.")] = 0,
     json: Json = False,
     plot: Annotated[Path | None, Option(help="Draw energy against spin-ups in this file.")] = None,
     min_idle: Annotated[
-        float | None, Option(help="The shortest gap in a log that is a period. By default 1 s.")
+        str | None, Option(help="The shortest gap in a log that is a period. By default 1 s.")
     ] = None,
     device: Annotated[str | None, Option(help="Which disk or CPU, if there are several.")] = None,
     column: Annotated[str | None, Option(help="The column of timestamps or lengths.")] = None,
@@ -140,7 +153,7 @@ def replay(
     decimal: Annotated[Decimal | None, Option(help="The file's decimal mark.")] = None,
     encoding: Annotated[str | None, Option(help="The file's code page.")] = None,
     hd_idle_timeout: Annotated[
-        float | None, Option(help="The timeout that an hd-idle log was made with.")
+        str | None, Option(help="The timeout that an hd-idle log was made with, like 10m.")
     ] = None,
 ) -> None:
     """Compare policies on a trace: what would each have saved?"""
@@ -148,15 +161,15 @@ def replay(
     from governor.traces import ReadOptions
 
     options = ReadOptions(
-        min_idle_s=min_idle,
+        min_idle_s=_seconds("--min-idle", min_idle),
         device=device,
         column=column,
         date_order=date_order.value if date_order else None,
         decimal=decimal.value if decimal else None,
         encoding=encoding,
-        hd_idle_timeout_s=hd_idle_timeout,
+        hd_idle_timeout_s=_seconds("--hd-idle-timeout", hd_idle_timeout),
     )
-    show_replay(trace, options, profile, policy, predictor, seed, json, plot)
+    show_replay(trace, options, profile, policy, baseline, predictor, seed, json, plot)
 
 
 @app.command()

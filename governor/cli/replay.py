@@ -1,20 +1,28 @@
 """`governor replay`."""
 
 import json
+import math
 from importlib.util import find_spec
 from pathlib import Path
 
 from governor.cli.output import print_table, printable, progress_bar, tell
 from governor.config.profiles import load_profile
 from governor.core.errors import GovernorError, InputError
+from governor.core.policies import make_baseline, promised_policy
 from governor.core.profile import Profile
 from governor.core.units import DAY_S, show_duration, show_energy
 from governor.replay.evaluate import DEFAULT_POLICIES, Replay, Score, compare
 from governor.replay.timeouts import best_timeout, frontier
+from governor.replay.verdict import Rates, verdict
 from governor.traces import ReadOptions, read_trace
 from governor.traces.trace import Trace
 
 NO_PLOTS = "figures need matplotlib; install governor with its extra: pip install '.[plot]'"
+
+GUARDS = {
+    "wear_budget": "The wear budget (max_spin_ups_per_day)",
+    "not_before": "The floor (not_before_s)",
+}
 
 
 def can_plot() -> bool:
@@ -26,6 +34,7 @@ def show_replay(
     options: ReadOptions,
     profile_name: str,
     policies: list[str] | None,
+    baseline: str,
     predictor: str,
     seed: int,
     as_json: bool,
@@ -37,7 +46,8 @@ def show_replay(
         raise InputError(
             f"cannot write the figure {plot}: name a .png, .svg or .pdf in a folder that exists"
         )
-    profile, names = load_profile(profile_name), dict.fromkeys(policies or DEFAULT_POLICIES)
+    profile = load_profile(profile_name)
+    names = dict.fromkeys(policies or _default_policies(baseline, profile, as_json))
     trace = read_trace(path, options)
     for note in (*trace.notes, *profile.notes):
         tell(f"note: {note}")
@@ -48,51 +58,77 @@ def show_replay(
             names,
             predictor=predictor,
             seed=seed,
+            baseline=baseline,
             progress=lambda n: update(advance=n),
         )
     if failures := replay.predictor_failures:
         tell(f"note: {failures:,} periods had no usable prediction and fell back to classic")
     if as_json:
-        print(json.dumps(_as_json(replay)))
+        print(json.dumps(_as_json(replay, baseline)))
     else:
-        _print_comparison(replay, trace, profile, seed)
+        _print_comparison(replay, baseline, trace, profile, seed)
     if plot:
         from governor.replay.plots import plot_replay
 
         plot_replay(plot, replay, frontier(trace, profile), trace.span_days(), profile.names[-1])
 
 
-def _as_json(replay: Replay) -> dict[str, object]:
-    policies = {
-        name: {"joules": each.joules, "ratio": each.ratio, "entries": each.entries}
-        for name, each in replay.policies.items()
-    }
+def _default_policies(baseline: str, profile: Profile, as_json: bool) -> list[str]:
+    """First what `init` would write. The JSON keeps every key that programs may look for."""
+    timeouts_s = getattr(make_baseline(baseline, profile), "plan_s", [math.inf])
+    promised = promised_policy(timeouts_s[-1])
+    return [promised, *(DEFAULT_POLICIES if as_json else ("auto", "paper", "never"))]
+
+
+def _as_json(replay: Replay, baseline: str) -> dict[str, object]:
+    def figures(score: Score) -> dict[str, object]:
+        return {"joules": score.joules, "ratio": score.ratio, "entries": score.entries}
+
     return {
         "periods": replay.periods,
         "optimal_joules": replay.optimal_joules,
-        "policies": policies,
+        "policies": {name: figures(score) for name, score in replay.policies.items()},
+        "baseline": replay.baseline and {"policy": baseline, **figures(replay.baseline)},
     }
 
 
-def _print_comparison(replay: Replay, trace: Trace, profile: Profile, seed: int) -> None:
-    days, deepest = trace.span_days(), profile.names[-1]
-    best, hindsight = best_timeout(trace, profile, replay.policies)
+def _print_comparison(
+    replay: Replay, baseline: str, trace: Trace, profile: Profile, seed: int
+) -> None:
+    assert replay.baseline is not None
+    days, optimal_joules = trace.span_days(), replay.optimal_joules
+    best, hindsight = best_timeout(trace, profile, [*replay.policies, baseline])
 
-    def row(name: str, each: Score) -> list[str]:
-        energy = show_energy(each.joules, replay.optimal_joules)
-        return [name, energy, f"{each.ratio:.3f}", f"{each.entries[deepest] / days:,.1f}"]
+    def row(name: str, score: Score) -> list[str]:
+        rates, energy = Rates.of(score, profile, days), show_energy(score.joules, optimal_joules)
+        return [
+            name,
+            f"{rates.watts:#.3g}",
+            energy,
+            f"{score.ratio:.3f}",
+            f"{rates.spin_ups_a_day:,.1f}",
+        ]
 
     periods = f"{len(trace):,} periods" if len(trace) > 1 else "1 period"
     print(f"{periods} over {show_duration(days * DAY_S)} ({trace.format})\n")
-    rows = [row(name, each) for name, each in replay.policies.items()]
+    rows = [row(f"{baseline} (baseline)", replay.baseline)]
+    rows += [row(name, score) for name, score in replay.policies.items()]
     rows.append(row(f"{best} (best in hindsight)", hindsight))
-    rows.append(["optimum", show_energy(replay.optimal_joules), "1.000", ""])
-    print_table(["policy", "estimated energy", "ratio", "spin-ups a day"], rows)
-    print()
-    print(printable(f"Energy is for idle time alone. A spin-up is a wake from {deepest}."))
+    optimal_watts = f"{optimal_joules / (days * DAY_S):#.3g}"
+    rows.append(["optimum", optimal_watts, show_energy(optimal_joules), "1.000", ""])
+    print_table(["policy", "watts", "energy", "ratio", "spin-ups a day"], rows)
+
+    spin_up = f"A spin-up is a wake from {profile.names[-1]}."
+    print("\nEnergy is an estimate, for idle time alone.", printable(spin_up))
     if trace.start_s is None:
         print("The trace has no start times, so a day here is a day of idle time.")
     if profile.has_budget or profile.costs.floors_s.any():
-        print("The profile's floors and wear budget bind every policy, but not the optimum.")
+        print("Floors and the wear budget bind all but the baseline and the optimum.")
     if profile.has_budget:
         print(f"Under a wear budget these are figures of one run, with --seed {seed}.")
+    name, score = next(iter(replay.policies.items()))
+    ours, theirs = (Rates.of(each, profile, days) for each in (score, replay.baseline))
+    print("", *map(printable, verdict(name, ours, baseline, theirs, profile)), sep="\n")
+    if ours.watts > theirs.watts:
+        for reason in GUARDS.keys() & score.excess_joules.keys():
+            print(f"{GUARDS[reason]} outranks the promise, and costs energy here.")

@@ -12,12 +12,19 @@ from governor.cli.output import printable
 from governor.core.errors import GovernorError
 from governor.core.units import show_duration, show_energy
 
+WORTH_TELLING_JOULES = 360.0
+"""Every command takes a moment, which is not news."""
+
 
 def show_status(url: str | None, config: Path | None, as_json: bool) -> None:
     status = _fetch(url or _url_of(config))
     if as_json:
         print(json.dumps(status, indent=2))
-        return
+    else:
+        print_status(status)
+
+
+def print_status(status: dict[str, Any]) -> None:
     for problem in status["problems"]:
         print(printable(f"Problem: {problem}"), end="\n\n")
     for device in status["devices"]:
@@ -59,9 +66,9 @@ def _now(device: dict[str, Any]) -> Iterator[tuple[str, str]]:
     state = device["state"] if device["mode"] == "control" else f"would be in {device['state']}"
     if device["activity"] == "idle":
         state += f", idle for {show_duration(device['idle_s'])}"
-        if device["predicted_s"] is not None:
-            state += f" of a predicted {show_duration(device['predicted_s'])}"
     yield "State", state
+    if forecast := _forecast(device):
+        yield "Outlook", forecast
     yield "Next", device["reason"]
     if device["problem"] and device["up"]:
         yield "Problem", device["problem"]
@@ -70,6 +77,29 @@ def _now(device: dict[str, Any]) -> Iterator[tuple[str, str]]:
     leader = device["leading_expert"]
     led = f", led by {leader['name']} ({leader['weight']:.0%})" if leader else ""
     yield "Policy", f"{device['policy']}{led}; predictor {device['predictor']}"
+    if promise := device.get("promise"):
+        yield from _promise(promise)
+
+
+def _forecast(device: dict[str, Any]) -> str | None:
+    if not (forecast := device.get("forecast")) or forecast["chance"] is None:
+        return None
+    low, high = (each and show_duration(each) for each in forecast["likely_more_s"])
+    likely = (
+        f"; likely {low} to {high} more" if high else f"; likely over {low} more" if low else ""
+    )
+    pays = f"the {show_duration(forecast['pays_after_s'])} in which a stop pays"
+    return f"{forecast['chance']:.0%} that it stays idle for {pays}{likely}"
+
+
+def _promise(promise: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    energy = show_energy(promise["credit_joules"])
+    in_hand = f"{promise['credit_spin_ups']:.0f} spin-ups and {energy}"
+    timeout = show_duration(promise["timeout_s"])
+    yield "Promise", f"no worse than a timeout of {timeout}, with {in_hand} in hand"
+    for reason, joules in promise["excess_joules"].items():
+        if reason != "slow_command" or joules >= WORTH_TELLING_JOULES:
+            yield "", f"{reason} has cost {show_energy(joules)} more than that since the start"
 
 
 def _step(step: dict[str, Any]) -> str:
@@ -89,6 +119,8 @@ def _accounts(device: dict[str, Any]) -> Iterator[tuple[str, str]]:
     )
     ratio = f", at {device['ratio']:.2f} times the optimum" if device["ratio"] else ""
     yield "Periods", f"{device['periods']:,}{ratio}"
+    if (theirs := device.get("baseline_spin_ups")) is not None:
+        yield "Spin-ups", f"{device['spin_ups']:,}, where {device['baseline']} makes {theirs:,}"
     for wear in device["wear"]:
         left = int(max(wear["left"], 0) + 1e-6)
         yield "Wear", f"{wear['state']}: {left} of {wear['per_day']:g} entries left"

@@ -41,6 +41,12 @@ class StateModel(Model):
     command: str | None = Field(
         default=None, description="Disks: the command that enters this state. By default its name."
     )
+    own_timer_s: float | None = Field(
+        default=None,
+        ge=0,
+        le=MOST,
+        description="When the drive enters this state by itself. Only the baseline gets this.",
+    )
 
 
 class _ProfileModel(Model):

@@ -6,11 +6,12 @@ import tomllib
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 from pydantic_core import ErrorDetails
 
 from governor.config.text import read_text
 from governor.core.errors import InputError, suggest
+from governor.core.units import parse_duration
 
 MAX_KEY_PARTS = 16
 """tomllib's memory grows with the square of a dotted key's length."""
@@ -41,6 +42,13 @@ class Model(BaseModel):
         defer_build=True,
     )
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _durations(cls, value: object, info: ValidationInfo) -> object:
+        """Any key in seconds also takes a unit. A bare number in quotes stays a mistake."""
+        is_duration = (info.field_name or "").endswith("_s") and isinstance(value, str)
+        return parse_duration(str(value)) if is_duration and str(value)[-1:].isalpha() else value
+
 
 M = TypeVar("M", bound=Model)
 Key = tuple[str | int, ...]
@@ -57,7 +65,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         line = text.count("\n", 0, text.index(error.object[error.start])) + 1
         raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
     except (ValueError, RecursionError) as error:
-        hint = 'text needs "quotes", numbers a decimal point, and each key its own line'
+        hint = 'text and times like "10m" need quotes, numbers a point, and each key its own line'
         raise InputError(f"{path}: not valid TOML: {error}; {hint}") from None
     return table
 

@@ -4,14 +4,19 @@ import math
 from dataclasses import dataclass, field
 from random import Random
 
+from governor.core.baseline import Counterfactual
 from governor.core.belief import Belief, Evidence
 from governor.core.costs import Costs
 from governor.core.guards import Hold, WearBudget
 from governor.core.ledger import Ledger, Totals
 from governor.core.policies.base import Outlook, Policy
-from governor.core.policies.fixed import RulePolicy
+from governor.core.policies.fixed import RulePolicy, Timeouts
 from governor.core.policies.rules import Classic
+from governor.core.policies.tradeoff import bound_joules
 from governor.core.profile import Profile
+from governor.core.promise import PROMISE, SLOW_COMMAND, Promise
+
+ROUNDING_JOULES = 1e-6
 
 
 @dataclass(slots=True)
@@ -26,6 +31,11 @@ class Period:
     """For each state that is held back: why, and until when."""
     counted: set[str] = field(default_factory=set)
     """The reasons for which the ledger has counted this period as held."""
+    blamed: str = SLOW_COMMAND
+    """Who last held the plan back, apart from the promise."""
+    rationed_s: float = 0.0
+    """Until when a scarce wear budget holds back a stop that a promise has brought forward."""
+    is_hurried: bool = False
 
 
 class Controller:
@@ -45,10 +55,14 @@ class Controller:
         self.profile, self.policy, self.baseline = profile, policy, baseline
         self.wear = WearBudget(profile, now_s)
         self.ledger = Ledger(profile, totals or Totals())
+        timeout_s = policy.promised_timeout_s
+        self.promise = Promise(profile, timeout_s) if timeout_s else None
         self.belief = Belief()
         self.period: Period | None = None
         self._rng = Random(seed)
         self._fallback = RulePolicy(costs or profile.costs, Classic())
+        is_priced = profile.has_budget or costs not in (None, profile.costs)
+        self._has_bound = policy.error_factor is not None and not is_priced
         self._floors_s: list[float] = profile.costs.floors_s.tolist()
 
     @property
@@ -57,14 +71,19 @@ class Controller:
 
     def begin(self, now_s: float, local_s: float, predicted_s: float | None) -> Period:
         """Start a period. With no prediction, `classic` stands in for a policy that needs one."""
-        outlook = Outlook(predicted_s or 0.0, local_s, self.wear.used(now_s))
-        curve = self._able(self.policy, predicted_s).curve(outlook)
-        plan_s = curve.plan(1 - self._rng.random()).tolist()
-        self.period = Period(now_s, predicted_s, outlook, plan_s)
-        # A baseline stands for what the user had before, which knew nothing of wear.
-        baseline = self.baseline and self._able(self.baseline, predicted_s)
-        unguarded = Outlook(outlook.predicted_s, local_s)
-        self.ledger.begin(baseline.curve(unguarded) if baseline else None, is_asleep=self.state > 0)
+        promise, policy = self.promise, self._able(self.policy, predicted_s)
+        is_rationed = self.wear.is_scarce(now_s)
+        leeway = promise.leeway(is_rationed) if promise else None
+        outlook = Outlook(predicted_s or 0.0, local_s, self.wear.used(now_s), leeway)
+        plan_s = policy.curve(outlook).plan(1 - self._rng.random()).tolist()
+        self.period = period = Period(now_s, predicted_s, outlook, plan_s)
+        if promise:
+            period.plan_s = promise.begin(plan_s, is_rationed)
+            period.rationed_s = plan_s[-1] if is_rationed else 0.0
+        self.ledger.begin(self._counterfactual(self.period))
+        self.ledger.totals.keeps_bound &= policy is self.policy and self._has_bound
+        if self.state:
+            self._give_head_start()
         return self.period
 
     def next_step(self) -> tuple[int, float] | None:
@@ -88,7 +107,8 @@ class Controller:
             held = period.holds.get(state)
             if now_s < period.start_s + period.plan_s[state - 1] or (held and now_s < held[1]):
                 break
-            if hold := self._floor(state, now_s) or self.wear.hold(state - 1, now_s):
+            hold = self._floor(state, now_s) or self._promise(state, now_s)
+            if hold := hold or self._ration(state, now_s) or self.wear.hold(state - 1, now_s):
                 self.hold(state, hold, now_s)
                 break
             period.holds.pop(state, None)
@@ -100,6 +120,12 @@ class Controller:
         period = self._running()
         # Time must pass, or a wait below the clock's resolution would be asked about for ever.
         period.holds[state] = (hold, max(now_s + hold.retry_s, math.nextafter(now_s, math.inf)))
+        if hold.binds_baseline:
+            self.settle(now_s)
+            self._wake_baselines(keeps_waking=True)
+        if hold.reason != PROMISE:
+            period.blamed = hold.reason
+        self.ledger.totals.keeps_bound &= hold.reason == "not_before"
         if hold.reason not in period.counted:
             period.counted.add(hold.reason)
             self.ledger.totals.holds[hold.reason] += 1
@@ -110,10 +136,11 @@ class Controller:
             period.holds = {s: held for s, held in period.holds.items() if held[0].reason != reason}
 
     def hurry(self) -> None:
-        """Plan every step for now, and ask every guard again."""
+        """Plan every step for now, and ask every guard again but the promise."""
         period = self._running()
         period.plan_s = [0.0] * len(period.plan_s)
         period.holds.clear()
+        period.is_hurried, self.ledger.totals.keeps_bound = True, False
 
     def spend(self, state: int, now_s: float, entries: float = 1) -> None:
         """Charge the wear of going to a state. It is charged before the device is told."""
@@ -121,46 +148,119 @@ class Controller:
             self.wear.spend(step, now_s, entries)
 
     def entered(self, state: int, now_s: float, evidence: Evidence = Evidence.PLAN) -> None:
-        """The device has gone to this state."""
-        before = self.belief
-        if self.period:
-            self.ledger.bill(before.state, now_s - self.period.start_s)
-        if state > before.state:
-            self.ledger.deepen(before.state, state)
-        self.belief = Belief(state, evidence, before.needs_wake)
+        """A step, or activity, has taken the device to this state."""
+        self._bill(now_s)
+        if self.promise and self.period and state > self.state:
+            if self.period.is_hurried:
+                self._tell_promise(state)
+            else:
+                self.promise.deepen(self.state, state)
+        self._move(state, evidence)
 
     def found(self, state: int, now_s: float, evidence: Evidence) -> None:
         """The device turns out to be in this state, where no step has put it."""
-        if self.belief.is_first_hand or state <= self.state:
-            self.spend(state, now_s)
-            self.entered(state, now_s, evidence)
-        else:  # it has been there for who knows how long
-            self.settle(now_s)
-            self.ledger.give_head_start()
+        self.settle(now_s)
+        if state > self.state and not self.belief.is_first_hand:  # for who knows how long
             self.belief = Belief(state, evidence, self.belief.needs_wake)
+            self._give_head_start()
+            return
+        if state < self.state and evidence is Evidence.ANSWER:
+            self._wake_baselines(keeps_waking=False)
+        elif state > self.state:
+            self._tell_promise(state)
+        self.spend(state, now_s)
+        self._move(state, evidence)
 
     def settle(self, now_s: float) -> None:
         """Bring the ledger up to this moment."""
         if self.period:
-            self.ledger.bill(self.state, now_s - self.period.start_s)
+            self._bill(now_s)
             self.ledger.bill_baseline()
 
     def end(self, length_s: float) -> None:
         """Activity has ended the period, and woken the device."""
         period = self._running()
-        self.ledger.bill(self.state, length_s)
-        self.ledger.bill_baseline()
+        self._close(length_s)
         self.ledger.finish(length_s, period.predicted_s)
-        self.period = None
-        self.entered(0, period.start_s + length_s, Evidence.ACTIVITY)
+        self._move(0, Evidence.ACTIVITY)
         for policy in (self.policy, self.baseline):
             if policy and self._able(policy, period.predicted_s) is policy:
                 policy.learn(period.outlook, length_s)
 
     def abandon(self, now_s: float) -> None:
         """The period's end will never be known. Nothing is learned, and the state stands."""
-        self.settle(now_s)
+        if self.period:
+            self._close(now_s - self.period.start_s)
+
+    def bound_joules(self) -> float | None:
+        """What the governed energy stays within, but for regret; nothing where no bound holds."""
+        totals, factor = self.ledger.totals, self.policy.error_factor
+        if not (factor and self._has_bound and totals.keeps_bound):
+            return None
+        optimal_joules = totals.joules["optimal"]
+        return bound_joules(optimal_joules, factor * totals.error_joules) + totals.floor_joules
+
+    def _counterfactual(self, period: Period) -> Counterfactual | None:
+        if self.baseline is None:
+            return None
+        if isinstance(self.baseline, Timeouts):
+            return Counterfactual(self.profile, self.baseline.plan_s)
+        # A baseline stands for what the user had before, which knew nothing of wear.
+        unguarded = Outlook(period.outlook.predicted_s, period.outlook.local_s)
+        curve = self._able(self.baseline, period.predicted_s).curve(unguarded)
+        return Counterfactual(self.profile, curve)
+
+    def _wake_baselines(self, *, keeps_waking: bool) -> None:
+        self.ledger.woken(keeps_waking=keeps_waking)
+        if self.promise:
+            self.promise.woken(keeps_waking=keeps_waking)
+
+    def _give_head_start(self) -> None:
+        self.ledger.give_head_start()
+        self._tell_promise(self.state)
+
+    def _tell_promise(self, state: int) -> None:
+        """Of a state that the plan did not choose."""
+        if self.promise and state == len(self.profile.states) - 1:
+            self.promise.slept_unasked()
+
+    def _move(self, state: int, evidence: Evidence) -> None:
+        if state > self.state:
+            self.ledger.deepen(self.state, state)
+        self.belief = Belief(state, evidence, self.belief.needs_wake)
+
+    def _bill(self, now_s: float) -> None:
+        if self.period:
+            self._bill_up_to(now_s - self.period.start_s)
+
+    def _bill_up_to(self, idle_s: float) -> None:
+        self.ledger.bill(self.state, idle_s)
+        if self.promise:
+            self.promise.bill(self.state, idle_s)
+
+    def _close(self, idle_s: float) -> None:
+        self._bill_up_to(idle_s)
+        self.ledger.bill_baseline()
+        if self.promise and (joules := self.promise.finish()) > ROUNDING_JOULES:
+            excess, reason = self.ledger.totals.excess_joules, self._running().blamed
+            excess[reason] = excess.get(reason, 0.0) + joules
         self.period = None
+
+    def _promise(self, state: int, now_s: float) -> Hold | None:
+        period = self._running()
+        if self.promise is None or period.is_hurried:
+            return None
+        idle_s = now_s - period.start_s
+        if now_s >= period.start_s + self.promise.timeout_s:  # also where the subtraction rounds
+            idle_s = max(idle_s, self.promise.timeout_s)
+        return self.promise.hold(self.state, state, idle_s)
+
+    def _ration(self, state: int, now_s: float) -> Hold | None:
+        period = self._running()
+        left_s = period.start_s + period.rationed_s - now_s
+        if left_s <= 0 or state < len(period.plan_s) or period.is_hurried:
+            return None
+        return Hold("wear_budget", "the wear budget is short, and kept for longer periods", left_s)
 
     def _floor(self, state: int, now_s: float) -> Hold | None:
         floor_s = self._floors_s[state - 1]

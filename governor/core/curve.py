@@ -4,7 +4,7 @@ The last axis of every array here is time. Leading axes are free, so one object 
 period's curve, a thousand periods', or each expert's for each of them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self, TypeAlias
 
@@ -29,6 +29,12 @@ class Curve:
     def from_cdfs(cls, costs: Costs, times_s: Floats, cdfs: Floats) -> Self:
         """The prudent conversion of one CDF for each step, along the second-last axis."""
         return cls(costs, times_s, costs.step_joules @ cdfs)
+
+    @classmethod
+    def of_plan(cls, costs: Costs, plan_s: Sequence[float]) -> Self:
+        """The curve of which every draw gives this plan. Its times are finite and in order."""
+        times_s = np.array([0.0, *plan_s]).repeat(2)[1:]
+        return cls(costs, times_s, costs.wake_joules.repeat(2)[:-1])
 
     def __getitem__(self, period: int) -> Self:
         """One period's curve out of a batch. What all periods share has no such axis."""

@@ -13,6 +13,9 @@ from governor.core.errors import InputError
 from governor.core.profile import Profile
 from governor.core.units import DAY_S
 
+SCARCE_FOR_S = 7 * DAY_S
+"""A week holds every kind of day."""
+
 
 @dataclass(frozen=True, slots=True)
 class Hold:
@@ -23,6 +26,8 @@ class Hold:
     detail: str
     retry_s: float
     """How long until it is worth asking again."""
+    binds_baseline: bool = False
+    """The device would not stay asleep under any timeout either."""
 
 
 class WearBudget:
@@ -40,15 +45,25 @@ class WearBudget:
         }
         # One number a bucket: the time at which it was, or would have been, empty.
         self._empty_at_s = dict.fromkeys(self._limits, now_s - DAY_S)
+        self._ran_out_s = -math.inf
 
     def hold(self, step: int, now_s: float) -> Hold | None:
         limit = self._limits.get(step)
         # The margin absorbs the rounding of a day's worth of additions to the clock.
         if limit is None or (left := self._left(step, now_s)) >= 1 - 1e-6:
             return None
+        if step == len(self._names) - 1:
+            self._ran_out_s = now_s
         retry_s = (1 - left) * DAY_S / limit if limit else math.inf
         detail = f"the budget of {limit:g} entries a day into {self._names[step]} is spent"
         return Hold("wear_budget", detail, retry_s)
+
+    def is_scarce(self, now_s: float) -> bool:
+        """Whether the deepest state's budget has lately held a step back, and is still low."""
+        if now_s - self._ran_out_s > SCARCE_FOR_S:
+            return False
+        deepest = len(self._names) - 1
+        return self._left(deepest, now_s) < self._limits[deepest] / 2
 
     def spend(self, step: int, now_s: float, entries: float = 1) -> None:
         """A negative number gives back. The bucket may be overdrawn by a day's worth."""

@@ -8,9 +8,8 @@ from collections import Counter
 from copy import copy
 from dataclasses import dataclass, field
 
-from governor.core.curve import AnyCurve
+from governor.core.baseline import HEAD_START_S, Counterfactual, Spent
 from governor.core.profile import Profile
-from governor.core.units import DAY_S
 
 PERIOD_BUCKETS_S = (1, 3, 10, 30, 100, 300, 600, 1_800, 3_600, 10_800, 43_200, 86_400)
 ACCOUNTS = ("governed", "optimal", "always_on", "baseline")
@@ -23,11 +22,18 @@ class Totals:
     joules: dict[str, float] = field(default_factory=lambda: dict.fromkeys(ACCOUNTS, 0.0))
     state_s: dict[str, float] = field(default_factory=dict)
     entries: Counter[str] = field(default_factory=Counter)
+    baseline_entries: dict[str, float] = field(default_factory=dict)
     periods: list[int] = field(default_factory=lambda: [0] * (len(PERIOD_BUCKETS_S) + 1))
     """Finished periods in each of `PERIOD_BUCKETS_S`, and beyond."""
     periods_s: float = 0.0
     error_joules: float = 0.0
+    floor_joules: float = 0.0
+    """What waiting out the floors costs, above the deepest state's watts."""
+    keeps_bound: bool = True
+    """Whether the paper's bound has applied to every period so far."""
     holds: Counter[str] = field(default_factory=Counter)
+    excess_joules: dict[str, float] = field(default_factory=dict)
+    """By reason: what other guards have cost beyond a promise."""
 
     def copy(self) -> "Totals":
         return Totals(*(copy(getattr(self, name)) for name in self.__slots__))
@@ -39,22 +45,27 @@ class Ledger:
     def __init__(self, profile: Profile, totals: Totals) -> None:
         self.totals = totals
         self._states = profile.states
-        self._elapsed_s = self._optimal_joules = self._baseline_joules = 0.0
-        self._head_start_s = 0.0
-        self._baseline: AnyCurve | None = None
+        costs = profile.costs
+        self._floors = list(zip(costs.floors_s.tolist(), costs.step_watts.tolist(), strict=True))
+        totals.baseline_entries = dict.fromkeys(profile.names[1:], 0.0) | totals.baseline_entries
+        self.begin(None)
 
-    def begin(self, baseline: AnyCurve | None, is_asleep: bool) -> None:
+    def begin(self, baseline: Counterfactual | None) -> None:
         self._baseline = baseline
-        self._elapsed_s = self._head_start_s = self._optimal_joules = self._baseline_joules = 0.0
-        if is_asleep:
-            self.give_head_start()
+        self._baseline_spent = Spent(0.0, [0.0] * len(self._floors))
+        self._elapsed_s = self._head_start_s = self._optimal_joules = 0.0
 
     def give_head_start(self) -> None:
         """A device that is already asleep has long been idle, for those it is compared with too."""
-        self._head_start_s = DAY_S
-        idle_s = DAY_S + self._elapsed_s
-        self._optimal_joules = self._optimal(idle_s)
-        self._baseline_joules = float(self._baseline.cost(idle_s)) if self._baseline else 0.0
+        self._head_start_s = HEAD_START_S
+        self._optimal_joules = self._optimal(HEAD_START_S + self._elapsed_s)
+        if self._baseline:
+            self._baseline.give_head_start(self._elapsed_s)
+
+    def woken(self, *, keeps_waking: bool) -> None:
+        """Whatever woke the device without I/O would have woken it under the baseline too."""
+        if self._baseline:
+            self._baseline.wake(self._elapsed_s, keeps_waking=keeps_waking)
 
     def bill(self, state: int, elapsed_s: float) -> None:
         """The device has been in this state since the last bill."""
@@ -65,17 +76,26 @@ class Ledger:
         totals.state_s[name] = totals.state_s.get(name, 0.0) + more_s
         totals.joules["governed"] += self._states[state].watts * more_s
         totals.joules["always_on"] += self._states[0].watts * more_s
+        for floor_s, watts in self._floors:
+            totals.floor_joules += watts * min(max(floor_s - self._elapsed_s, 0.0), more_s)
         optimal = self._optimal(self._head_start_s + elapsed_s)
         totals.joules["optimal"] += optimal - self._optimal_joules
         self._elapsed_s, self._optimal_joules = elapsed_s, optimal
 
     def bill_baseline(self) -> None:
         """Apart from `bill`, which runs at every step, because scoring a curve is slower."""
-        if self._baseline is not None and self._elapsed_s:
-            idle_s = self._head_start_s + self._elapsed_s
-            joules = max(float(self._baseline.cost(idle_s)), self._baseline_joules)
-            self.totals.joules["baseline"] += joules - self._baseline_joules
-            self._baseline_joules = joules
+        if self._baseline is None:
+            return
+        totals, before, now = (
+            self.totals,
+            self._baseline_spent,
+            self._baseline.spent(self._elapsed_s),
+        )
+        # Counters never fall, not even by a rounding error.
+        totals.joules["baseline"] += max(now.joules - before.joules, 0.0)
+        for state, old, new in zip(self._states[1:], before.entries, now.entries, strict=True):
+            totals.baseline_entries[state.name] += max(new - old, 0.0)
+        self._baseline_spent = now
 
     def deepen(self, shallow: int, deep: int) -> None:
         more = self._states[deep].wake_joules - self._states[shallow].wake_joules

@@ -8,9 +8,12 @@ import numpy as np
 
 from governor.core.costs import Costs
 from governor.core.errors import InputError
-from governor.core.policies.base import Memory
+from governor.core.policies.base import Memory, Outlook
+from governor.core.policies.forecast import Forecaster, edges_up_to
+from governor.core.policies.odds import Odds
+from governor.core.units import DAY_S
 
-BUILT_IN = ("share", "last", "ewma")
+BUILT_IN = ("share", "forecast", "last", "ewma")
 
 
 @runtime_checkable
@@ -76,9 +79,37 @@ class Ewma:
         self._mean_s = next(iter(memory["mean_s"].tolist()), None)
 
 
-def built_in_predictor(name: str, costs: Costs) -> Share | Ewma | None:
+class Forecast:
+    """The median of the distribution that `auto` learns. Unlike Share, it can guess hours."""
+
+    def __init__(self, costs: Costs) -> None:
+        longest_s = max(7 * DAY_S, 32 * float(costs.break_even_s[-1]))
+        self._forecaster = Forecaster(costs, edges_up_to(longest_s, costs))
+
+    def predict(self, start_s: float) -> float:
+        self._outlook = Outlook(0.0, start_s)
+        self._forecaster.pooled(self._outlook)
+        odds = self._forecaster.odds(after_periods=1)
+        return (odds.more_s(0.0, 0.5) or float(odds.edges_s[-1])) if odds else 0.0
+
+    def learn(self, length_s: float) -> None:
+        self._forecaster.learn(self._outlook, length_s)
+
+    def odds(self) -> Odds | None:
+        return self._forecaster.odds()
+
+    def memory(self) -> Memory:
+        return self._forecaster.memory()
+
+    def recall(self, memory: Memory) -> None:
+        self._forecaster.recall(memory)
+
+
+def built_in_predictor(name: str, costs: Costs) -> Share | Ewma | Forecast | None:
     """The built-in predictor of this name, if there is one."""
     match name.partition(":"):
+        case ("forecast", "", _):
+            return Forecast(costs)
         case ("last", "", _):
             return Ewma(1.0)
         case ("ewma", "", _):

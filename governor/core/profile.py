@@ -27,6 +27,8 @@ class State:
     """How long a wake-up from this state keeps its caller waiting."""
     command: str | None = None
     """What a disk is sent to enter this state."""
+    own_timer_s: float | None = None
+    """After how long the device enters this state by itself, if nobody commands it."""
 
 
 class Profile:
@@ -73,15 +75,35 @@ class Profile:
         return self.costs.with_step_joules(self.costs.step_joules + waiting_joules)
 
 
+def with_limits(profile: Profile, not_before_s: float | None, per_day: float | None) -> Profile:
+    """With another floor or wear budget for its deepest state, where one is given."""
+    states = []
+    for state in profile.declared:
+        is_deepest = state.name == profile.names[-1]
+        # A shallower state's limits bind the deepest too, so they give way.
+        if not_before_s is not None and (is_deepest or state.not_before_s > not_before_s):
+            state = replace(state, not_before_s=not_before_s)
+        if per_day is not None and (is_deepest or _limit(state) < per_day):
+            state = replace(state, max_entries_per_day=per_day)
+        states.append(state)
+    return Profile(states)
+
+
+def unguarded(profile: Profile) -> Profile:
+    return Profile(replace(s, max_entries_per_day=None, not_before_s=0.0) for s in profile.states)
+
+
+def _limit(state: State) -> float:
+    return math.inf if state.max_entries_per_day is None else state.max_entries_per_day
+
+
 def inherit_limits(declared: Iterable[State], kept: Iterable[State]) -> tuple[State, ...]:
     """The kept states. A left-out state's limits bind deeper ones, so they pass to the next."""
     kept_names = {state.name for state in kept}
     states: list[State] = []
     limit, floor_s = math.inf, 0.0
     for state in declared:
-        if state.max_entries_per_day is not None:
-            limit = min(limit, state.max_entries_per_day)
-        floor_s = max(floor_s, state.not_before_s)
+        limit, floor_s = min(limit, _limit(state)), max(floor_s, state.not_before_s)
         if state.name in kept_names:
             per_day = None if limit == math.inf else limit
             states.append(replace(state, max_entries_per_day=per_day, not_before_s=floor_s))
@@ -96,7 +118,14 @@ def _validate(states: tuple[State, ...]) -> None:
     for state in states:
         if names.count(state.name) > 1:
             raise InputError(f"two states are named {state.name!r}; rename one")
-        for key in ("watts", "wake_joules", "not_before_s", "recovery_s", "max_entries_per_day"):
+        for key in (
+            "watts",
+            "wake_joules",
+            "not_before_s",
+            "recovery_s",
+            "max_entries_per_day",
+            "own_timer_s",
+        ):
             if not 0 <= (getattr(state, key) or 0) < math.inf:
                 raise InputError(f"state {state.name!r}: {key} must be a finite number, 0 or more")
         if 0 < (state.max_entries_per_day or 0) < 1:

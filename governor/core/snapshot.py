@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from governor.core.belief import Evidence
 from governor.core.guards import Hold
 from governor.core.ledger import Totals
+from governor.core.policies.odds import Odds
 from governor.core.profile import Profile
 from governor.core.text import as_text
 
@@ -63,6 +64,14 @@ class Step:
     hold: Hold | None
 
 
+class Standing(NamedTuple):
+    """Where a promise stands: what it has in hand against its timeout."""
+
+    timeout_s: float
+    spin_ups: float
+    joules: float
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Snapshot:
     name: str
@@ -86,6 +95,9 @@ class Snapshot:
     plan: Sequence[Step]
     next_step: tuple[str, float] | None
     """The state, and the seconds until it is due."""
+    odds: Odds | None
+    promise: Standing | None
+    bound_joules: float | None
     weights: Mapping[str, float]
     wear_left: Mapping[str, float]
 

@@ -1,8 +1,36 @@
 """Units, and quantities as people read them."""
 
+import re
+
+from governor.core.errors import InputError
+
 HOUR_S = 3_600.0
 DAY_S = 86_400.0
+YEAR_S = 365.25 * DAY_S
 KWH_JOULES = 3.6e6
+
+_UNITS_S = {
+    **dict.fromkeys(("ms", "msec"), 0.001),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), HOUR_S),
+    **dict.fromkeys(("d", "day", "days"), DAY_S),
+}
+_PART = re.compile(r"\s*+(\d++(?:\.\d++)?|\.\d++)\s*+([a-z]++)")
+
+
+def parse_duration(text: str) -> float:
+    """Seconds, from `600`, `90s`, `10m`, `1.5 h` or `1h30m`."""
+    try:
+        return float(text)
+    except ValueError:
+        rest, seconds = text.strip().lower(), 0.0
+    at = 0
+    while (part := _PART.match(rest, at)) and part[2] in _UNITS_S:
+        at, seconds = part.end(), seconds + float(part[1]) * _UNITS_S[part[2]]
+    if not 0 < at == len(rest):
+        raise InputError(f"{text!r:.60} is not a duration; write it like 90s, 10m or 2h")
+    return seconds
 
 
 def show_duration(seconds: float) -> str:

@@ -1,7 +1,7 @@
 """The configuration file: read, checked as a whole, and never half applied."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -15,8 +15,8 @@ from governor.config.plugins import make_predictor
 from governor.config.profiles import load_profile
 from governor.config.toml import Key, Model, error_at, read_toml, validate
 from governor.core.errors import InputError, suggest
-from governor.core.policies import make_policy
-from governor.core.profile import Profile
+from governor.core.policies import make_baseline, make_policy
+from governor.core.profile import Profile, with_limits
 from governor.devices.kind import Kind
 from governor.devices.kinds import KINDS
 from governor.devices.mqtt.settings import BrokerSettings
@@ -134,7 +134,9 @@ def load_config(path: Path | None) -> Config:
 
     @cache
     def try_out(key: str, name: str, profile: str) -> None:
-        (make_predictor if key == "predictor" else make_policy)(name, profile_named(profile))
+        make: dict[str, Callable[[str, Profile], object]]
+        make = {"policy": make_policy, "baseline": make_baseline, "predictor": make_predictor}
+        make[key](name, profile_named(profile))
 
     devices = {}
     for name, table in settings.devices.items():
@@ -146,6 +148,12 @@ def load_config(path: Path | None) -> Config:
                 raise SettingError(
                     "kind", "this kind of device needs a broker; add an [mqtt] table"
                 )
+        limits = (device.not_before_s, device.max_spin_ups_per_day)
+        if limits != (None, None):
+            if 0 < (device.max_spin_ups_per_day or 0) < 1:
+                key_path = ("devices", name, "max_spin_ups_per_day")
+                raise error_at(path, key_path, "should be 0, or 1 or more")
+            profile = with_limits(profile, *limits)
         for key in ("policy", "baseline", "predictor"):
             with _blaming(path, ("devices", name), key):
                 try_out(key, getattr(device, key), device.profile)

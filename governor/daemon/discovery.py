@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from governor.config.profiles import load_profile
+from governor.core.policies import promised_policy
 from governor.daemon.configuration import DeviceConfig
 from governor.devices.disk.identity import locate, stable_name
 from governor.devices.disk.settings import DiskSettings
@@ -36,6 +37,8 @@ def discover(
     for disk in drives(paths):
         name, path = stable_name(disk)
         if disk not in taken and name not in configured:
-            settings = DiskSettings(kind="disk", path=path, profile=suited_profile(disk))
+            settings = DiskSettings(
+                kind="disk", path=path, profile=suited_profile(disk), policy=promised_policy()
+            )
             found[name] = DeviceConfig(settings, load_profile(settings.profile))
     return found

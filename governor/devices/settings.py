@@ -38,11 +38,24 @@ class DeviceSettings(Model):
         default="observe",
         description="`observe` decides and accounts but sends nothing. `control` acts.",
     )
-    policy: str = Field(default="auto", description="See [policies](policy.md#names).")
+    policy: str = Field(
+        default="auto", description="`init` writes `auto:600`. See [policies](policy.md#names)."
+    )
     predictor: str = Field(default="share", description="See [predictors](policy.md#predictors).")
     baseline: str = Field(
         default="timeout:600",
         description="The policy that the ledger compares with. No guard binds it.",
+    )
+    not_before_s: float | None = Field(
+        default=None,
+        ge=0,
+        le=1e15,
+        description="The deepest state's floor, in place of the profile's.",
+    )
+    max_spin_ups_per_day: float | None = Field(
+        default=None,
+        ge=0,
+        description="The deepest state's wear budget, in place of the profile's.",
     )
     seed: int | None = Field(default=None, ge=0, description="Makes the draws repeatable.")
     keep_awake: list[HoursText] = Field(

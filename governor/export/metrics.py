@@ -10,7 +10,6 @@ from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
 from governor.core.ledger import PERIOD_BUCKETS_S
-from governor.core.policies.tradeoff import bound_joules
 from governor.core.snapshot import Snapshot
 from governor.export.source import Source, slices
 
@@ -43,7 +42,7 @@ def _predictions(s: Snapshot) -> Rows:
 def _delays(s: Snapshot) -> Rows:
     # A counter that appears at 1 shows no increase, so the usual reasons start at 0.
     return {
-        **dict.fromkeys(("wear_budget", "not_before", "keep_awake"), 0),
+        **dict.fromkeys(("wear_budget", "not_before", "keep_awake", "promise"), 0),
         **s.totals.holds,
     }.items()
 
@@ -78,8 +77,17 @@ FAMILIES = (
            "Estimated energy in idle time: governed, optimal, always_on and baseline.",
            lambda s: s.totals.joules.items()),
     Family("energy_bound_joules", "gauge", (),
-           "The paper's bound on governed energy, before regret and guards.",
-           lambda s: [(bound_joules(s.totals.joules["optimal"], s.totals.error_joules),)]),
+           "The paper's bound on governed energy, before regret. Absent where none holds.",
+           lambda s: [] if s.bound_joules is None else [(s.bound_joules,)]),
+    Family("promise_credit_spin_ups", "gauge", (),
+           "With auto:T, the spin-ups that it may still make beyond the timeout's.",
+           lambda s: [(s.promise.spin_ups,)] if s.promise else []),
+    Family("promise_credit_joules", "gauge", (),
+           "With auto:T, the estimated energy that it may still use beyond the timeout's.",
+           lambda s: [(s.promise.joules,)] if s.promise else []),
+    Family("promise_excess_joules_total", "counter", ("reason",),
+           "With auto:T, the estimated energy that other guards have cost beyond the timeout's.",
+           lambda s: s.totals.excess_joules.items()),
     Family("power_watts", "gauge", (),
            "Estimated idle power in the current state.",
            lambda s: [(s.watts,)]),
@@ -95,6 +103,9 @@ FAMILIES = (
     Family("state_entries_total", "counter", ("state",),
            "Times that the device went down to this state, or past it.",
            lambda s: [(name, s.totals.entries[name]) for name in s.profile.names[1:]]),
+    Family("baseline_entries_total", "counter", ("state",),
+           "The same under the baseline.",
+           lambda s: [(name, s.totals.baseline_entries[name]) for name in s.profile.names[1:]]),
     Family("prediction_seconds", "gauge", (),
            "The latest prediction.",
            _predictions),

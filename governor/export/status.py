@@ -42,6 +42,8 @@ def device_status(s: Snapshot) -> dict[str, Any]:
         "keep_awake": s.keep_awake,
         "idle_s": s.running and s.running.idle_s,
         "predicted_s": s.running and s.running.predicted_s,
+        "forecast": _forecast(s),
+        "promise": _promise(s),
         "plan": [
             {
                 "state": step.state,
@@ -55,6 +57,7 @@ def device_status(s: Snapshot) -> dict[str, Any]:
         "leading_expert": leader and {"name": leader, "weight": s.weights[leader]},
         "periods": int(s.lifetime["periods"]),
         "spin_ups": int(s.lifetime["spin_ups"]),
+        "baseline_spin_ups": round(s.lifetime["baseline_spin_ups"]),
         "estimated_joules": joules,
         "saved_joules": {k: joules[k] - joules["governed"] for k in ("always_on", "baseline")},
         "ratio": joules["governed"] / joules["optimal"] if joules["optimal"] else None,
@@ -89,6 +92,29 @@ def explain(s: Snapshot) -> str:
     if s.next_step:
         return f"{s.next_step[0]} in {show_duration(s.next_step[1])}, as planned"
     return "the plan goes no deeper" if s.plan else "in its deepest state"
+
+
+def _forecast(s: Snapshot) -> dict[str, Any] | None:
+    """From now on. Where it runs past what the forecast covers, a figure is null."""
+    if not (s.odds and s.running):
+        return None
+    idle_s, pays_after_s = s.running.idle_s, float(s.profile.costs.break_even_s[-1])
+    return {
+        "pays_after_s": pays_after_s,
+        "chance": s.odds.chance(idle_s, pays_after_s),
+        "likely_more_s": [s.odds.more_s(idle_s, share) for share in (0.25, 0.75)],
+    }
+
+
+def _promise(s: Snapshot) -> dict[str, Any] | None:
+    if s.promise is None:
+        return None
+    return {
+        "timeout_s": s.promise.timeout_s,
+        "credit_spin_ups": s.promise.spin_ups,
+        "credit_joules": s.promise.joules,
+        "excess_joules": s.totals.excess_joules,
+    }
 
 
 def _index(s: Snapshot, state: str) -> int:

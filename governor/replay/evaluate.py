@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from governor.core.arrays import Floats
+from governor.core.baseline import with_own_timers
 from governor.core.controller import Controller, Period
 from governor.core.curve import AnyCurve
 from governor.core.errors import InputError
-from governor.core.policies import make_policy
+from governor.core.policies import make_baseline, make_policy
 from governor.core.policies.base import Outlook, Policy
-from governor.core.profile import Profile
+from governor.core.policies.fixed import Timeouts
+from governor.core.profile import Profile, unguarded
 from governor.replay.predictions import predictions
 from governor.traces.trace import Trace
 
@@ -35,6 +37,8 @@ class Score:
     """For each deeper state, the periods that reach it or go beyond."""
     sampled: bool
     """True for one seeded run under a wear budget; false for an expectation."""
+    excess_joules: Mapping[str, float] = field(default_factory=dict)
+    """For `auto:T`: what each other guard has cost beyond the promise."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ class Replay:
     optimal_joules: float
     policies: Mapping[str, Score]
     predictor_failures: int
+    baseline: Score | None = None
+    """With no guard, and with the drive's own timers, as under hd-idle."""
 
 
 def compare(
@@ -55,6 +61,7 @@ def compare(
     predictor: str = "share",
     seed: int = 0,
     progress: Progress | None = None,
+    baseline: str | None = None,
 ) -> Replay:
     """Compare policies on a trace, or on bare lengths in seconds.
 
@@ -66,6 +73,7 @@ def compare(
         raise InputError("the trace holds no idle time, so there is nothing to compare")
     policies = [policies] if isinstance(policies, str) else policies
     made = {name: make_policy(name, profile) for name in policies}
+    before = make_baseline(baseline, profile) if baseline is not None else None
     predicted_s = predictions(predictor, trace, profile, seed, progress or _quiet)
     return Replay(
         periods=len(trace),
@@ -75,6 +83,7 @@ def compare(
             for name, policy in made.items()
         },
         predictor_failures=int(np.isnan(predicted_s).sum()),
+        baseline=_baseline_score(before, profile, trace, predicted_s) if before else None,
     )
 
 
@@ -102,17 +111,17 @@ def score(
     progress = progress or _quiet
     missing = np.isnan(predicted_s) & policy.uses_prediction
     timeline = np.stack([np.nan_to_num(predicted_s), trace.timeline_s(), trace.idle_s])
-    if profile.has_budget:
+    if profile.has_budget or policy.promised_timeout_s:
         if not policy.uses_budget:
             policy = _Precomputed(policy, _batches(policy, profile, timeline[:, ~missing]))
         controller = Controller(profile, policy, now_s=0, seed=seed)
         for _ in drive(controller, trace, predicted_s):
             progress(1)
         totals = controller.ledger.totals
-        joules = totals.joules["governed"]
+        joules, excess = totals.joules["governed"], totals.excess_joules
         entries = np.array([totals.entries[name] for name in profile.names[1:]], dtype=float)
     else:
-        joules, entries = 0.0, np.zeros(len(profile.states) - 1)
+        joules, excess, entries = 0.0, {}, np.zeros(len(profile.states) - 1)
         for each, periods in ((policy, ~missing), (make_policy("classic", profile), missing)):
             for curves, lengths_s in _batches(each, profile, timeline[:, periods]):
                 floored = curves.floored()
@@ -120,7 +129,16 @@ def score(
                 entries += floored.entries(lengths_s).sum(axis=0)
                 progress(len(lengths_s))
     by_state = dict(zip(profile.names[1:], entries.tolist(), strict=True))
-    return Score(joules, joules / optimal_joules(trace, profile), by_state, profile.has_budget)
+    return Score(
+        joules, joules / optimal_joules(trace, profile), by_state, profile.has_budget, excess
+    )
+
+
+def _baseline_score(baseline: Policy, profile: Profile, trace: Trace, predicted_s: Floats) -> Score:
+    free = unguarded(profile)
+    if isinstance(baseline, Timeouts):
+        baseline = Timeouts(free.costs, np.array(with_own_timers(baseline.plan_s, profile)))
+    return score(baseline, free, trace, predicted_s)
 
 
 def drive(controller: Controller, trace: Trace, predicted_s: Floats) -> Iterator[Period]:

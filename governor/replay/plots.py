@@ -27,10 +27,11 @@ def plot_replay(path: Path, replay: Replay, fixed: Frontier, days: float, deepes
         label="fixed timeouts,\nwith no guard",
     )
     axes.axhline(replay.optimal_joules / HOUR_S, color="0.2", linestyle=":", label="optimum")
-    for marker, (name, score) in zip(cycle(MARKERS), replay.policies.items()):
+    scores = {**replay.policies, **({"baseline": replay.baseline} if replay.baseline else {})}
+    for marker, (name, score) in zip(cycle(MARKERS), scores.items()):
         axes.plot(score.entries[deepest] / days, score.joules / HOUR_S, marker, ms=9, label=name)
     # The shortest timeouts can cost many times more than anything of interest.
-    top_wh = 1.15 * max(score.joules for score in replay.policies.values()) / HOUR_S
+    top_wh = 1.15 * max(score.joules for score in scores.values()) / HOUR_S
     axes.set_xscale("symlog", linthresh=10)
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.set(xlim=(-0.5, None), ylim=(0, top_wh))

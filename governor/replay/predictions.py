@@ -10,6 +10,7 @@ from governor.core.arrays import Floats
 from governor.core.errors import InputError
 from governor.core.predictors import checked_prediction
 from governor.core.profile import Profile
+from governor.core.units import parse_duration
 from governor.traces.trace import Trace
 
 
@@ -44,6 +45,6 @@ def noisy(lengths_s: Floats, sigma_s: float, seed: int) -> Floats:
 
 def _sigma_s(text: str) -> float:
     with suppress(ValueError):
-        if 0 <= float(text) <= 1e9:
-            return float(text)
+        if 0 <= (sigma_s := parse_duration(text)) <= 1e9:
+            return sigma_s
     raise InputError(f"predictor 'noisy:{text}': after the colon comes σ in seconds, 0 to 1e9")

@@ -8,10 +8,11 @@ import numpy as np
 from governor.core.arrays import Floats
 from governor.core.policies import make_policy
 from governor.core.profile import Profile
+from governor.core.units import DAY_S, parse_duration
 from governor.replay.evaluate import Score, score
 from governor.traces.trace import Trace
 
-SEARCHED = 40
+SEARCHED = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,34 +44,45 @@ def frontier(trace: Trace, profile: Profile) -> Frontier:
 def best_timeout(trace: Trace, profile: Profile, rivals: Iterable[str] = ()) -> tuple[str, Score]:
     """The cheapest fixed timeout under the profile's guards, as a policy's name, and its score.
 
-    A wear budget ties periods together, so then only a few dozen timeouts and the `rivals` are
+    A wear budget ties periods together, so then only a few hundred timeouts and the `rivals` are
     tried.
     """
-    fixed, costs = frontier(trace, profile), profile.costs
-    limits = [s.max_entries_per_day for s in profile.states if s.max_entries_per_day is not None]
-    budget = min(limits, default=np.inf) * (trace.span_days() + 1)
-    is_late = fixed.timeouts_s >= costs.floors_s[-1]
-    fitting = np.where(is_late & (fixed.entries <= budget), fixed.joules, np.inf)
-    tried_s = [float(fixed.timeouts_s[fitting.argmin()])]
-    if limits:
-        # Shorter ones, which the budget will often hold back.
-        eager_s = fixed.timeouts_s[is_late & (fixed.entries <= 5 * budget)]
-        eager_s = eager_s[eager_s <= 2 * tried_s[0]]
-        tried_s += eager_s[:: len(eager_s) // SEARCHED + 1].tolist()
-    names = [f"timeout:{seconds:.12g}" for seconds in tried_s]
-    names += [name for name in rivals if name.startswith("timeout:") and "," not in name]
-
-    def joules(name: str) -> float:
-        """Periods that end before the timeout involve no guard, so only the rest are replayed."""
-        reached = trace.idle_s >= float(name.partition(":")[2])
-        awake_joules = float(costs.watts[0] * trace.idle_s[~reached].sum())
-        if not trace.idle_s[reached].any():
-            return awake_joules
-        rest = Trace(trace.idle_s[reached], trace.timeline_s()[reached])
-        return awake_joules + _score(name, profile, rest).joules
-
-    best = min(names, key=joules) if limits else names[0]
+    fixed = frontier(trace, profile)
+    is_late = fixed.timeouts_s >= profile.costs.floors_s[-1]
+    timeouts_s, joules = fixed.timeouts_s[is_late], fixed.joules[is_late]
+    if profile.has_budget:
+        texts = [name.partition(":")[2] for name in rivals if name.startswith("timeout:")]
+        rivals_s = [parse_duration(text) for text in texts if "," not in text]
+        limit = min(s.max_entries_per_day or np.inf for s in profile.states)
+        fits = fixed.entries[is_late] <= limit * (trace.span_days() + 1)
+        cheapest_fit_s = timeouts_s[np.where(fits, joules, np.inf).argmin()]
+        spread_s = timeouts_s[:: len(timeouts_s) // SEARCHED + 1]
+        timeouts_s = np.array([cheapest_fit_s, *spread_s, *rivals_s])
+        joules = _joules_within_budget(trace, profile, timeouts_s)
+    best = f"timeout:{timeouts_s[joules.argmin()]:.12g}"
     return best, _score(best, profile, trace)
+
+
+def _joules_within_budget(trace: Trace, profile: Profile, timeouts_s: Floats) -> Floats:
+    """`WearBudget`'s buckets for many timeouts at once. It only ranks them; a replay scores."""
+    costs, limits = profile.costs, [state.max_entries_per_day for state in profile.states[1:]]
+    is_reached = trace.idle_s >= timeouts_s.min()
+    joules = np.full(len(timeouts_s), costs.watts[0] * trace.idle_s.sum())
+    starts_s = trace.timeline_s() - trace.timeline_s()[0]
+    empty_at_s = np.full((len(limits), len(timeouts_s)), -DAY_S)
+    for start_s, length_s in np.column_stack([starts_s, trace.idle_s])[is_reached].tolist():
+        at_s = timeouts_s
+        for step, limit in enumerate(limits):
+            at_s = np.maximum(at_s, costs.floors_s[step] if limit != 0 else np.inf)
+            if limit:
+                at_s = np.maximum(at_s, empty_at_s[step] + costs.refill_s[step] - start_s)
+                spent_s = (
+                    np.maximum(empty_at_s[step], start_s + at_s - DAY_S) + costs.refill_s[step]
+                )
+                np.copyto(empty_at_s[step], spent_s, where=at_s <= length_s)
+            gain_joules = costs.step_watts[step] * (length_s - at_s) - costs.step_joules[step]
+            np.subtract(joules, gain_joules, out=joules, where=at_s <= length_s)
+    return joules
 
 
 def _score(name: str, profile: Profile, trace: Trace) -> Score:

@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
+from governor.core.policies import make_policy
 from governor.core.units import show_duration
 from governor.daemon.configuration import Config
 from governor.daemon.store_disks import hidden_disks_warning
@@ -28,6 +29,13 @@ def findings(config: Config, name: str, memory: dict[str, str]) -> Iterator[Find
         if state.max_entries_per_day is not None:
             text += f", at most {state.max_entries_per_day:g} times a day"
         yield Finding(True, text)
+    timeout_s, floor_s = (
+        make_policy(settings.policy, profile).promised_timeout_s,
+        profile.costs.floors_s[-1],
+    )
+    if timeout_s and timeout_s < floor_s:
+        mend = f"to stop as early as that timeout, set not_before_s = {timeout_s:g}"
+        yield Finding(False, f"the floor of {floor_s:g} s outranks {settings.policy}; {mend}")
     try:
         if check := device.kind.check:
             yield from check(config.settings.paths, Context(name, settings, profile, memory))

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from governor.config.toml import toml_key, toml_text
+from governor.core.policies import USUAL_TIMEOUT_S, promised_policy
+from governor.core.units import show_duration
 from governor.devices.cpu.sysfs import idle_states, online_cpus
 from governor.devices.disk.identity import locate, stable_name
 from governor.devices.disk.survey import is_hd_idle_running, is_system_disk, suited_profile
@@ -83,7 +85,8 @@ class FirstConfig:
         if scope and self._hd_idle:
             yield from self._carried_over(name, disk, scope, self._hd_idle.is_enabled)
         else:
-            yield 'baseline = "timeout:600"  # what the savings are compared with'
+            yield _policy(USUAL_TIMEOUT_S)
+            yield f'baseline = "timeout:{USUAL_TIMEOUT_S}"  # what the savings are compared with'
         yield ""
 
     def _carried_over(
@@ -91,6 +94,8 @@ class FirstConfig:
     ) -> Iterator[str]:
         if scope.timeout_s == 0:
             yield 'policy = "never"  # hd-idle never stops this disk (-i 0)'
+        else:
+            yield _policy(scope.timeout_s if is_enabled else USUAL_TIMEOUT_S)
         baseline = f"timeout:{scope.timeout_s}" if scope.timeout_s and is_enabled else "never"
         yield f'baseline = "{baseline}"  # what hd-idle does today'
         if scope.command_type == "ata":
@@ -115,6 +120,11 @@ class FirstConfig:
     def _warn(self, text: str) -> str:
         self.warnings.append(text)
         return _comment(f"Warning: {text}")
+
+
+def _policy(timeout_s: float) -> str:
+    why = f"never worse than a timeout of {show_duration(timeout_s)}"
+    return f'policy = "{promised_policy(timeout_s)}"  # {why}'
 
 
 def _cpu_example(sys: Path) -> Iterator[str]:

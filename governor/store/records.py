@@ -7,6 +7,7 @@ from operator import add
 from typing import NamedTuple
 
 from governor.core.ledger import Totals
+from governor.core.promise import Credits
 from governor.core.snapshot import Record, Wake
 from governor.store.database import HISTORY_PERIODS
 from governor.store.saved import Contents, Learned, Saved, Wear
@@ -48,12 +49,21 @@ class Records:
             "idle_s": sum(totals.state_s.values()),
             "periods": sum(totals.periods),
             **{f"entries:{state}": count for state, count in totals.entries.items()},
+            **{f"baseline_entries:{state}": n for state, n in totals.baseline_entries.items()},
         }
         lifetime = self.saved.lifetime.setdefault(mode, {})
+        for key in current.keys() - lifetime.keys():
+            # Older stores lack the baseline's entries. Over that past, claim no difference.
+            if key.startswith("baseline_"):
+                lifetime[key] = lifetime.get(key.removeprefix("baseline_"), 0)
         for key, value in current.items():
             lifetime[key] = lifetime.get(key, 0) + (value - self._folded.get(key, 0))
         self._folded = current
-        return {**lifetime, "spin_ups": lifetime.get(f"entries:{deepest}", 0)}
+        return {
+            **lifetime,
+            "spin_ups": lifetime.get(f"entries:{deepest}", 0),
+            "baseline_spin_ups": lifetime.get(f"baseline_entries:{deepest}", 0),
+        }
 
     def take_update(self, *, whole: bool) -> Contents:
         update = Contents(self.saved.model_copy(deep=True), list(self._unwritten))
@@ -93,6 +103,10 @@ class Records:
         for mode, totals in other.lifetime.items():
             ours = saved.lifetime.setdefault(mode, {})
             ours |= {key: join(ours.get(key, 0), value) for key, value in totals.items()}
+        for account, credits in other.credits.items():
+            saved.credits[account] = Credits(
+                *map(min, credits, saved.credits.get(account, credits))
+            )
         saved.keep_awake |= other.keep_awake
         saved.driver.update(other.driver)
         saved.wakes = sorted({*other.wakes, *saved.wakes}, key=_at_s)[-RECENT_WAKES:]

@@ -7,6 +7,7 @@ from typing import TypeAlias
 from pydantic import BaseModel
 
 from governor.core.policies.base import Memory
+from governor.core.promise import Credits
 from governor.core.snapshot import Record, Wake
 
 Learned: TypeAlias = Mapping[str, Memory]
@@ -45,6 +46,8 @@ class Saved(BaseModel):
     """The same for all that this device has commanded, until another device takes it over."""
     state: str | None = None
     """Set while a device that cannot be asked may need waking."""
+    credits: dict[str, Credits] = {}
+    """Those of `auto:T`, by mode and timeout."""
     last_seen: Sighting | None = None
     keep_awake: bool = False
     driver: dict[str, str] = {}

@@ -17,6 +17,9 @@ MQTT = '[devices.d]\nkind = "mqtt"\nprofile = "ski"\n'
         ("poll_intervall_s = 1", "poll_intervall_s: unknown key; did you mean 'poll_interval_s'?"),
         ('poll_interval_s = "1"', "poll_interval_s: should be a number without quotes, not '1'"),
         ("poll_interval_s = nan", "poll_interval_s: should be a finite number"),
+        ('poll_interval_s = "1 week"', "poll_interval_s: '1 week' is not a duration; write it"),
+        ('poll_interval_s = "2h"', "poll_interval_s: should be less than or equal to 3600"),
+        (DEVICE + "max_spin_ups_per_day = 0.5", "max_spin_ups_per_day: should be 0, or 1 or more"),
         ("poll_interval_s = 0", "poll_interval_s: should be greater than or equal to 0.01"),
         ("poll_interval_s = 1,5", "not valid TOML: Expected newline or end of document"),
         ('[http]\nlisen = "x"', "http.lisen: unknown key; did you mean 'listen'?"),
@@ -150,3 +153,16 @@ def test_dots_in_text_and_comments_are_no_keys(tmp_path, quotes):
     dots = "a." * 99
     (tmp_path / "g.toml").write_text(f"# it's {dots}\ncurrency = {quotes}{dots}{quotes} # {dots}")
     assert load_config(tmp_path / "g.toml").settings.currency == dots
+
+
+@pytest.mark.parametrize(
+    "text", ["90s", "1.5m", "1.5 MIN", "1m30s", "1m 30 seconds", "0.025h", "90000ms"]
+)
+def test_a_duration_may_have_a_unit(tmp_path, text):
+    (tmp_path / "p.toml").write_text(f'{PROFILE}watts = 1\nrecovery_s = "{text}"')
+    (tmp_path / "g.toml").write_text(
+        f'poll_interval_s = "{text}"\n{DEVICE}profile = "p.toml"\nnot_before_s = "{text}"'
+    )
+    config = load_config(tmp_path / "g.toml")
+    state = config.devices["d"].profile.states[1]
+    assert [config.settings.poll_interval_s, state.recovery_s, state.not_before_s] == [90] * 3

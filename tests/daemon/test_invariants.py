@@ -157,7 +157,7 @@ class World:
         rng, tables = self.rng, ""
         for each in HARDWARE:
             values = {"name": self.names[each], "mode": self.modes[each]}
-            values["policy"] = rng.choice(["timeout:0", "timeout:40", "timeout:40", "auto"])
+            values["policy"] = rng.choice(["timeout:0", "timeout:40", "auto:70", "auto"])
             keys = f"seed = {rng.randrange(2)}\n"
             if each == "thing":
                 keys += f"wake_on_exit = {rng.choice(['true', 'false'])}"

@@ -37,6 +37,18 @@ def test_auto_beats_the_prototype_on_real_traces():
     assert bench.geometric_mean(ratios) <= 1.20
 
 
+@pytest.mark.parametrize("timeout_s", [600, 1_800])
+def test_auto_t_beats_the_timeout_on_real_traces_and_keeps_its_promise(timeout_s):
+    data, ratios = recordings(), []
+    profile = load_profile(data / "profiles/disk-floor.toml")
+    for name in bench.AGAINST_TIMEOUT:
+        ours, theirs = bench.against_timeout(data, name, profile, timeout_s)
+        assert ours.entries["standby"] <= theirs.entries["standby"] + 5, name
+        assert ours.joules <= theirs.joules + 5 * 3.5 * timeout_s, name
+        ratios.append(ours.joules / theirs.joules)
+    assert bench.geometric_mean(ratios) <= 0.84
+
+
 def test_auto_comes_close_to_the_best_use_of_a_wear_budget():
     data, ratios = recordings(), []
     profile = load_profile(data / "profiles/disk-wear.toml")

@@ -41,15 +41,38 @@ def test_json_is_keyed_by_the_policy_as_typed(replay):
                 "entries": {"standby": 1},
             },
         },
+        "baseline": {
+            "policy": "timeout:600",
+            "joules": pytest.approx(7_850),
+            "ratio": pytest.approx(7_850 / 3_050),
+            "entries": {"standby": 2},
+        },
     }
 
 
 def test_the_table_shows_energy_ratio_spin_ups_and_the_best_timeout(replay, tmp_path):
     rows = [line.split() for line in replay("--plot", "plot.png").stdout.splitlines()]
-    assert [row[0] for row in rows[4:8]] == ["auto", "paper", "timeout:600", "never"]
-    assert rows[6] == ["timeout:600", "7,850.0", "J", "2.574", "2.0"]
-    assert rows[8] == ["timeout:0", "(best", "in", "hindsight)", "3,250.0", "J", "1.066", "3.0"]
+    assert [row[0] for row in rows[4:8]] == ["timeout:600", "auto:600", "auto", "paper"]
+    assert rows[4] == ["timeout:600", "(baseline)", "0.0909", "7,850.0", "J", "2.574", "2.0"]
+    assert " ".join(rows[9]) == "timeout:0 (best in hindsight) 0.0376 3,250.0 J 1.066 3.0"
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_it_ends_with_a_verdict_against_a_baseline_that_no_guard_binds(replay, tmp_path):
+    (tmp_path / "p.toml").write_text(as_toml(disk(not_before_s=500, recovery_s=12)))
+    done = replay("--policy", "timeout:10s", "--baseline", "timeout:0.5m", "--min-idle", "1s")
+    assert done.stdout.splitlines()[-5:] == [
+        "Against timeout:0.5m, timeout:10s takes 95% more energy and 33% fewer spin-ups:",
+        "  Power     0.0816 W against 0.0418 W",
+        "  A year    0.7 kWh against 0.4 kWh, so 0.3 kWh more",
+        "  Spin-ups  2.0 a day against 3.0",
+        "  Waiting   24 s a day against 36 s",
+    ]
+
+
+def test_by_default_it_is_held_to_the_baselines_timeout(replay):
+    policies = json.loads(replay("--baseline", "timeout:20m", "--json").stdout)["policies"]
+    assert list(policies) == ["auto:1200", "auto", "paper", "timeout:600", "never"]
 
 
 def test_a_gzipped_trace_on_standard_input():
@@ -65,6 +88,8 @@ def test_a_gzipped_trace_on_standard_input():
         (["--predictor", "noisy:-1"], "σ in seconds"),
         (["--profile", "none"], "no built-in profile"),
         (["--min-idle", "-1"], "--min-idle"),
+        (["--min-idle", "5 weeks"], "--min-idle: '5 weeks' is not a duration"),
+        (["--baseline", "timeout"], "like 600, 90s, 10m or 2h"),
         (["--plot", "no/such/folder.png"], "cannot write the figure"),
     ],
 )

@@ -47,6 +47,7 @@ def test_init_observes_each_spinning_disk_by_a_stable_name(rig, nas):
         "ata-B": ("/dev/disk/by-id/ata-B", "hdd-3.5-epc", "observe"),
         'ata-C"\\é': ('/dev/disk/by-id/ata-C"\\é', "hdd-2.5", "observe"),
     }
+    assert {device["policy"] for device in devices.values()} == {"auto:600"}
     assert "ata-FLASH is left out" in done.stdout
     assert done.stderr == ""
 
@@ -69,10 +70,10 @@ def test_init_carries_over_hd_idle(rig, nas, encoding, newline):
     keys = ("policy", "baseline", "commands", "power_condition")
     assert {name: tuple(map(d.get, keys)) for name, d in devices.items()} == {
         "ata-A": ("never", "never", None, None),
-        "ata-B": (None, "timeout:1200", "ata", None),
-        'ata-C"\\é': (None, "timeout:300", None, None),
-        "scsi-GONE": (None, "timeout:300", "scsi", 3),
-        "sdx": (None, "timeout:300", "scsi-stop", None),
+        "ata-B": ("auto:1200", "timeout:1200", "ata", None),
+        'ata-C"\\é': ("auto:300", "timeout:300", None, None),
+        "scsi-GONE": ("auto:300", "timeout:300", "scsi", 3),
+        "sdx": ("auto:300", "timeout:300", "scsi-stop", None),
     }
     assert "scsi-GONE is not attached now" in done.stderr
 
@@ -160,3 +161,9 @@ def test_check_warns_of_a_disk_named_twice_and_of_a_store_on_it(rig, nas):
     twice, store = shared_findings(rig.config("".join(tables)), {})
     assert twice.startswith("'sda' and 'sda1' are both sda")
     assert store.startswith("the store lies on sda")
+
+
+def test_check_warns_of_a_floor_above_the_promised_timeout(rig):
+    config = rig.config('[devices.d]\nkind = "simulated"\npolicy = "auto:1m"')
+    (warning,) = (text for is_well, text in findings(config, "d", {}) if not is_well)
+    assert warning.endswith("set not_before_s = 60")

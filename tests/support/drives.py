@@ -37,6 +37,8 @@ class FakeDrive:
         """Each state that it was commanded to."""
         self.open_modes: set[int] = set()
         self.timers_on = True
+        self.own_timers_s = {}
+        """Those that are on, by their offset in the log of power conditions."""
         self.self_testing = self.ignores_stops = self.refuses_stops = False
         self.gives_no_state = self.query_wakes = False
         self.on_command = lambda cdb: None
@@ -96,8 +98,9 @@ class AtaDrive(FakeDrive):
     def _power_log(self):
         log = bytearray(1024)
         for offset, tenths in ((64, 4), (128, 20), (960, 110)):
-            log[offset + 1] = 0x80
-            struct.pack_into("<I", log, offset + 16, tenths)
+            timer_s = self.own_timers_s.get(offset, 0)
+            log[offset + 1] = 0x84 if timer_s else 0x80
+            struct.pack_into("<2I", log, offset + 12, timer_s * 10 or 9_000, tenths)
         return bytes(log)
 
     def _smart(self):

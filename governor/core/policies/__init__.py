@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,8 +15,14 @@ from governor.core.policies.auto import Auto
 from governor.core.policies.base import Policy
 from governor.core.policies.combined import BlumBurch, FixedShare
 from governor.core.policies.fixed import RulePolicy, Timeouts
+from governor.core.policies.promised import Promised
 from governor.core.policies.tradeoff import PAPER_RHOS, RHO_MAX, rho_set
-from governor.core.profile import Profile
+from governor.core.profile import Profile, unguarded
+from governor.core.units import DAY_S, parse_duration, show_duration
+
+USUAL_TIMEOUT_S = 600
+"""hd-idle's default."""
+PROMISED_RANGE_S = (1e-9, 1e9)
 
 _PLAIN_RULES: dict[str, Callable[[], rules.Rule]] = {
     "classic": rules.Classic,
@@ -56,6 +63,8 @@ def make_policy(
         match name.strip().partition(":"):
             case ("auto", "", _):
                 return Auto(costs)
+            case ("auto", _, timeout):
+                return Promised(costs, _duration_s(timeout, *PROMISED_RANGE_S))
             case ("never", "", _):
                 return Timeouts(costs, np.full(len(costs.step_joules), np.inf))
             case ("timeout", _, seconds):
@@ -68,11 +77,27 @@ def make_policy(
         raise InputError(f"policy {name!r}: {error}") from None
 
 
+def promised_policy(timeout_s: float | None = None) -> str:
+    """The name of `auto` held to this timeout, or to the usual one where there is none."""
+    low_s, high_s = PROMISED_RANGE_S
+    is_usable = timeout_s is not None and low_s <= timeout_s <= high_s
+    return f"auto:{timeout_s if is_usable else USUAL_TIMEOUT_S:.12g}"
+
+
+def make_baseline(name: str, profile: Profile, declared: Profile | None = None) -> Policy:
+    policy = make_policy(name, unguarded(profile), declared=declared or profile)
+    if policy.promised_timeout_s:
+        raise InputError(f"{name!r} needs its guard, and a baseline has none; write timeout:T")
+    return policy
+
+
 def _from_the_paper(name: str, costs: Costs, form: type[AnyCurve]) -> Policy:
     match name.partition(":"):
         case ("paper", colon, epsilon):
             rhos = rho_set(_number(epsilon, "ε", 0.01, 10)) if colon else PAPER_RHOS
-            return BlumBurch(costs, [rules.RhoMu(rho) for rho in rhos], form)
+            policy = BlumBurch(costs, [rules.RhoMu(rho) for rho in rhos], form)
+            policy.error_factor = None if colon else 1.0  # other experts, another bound
+            return policy
         case ("combined", _, family):
             if family not in _BASELINE_EXPERTS:
                 raise InputError(f"after 'combined:', {suggest(family, _BASELINE_EXPERTS)}")
@@ -101,7 +126,7 @@ def _rule(name: str, costs: Costs) -> rules.Rule:
 
 
 def _timeouts_s(text: str, profile: Profile, declared: Profile) -> Floats:
-    times_s = [_number(part, "the timeout in seconds", 0, math.inf) for part in text.split(",")]
+    times_s = [_duration_s(part, 0, math.inf) for part in text.split(",")]
     if times_s != sorted(times_s):
         raise InputError("a deeper state's timeout cannot come before a shallower one's")
     if len(times_s) == 1:
@@ -113,11 +138,18 @@ def _timeouts_s(text: str, profile: Profile, declared: Profile) -> Floats:
     raise InputError(f"give one timeout, or one for each of {', '.join(profile.names[1:])}")
 
 
+def _duration_s(text: str, low_s: float, high_s: float) -> float:
+    with suppress(InputError):
+        if low_s <= (seconds := parse_duration(text)) <= high_s:
+            return seconds
+    span = "" if high_s == math.inf else ", and above 0"
+    raise InputError(f"after the colon comes the timeout, like 600, 90s, 10m or 2h{span}")
+
+
 def _number(text: str, what: str, low: float, high: float) -> float:
     try:
         if low <= float(text) <= high:
             return float(text)
     except ValueError:
         pass
-    span = f"{low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
-    raise InputError(f"after the colon comes {what}, a number {span}")
+    raise InputError(f"after the colon comes {what}, a number from {low:g} to {high:g}")

@@ -1,4 +1,4 @@
-"""The default policy: the paper's experts and learned ones, mixed into one prudent curve."""
+"""`auto`: the paper's experts and learned ones, mixed into one prudent curve."""
 
 import numpy as np
 
@@ -8,7 +8,15 @@ from governor.core.curve import Curve, ceiling, jump_knots, merge_knots
 from governor.core.policies import forecast
 from governor.core.policies.base import Memory, Outlook, Policy
 from governor.core.policies.mixer import Mixer
-from governor.core.policies.rules import BOUNDED_AT, RhoMu, bounded, rho_mu_cdf
+from governor.core.policies.odds import Odds
+from governor.core.policies.prices import wear_factors
+from governor.core.policies.rules import (
+    BOUNDED_AT,
+    BOUNDED_ERROR_FACTOR,
+    RhoMu,
+    bounded,
+    rho_mu_cdf,
+)
 from governor.core.policies.tradeoff import PAPER_RHOS, mu
 
 WARM_UP_PERIODS = 4
@@ -29,15 +37,13 @@ class Auto(Policy):
     """The rules answer with curves and the learned experts with plans, all on the same knots."""
 
     uses_budget = True
+    error_factor = BOUNDED_ERROR_FACTOR
 
     def __init__(self, costs: Costs) -> None:
         self._costs = costs
         cut_offs_s = BOUNDED_AT * costs.break_even_s
-        # At its top price a step breaks even after the time its budget takes to gain an entry.
-        # No higher price is needed: periods that long pay for their own entries.
-        self._top_prices = np.maximum(costs.refill_s / costs.break_even_s, 1.0)
         longest_s = 2 * max(cut_offs_s[-1], BOUNDED_AT * costs.refill_s.max(), costs.floors_s[-1])
-        self._forecaster = forecast.Forecaster(costs, longest_s)
+        self._forecaster = forecast.Forecaster(costs, forecast.edges_up_to(longest_s, costs))
         jumps_s = [self._forecaster.edges_s, costs.break_even_s, cut_offs_s, costs.floors_s]
         self._times_s = merge_knots(*map(jump_knots, jumps_s))
         self._mixer = Mixer(_PRIOR)
@@ -68,6 +74,9 @@ class Auto(Policy):
     def weights(self) -> dict[str, float]:
         return dict(zip(EXPERTS, self._weights().tolist(), strict=True))
 
+    def odds(self) -> Odds | None:
+        return self._forecaster.odds()
+
     def memory(self) -> Memory:
         return {**self._mixer.memory(), **self._forecaster.memory()}
 
@@ -78,9 +87,8 @@ class Auto(Policy):
     def _priced(self, budget_used: Floats | None) -> Costs:
         if budget_used is None:
             return self._costs
-        # Squared, because a budget that is nearly full is wasted unless it is spent.
-        prices = self._top_prices ** (budget_used * budget_used)
-        return self._costs.with_step_joules(self._costs.step_joules * prices)
+        factors = wear_factors(self._costs, budget_used)
+        return self._costs.with_step_joules(self._costs.step_joules * factors)
 
     def _rule_curves(self, costs: Costs, predicted_s: Floats | float) -> Curve:
         unit_s = costs.break_even_s[:, None]

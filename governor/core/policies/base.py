@@ -3,13 +3,23 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from governor.core.arrays import Floats
 from governor.core.curve import AnyCurve
+from governor.core.policies.odds import Odds
 
 Memory: TypeAlias = Mapping[str, Floats]
 """What was learned, as named arrays that can be stored."""
+
+
+class Leeway(NamedTuple):
+    """What a promise lets a plan do about the deepest state."""
+
+    spin_ups: float
+    """Those in hand."""
+    may_be_early: bool
+    latest_s: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +31,7 @@ class Outlook:
     """The wall clock: Unix time plus the local offset from UTC."""
     budget_used: Floats | None = None
     """For each step, the share of its wear budget that is spent."""
+    leeway: Leeway | None = None
 
 
 class Policy(ABC):
@@ -29,6 +40,10 @@ class Policy(ABC):
     uses_prediction = True
     uses_budget = False
     """Whether its curves depend on `Outlook.budget_used`."""
+    promised_timeout_s: float | None = None
+    """The timeout that a controller is to keep it from being worse than."""
+    error_factor: float | None = None
+    """If the paper's bound holds for it: what μ is multiplied by there."""
 
     @abstractmethod
     def curve(self, outlook: Outlook) -> AnyCurve: ...
@@ -43,6 +58,10 @@ class Policy(ABC):
     def weights(self) -> dict[str, float]:
         """Each expert's share in the next curve."""
         return {}
+
+    def odds(self) -> Odds | None:
+        """Its forecast for the period of the last `curve`, if it has one worth showing."""
+        return None
 
     def memory(self) -> Memory:
         return {}

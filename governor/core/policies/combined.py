@@ -11,7 +11,7 @@ from governor.core.costs import Costs
 from governor.core.curve import AnyCurve, Curve, merge_knots
 from governor.core.policies.base import Memory, Outlook, Policy
 from governor.core.policies.fixed import rule_times_s, step_cdfs
-from governor.core.policies.rules import Rule
+from governor.core.policies.rules import BOUNDED_ERROR_FACTOR, Rule
 
 KNOTS_PER_STEP = 16
 """Coarser than for one rule: every expert is drawn on every knot."""
@@ -96,6 +96,7 @@ class BlumBurch(Combined):
 class FixedShare(Combined):
     """Every expert keeps a little weight, so the mix follows a predictor whose quality shifts."""
 
+    error_factor = BOUNDED_ERROR_FACTOR
     RATE = 0.25
     """Per wake-up from the deepest state: a few dozen periods suffice to change leader."""
     SHARE = 0.001

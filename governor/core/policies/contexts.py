@@ -72,7 +72,8 @@ class Past:
         self._lengths_s, self._middles_s = array("d"), array("d")
         # Shortest first, so that the periods in a histogram's bin lie side by side.
         self._sorted_s: Floats = np.empty(0)
-        self._features = np.empty((0, len(FEATURES)), dtype=np.float32)
+        # A row for each period, but laid out by feature, which is how `histograms` runs over it.
+        self._features = np.empty((0, len(FEATURES)), dtype=np.float32, order="F")
 
     def __len__(self) -> int:
         return len(self._lengths_s)
@@ -90,10 +91,11 @@ class Past:
 
     def histograms(self, features: NDArray[np.float32], edges_s: Floats) -> Floats:
         """For each context, the past lengths, each weighted by its likeness to these features."""
-        apart = np.subtract(self._features.T, features[:, None], order="C")
+        apart = self._features.T - features[:, None]
         np.abs(apart, out=apart)
         np.minimum(apart[:2], _CYCLES - apart[:2], out=apart[:2])
-        likeness = np.exp(_FALLS @ apart)
+        likeness = _FALLS @ apart
+        np.exp(likeness, out=likeness)
         firsts = self._sorted_s.searchsorted(edges_s)
         reached = int(firsts.searchsorted(len(self)))
         counts = np.zeros((len(CONTEXTS), len(edges_s)))
@@ -105,7 +107,7 @@ class Past:
         if len(self) < REMEMBERED:
             free = len(self)
             self._sorted_s = np.append(self._sorted_s, math.inf)
-            self._features = np.vstack([self._features, features])
+            self._features = np.asfortranarray(np.vstack([self._features, features]))
         else:
             free = int(self._features[:, _AGO].argmax())
             del self._lengths_s[0], self._middles_s[0]
@@ -129,7 +131,9 @@ class Past:
     def recall(self, memory: Memory) -> None:
         lengths_s, middles_s, self._sorted_s = memory["periods_s"].copy()
         self._lengths_s, self._middles_s = array("d", lengths_s), array("d", middles_s)
-        self._features = memory["features"].astype(np.float32).reshape(len(self), len(FEATURES))
+        self._features = np.asfortranarray(
+            memory["features"].reshape(len(self), len(FEATURES)), dtype=np.float32
+        )
         self._last_long_s, self._long_ended_s, self._trend = memory["latest"].tolist()
 
     def _idle_from_s(self, moment_s: float) -> float:

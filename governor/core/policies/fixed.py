@@ -59,6 +59,7 @@ class Timeouts(Policy):
     uses_prediction = False
 
     def __init__(self, costs: Costs, plan_s: Floats) -> None:
+        self.plan_s: list[float] = plan_s.tolist()
         times_s = merge_knots(jump_knots(plan_s[np.isfinite(plan_s)]))
         self._curve = Curve.from_cdfs(costs, times_s, (times_s >= plan_s[:, None]).astype(float))
 

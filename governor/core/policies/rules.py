@@ -14,6 +14,8 @@ from governor.core.arrays import Floats
 from governor.core.curve import jump_knots
 from governor.core.policies.tradeoff import RHO_MAX, bisect, mu, mu_tau, peak_density
 
+BOUNDED_ERROR_FACTOR = 1.1
+"""What the cut-off multiplies μ by."""
 BOUNDED_AT = 3 + 1 / 0.1
 """The bounded-cost variant buys by 3 + 1/ε. With ε = 0.1 that costs a tenth more μ."""
 

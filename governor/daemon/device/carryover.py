@@ -1,7 +1,8 @@
-"""A controller's wear and belief, carried across a reload or a restart by its records."""
+"""A controller's wear, credits and belief, carried across a reload or a restart by its records."""
 
 from governor.core.belief import Belief, Evidence
 from governor.core.controller import Controller
+from governor.core.promise import Credits, Promise
 from governor.devices.driver import Driver
 from governor.store.records import AllRecords
 from governor.store.saved import Moment, Sighting, Wear
@@ -28,6 +29,12 @@ class Carryover:
             controller.wear.restore(wear.left if wear else None, age_s, self._driver.now_s())
         self._note_wear(controller)
 
+    def recall_credits(self, controller: Controller) -> None:
+        """Until the store has been read there are none, so it acts as the timeout does."""
+        if promise := controller.promise:
+            stored = self._saved.credits.get(self._account(promise), Credits())
+            promise.credits = Credits(0, 0) if self._saved.is_partial else stored
+
     def recall_belief(self, controller: Controller) -> None:
         """Once only: whoever comes later cannot know what has been done with the device since."""
         saved, now, names = self._saved, self._now(), controller.profile.names
@@ -45,6 +52,9 @@ class Carryover:
     def note(self, controller: Controller, *, is_handed_over: bool) -> None:
         """A state is noted as asleep only when handed over, since a kill may follow a wake."""
         self._note_wear(controller)
+        if (promise := controller.promise) and not self._saved.is_partial:
+            at_worst = promise.credits_at_worst(controller.state) if controller.period else None
+            self._saved.credits[self._account(promise)] = at_worst or promise.credits
         if not self._is_in_control:
             return
         belief, saved, names = controller.belief, self._saved, controller.profile.names
@@ -62,6 +72,9 @@ class Carryover:
             self._saved.wear = Wear(left=left, **vars(self._now()))
         if self._hardware:
             self._saved.wear_by_hardware[self._hardware] = self._saved.wear
+
+    def _account(self, promise: Promise) -> str:
+        return f"{'control' if self._is_in_control else 'observe'}:{promise.timeout_s:g}"
 
     def _now(self) -> Moment:
         clock = self._driver.host.clock

@@ -11,6 +11,7 @@ import structlog
 from governor.core.belief import Evidence
 from governor.core.controller import Controller
 from governor.core.guards import Hold
+from governor.core.policies.odds import Odds
 from governor.core.profile import Profile
 from governor.core.snapshot import Activity, Record, Wake
 from governor.daemon.configuration import DeviceConfig
@@ -63,6 +64,7 @@ class Runner:
         self._learning = Learning(config, config.profile, driver.now_s(), records, self._log)
         self._carryover = Carryover(name, driver, writer.records, self.is_in_control)
         self._carryover.recall_wear(self.controller)
+        self._carryover.recall_credits(self.controller)
         self._carryover.recall_belief(self.controller)
         records.has_news = True
         self._connections = ExitStack()
@@ -134,6 +136,9 @@ class Runner:
         now_s = self.driver.read_up_to_s()
         self.controller.settle(now_s)
         return now_s
+
+    def odds(self) -> Odds | None:
+        return self._learning.odds() if self.controller.period else None
 
     def lifetime(self) -> dict[str, float]:
         settings = self.config.settings
@@ -214,6 +219,7 @@ class Runner:
         self._steps = [(0.0, names[state])] if state else []
         plan_s = {n: round(s, 3) for n, s in zip(names[1:], period.plan_s, strict=True) if s < 1e99}
         self._log.debug("period began", predicted_s=_rounded(predicted_s), plan_s=plan_s)
+        self.records.has_news |= self.controller.promise is not None
         self._emit("idle", at_s, state)
 
     async def _end(self, at_s: float, cause: str | None = None) -> None:
@@ -253,18 +259,21 @@ class Runner:
 
     async def _refit(self, profile: Profile, at_s: float) -> None:
         """A device is fitted only while it counts as awake."""
-        before = self.controller
+        before, was_idle = self.controller, self.controller.period is not None
+        before.abandon(at_s)
         self.fill_records(learned=True)
         self._learning = Learning(self.config, profile, at_s, self.records, self._log)
         self.controller.belief, self.driver.profile = before.belief._replace(state=0), profile
         self._carryover.recall_wear(self.controller)
-        if before.period:
+        self._carryover.recall_credits(self.controller)
+        if was_idle:
             await self._begin(at_s)
 
     def _recall(self) -> None:
         controller = self.controller
         self._learning.recall()
         self._carryover.recall_wear(controller)
+        self._carryover.recall_credits(controller)
         if self.is_in_control and self.driver.keeps_state:
             controller.belief = controller.belief._replace(needs_wake=True)
 

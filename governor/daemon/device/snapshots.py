@@ -1,6 +1,7 @@
 """Copies a running device into plain data."""
 
-from governor.core.snapshot import Snapshot, Step
+from governor.core.controller import Controller
+from governor.core.snapshot import Snapshot, Standing, Step
 from governor.daemon.device.runner import Runner
 
 
@@ -33,6 +34,9 @@ def take_snapshot(runner: Runner) -> Snapshot:
         running=runner.record(now_s),
         plan=plan,
         next_step=step and (names[step[0]], max(step[1] - now_s, 0.0)),
+        odds=runner.odds(),
+        promise=_standing(controller),
+        bound_joules=controller.bound_joules(),
         weights=controller.policy.weights(),
         wear_left=controller.wear.left(now_s),
         totals=records.totals.copy(),
@@ -43,3 +47,10 @@ def take_snapshot(runner: Runner) -> Snapshot:
         recent=tuple(records.recent),
         wakes=records.saved.wakes,
     )
+
+
+def _standing(controller: Controller) -> Standing | None:
+    if (promise := controller.promise) is None:
+        return None
+    credits = promise.credits_now() if controller.period else promise.credits
+    return Standing(promise.timeout_s, credits.spin_ups, credits.waits * promise.wait_joules)

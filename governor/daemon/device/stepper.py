@@ -124,11 +124,11 @@ class Stepper:
             self._log.warning("the device could not be handed back", error=repr(error))
 
     async def _record_ahead(self, controller: Controller) -> bool:
-        """What a kill must not make the next run forget: wear, and a device that needs waking."""
+        """What a kill must not make the next run forget: wear, credits, the need of a wake."""
         will_need_wake = self._driver.keeps_state and self._is_in_control
-        return (
-            await self._write_ahead() if will_need_wake or controller.profile.has_budget else True
-        )
+        if will_need_wake or controller.profile.has_budget or controller.promise:
+            return await self._write_ahead()
+        return True
 
     async def _last_check(self, controller: Controller, state: int) -> bool:
         await self._driver.look()

@@ -1,8 +1,9 @@
 """ATA drives, through the SCSI command ATA PASS-THROUGH."""
 
+import math
 import struct
 
-from governor.devices.disk.conditions import Abilities, Condition, Send
+from governor.devices.disk.conditions import Abilities, Ability, Condition, Send
 from governor.devices.disk.sense import (
     ATA_INFORMATION,
     NO_SENSE,
@@ -48,14 +49,16 @@ class Ata:
         return None
 
     def abilities(self) -> Abilities:
-        abilities: Abilities = {Condition.STANDBY: None}
+        abilities: Abilities = {Condition.STANDBY: Ability()}
         if not has_epc(self._read(IDENTIFY)):
             return abilities
         log = self._read(READ_LOG_EXT, lba=POWER_CONDITIONS_LOG, sectors=2)
         for condition, offset in _LOG_OFFSETS.items():
             if log and log[offset + 1] & 0x80:
-                (tenths,) = struct.unpack_from("<I", log, offset + 16)
-                abilities[condition] = tenths / 10 or None
+                timer_tenths, recovery_tenths = struct.unpack_from("<2I", log, offset + 12)
+                is_on = log[offset + 1] & 0x04 and timer_tenths
+                timer_s = timer_tenths / 10 if is_on else math.inf
+                abilities[condition] = Ability(recovery_tenths / 10 or None, timer_s)
         return abilities
 
     def is_self_testing(self) -> bool:

@@ -1,13 +1,14 @@
 """One physical drive: which commands it takes, and how to move it safely. Everything blocks."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 from governor.core.errors import InputError
-from governor.core.profile import Profile, inherit_limits
+from governor.core.profile import Profile, State, inherit_limits
 from governor.devices.disk import sgio
 from governor.devices.disk.ata import Ata
-from governor.devices.disk.conditions import Abilities, CommandSet, Condition, condition_of
+from governor.devices.disk.conditions import Abilities, Ability, CommandSet, Condition, condition_of
 from governor.devices.disk.scsi import PlainStop, Scsi
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.disk.sysfs import Block, by_path, in_dev
@@ -51,7 +52,7 @@ class DiskCommands:
     def fitted(self, profile: Profile) -> tuple[Profile, list[str]]:
         """The profile as this drive can follow it, and the states that it cannot enter."""
         if not self._settings.probe:  # unasked, the drive may be deeper than an idle state
-            return fit(profile, {Condition.STANDBY: None})
+            return fit(profile, {Condition.STANDBY: Ability()})
         return fit(profile, self.command_set.abilities())
 
     def enter(self, condition: Condition) -> Condition:
@@ -139,7 +140,7 @@ class DiskCommands:
 def fit(profile: Profile, abilities: Abilities) -> tuple[Profile, list[str]]:
     awake, *deeper = profile.declared
     able = {
-        state.name: replace(state, recovery_s=abilities[condition] or state.recovery_s)
+        state.name: _as_the_drive_has_it(state, abilities[condition])
         for state in deeper
         if (condition := condition_of(state)) in abilities and condition
     }
@@ -149,3 +150,12 @@ def fit(profile: Profile, abilities: Abilities) -> tuple[Profile, list[str]]:
     except InputError:
         raise RefusedError("the drive can enter none of the profile's states") from None
     return fitted, [name for name in profile.names[1:] if name not in able]
+
+
+def _as_the_drive_has_it(state: State, ability: Ability) -> State:
+    timer_s = ability.own_timer_s or state.own_timer_s
+    return replace(
+        state,
+        recovery_s=ability.recovery_s or state.recovery_s,
+        own_timer_s=None if timer_s == math.inf else timer_s,
+    )

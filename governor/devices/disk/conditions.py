@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from enum import IntEnum
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 from governor.core.profile import State
 from governor.devices.disk.sgio import Reply
@@ -24,8 +24,17 @@ COMMANDS = {
 }
 
 Send: TypeAlias = Callable[[bytes, int], Reply]
-Abilities: TypeAlias = dict[Condition, float | None]
-"""The conditions that a drive can enter, with the recovery time in seconds where it gives one."""
+
+
+class Ability(NamedTuple):
+    """What a drive says of a condition that it can enter, where it says anything."""
+
+    recovery_s: float | None = None
+    own_timer_s: float | None = None
+    """Infinite if that timer is off."""
+
+
+Abilities: TypeAlias = dict[Condition, Ability]
 
 
 def condition_of(state: State) -> Condition | None:

@@ -96,7 +96,7 @@ class DiskControl:
         if driver.pending:
             return None
         if (rest_s := self._rest_until_s - driver.now_s()) > 0:
-            return Hold("restless", RESTLESS, rest_s)
+            return Hold("restless", RESTLESS, rest_s, binds_baseline=True)
         try:
             condition = await self._ask(belief)
             if driver.pending:

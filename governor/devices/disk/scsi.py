@@ -2,7 +2,7 @@
 
 import struct
 
-from governor.devices.disk.conditions import Abilities, CommandSet, Condition, Send
+from governor.devices.disk.conditions import Abilities, Ability, CommandSet, Condition, Send
 from governor.devices.disk.sense import NO_SENSE, NOT_READY, decode_sense
 from governor.devices.disk.sgio import CHECK_CONDITION, GOOD
 from governor.devices.errors import RefusedError
@@ -51,9 +51,9 @@ class Scsi:
     def abilities(self) -> Abilities:
         page = self._read((INQUIRY, 1, POWER_CONDITION_PAGE, 0, 18, 0), 18)
         if len(page) < 18 or page[1] != POWER_CONDITION_PAGE:
-            return {Condition.STANDBY: None}  # older than the page, and than idle_b
+            return {Condition.STANDBY: Ability()}  # older than the page, and than idle_b
         return {
-            condition: struct.unpack_from(">H", page, recovery)[0] / 1000 or None
+            condition: Ability(struct.unpack_from(">H", page, recovery)[0] / 1000 or None)
             for condition, (byte, bit, recovery) in _PAGE_FIELDS.items()
             if page[byte] & bit
         }
@@ -105,7 +105,7 @@ class PlainStop(Scsi):
         return self._asked_through.is_self_testing()
 
     def abilities(self) -> Abilities:
-        return {Condition.STANDBY: None}
+        return {Condition.STANDBY: Ability()}
 
     def hand_back(self) -> None:
         """A plain stop leaves the drive's timers alone."""

@@ -39,12 +39,29 @@ function plan(device) {
   ]);
   return facts([
     ["Policy", `${device.policy}, against ${device.baseline}`],
-    ["Predictor", device.predictor + (device.predicted_s === null ? "" : ` expects ${duration(device.predicted_s)}`)],
+    ["Predictor", device.predictor],
+    ...outlook(device),
+    ...promise(device),
     ...(device.running?.steps ?? []).map(([atS, state]) => [`Entered ${state}`, `after ${duration(atS)}`]),
     ...steps,
     ...wear(device),
     ...Object.entries(device.details).map(([key, value]) => [key[0].toUpperCase() + key.slice(1), value]),
   ]);
+}
+
+function outlook({ forecast }) {
+  if (!forecast || forecast.chance === null) return [];
+  const [low, high] = forecast.likely_more_s.map((seconds) => seconds && duration(seconds));
+  return [
+    [`Stays idle for ${duration(forecast.pays_after_s)}`, `${Math.round(forecast.chance * 100)}%`],
+    ...(low ? [["Likely to last", high ? `${low} to ${high} more` : `over ${low} more`]] : []),
+  ];
+}
+
+function promise({ promise }) {
+  if (!promise) return [];
+  const wattHours = (promise.credit_joules / 3600).toFixed(1);
+  return [["In hand against the timeout", `${promise.credit_spin_ups} spin-ups, ${wattHours} Wh`]];
 }
 
 function experts({ weights, policy }) {

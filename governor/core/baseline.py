@@ -1,0 +1,97 @@
+"""What one period would have cost under what the user had before. No guard binds that."""
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from governor.core.curve import AnyCurve
+from governor.core.profile import Profile
+from governor.core.units import DAY_S
+
+HEAD_START_S = DAY_S
+"""A device that is found asleep counts as idle for this long already."""
+
+
+class Spent(NamedTuple):
+    joules: float
+    entries: Sequence[float]
+    """For each step."""
+
+
+def with_own_timers(timeouts_s: Sequence[float], profile: Profile) -> list[float]:
+    """When each step is taken if the drive's own timers run beside these timeouts."""
+    pairs = zip(timeouts_s, profile.states[1:], strict=True)
+    first_s = [at_s if s.own_timer_s is None else min(at_s, s.own_timer_s) for at_s, s in pairs]
+    return no_later_than_deeper(first_s)
+
+
+def no_later_than_deeper(plan_s: Sequence[float]) -> list[float]:
+    """A step to a deeper state takes the shallower ones along."""
+    return list(accumulate(reversed(plan_s), min))[::-1]
+
+
+def spent_by_plan(profile: Profile, plan_s: Sequence[float], idle_s: float) -> Spent:
+    """`Costs.plan_joules` for one period, which plain floats do several times faster."""
+    joules, entries = profile.states[-1].watts * idle_s, []
+    for at_s, (shallow, deep) in zip(plan_s, pairwise(profile.states), strict=True):
+        entries.append(is_taken := at_s <= idle_s)
+        joules += (shallow.watts - deep.watts) * min(at_s, idle_s)
+        joules += (deep.wake_joules - shallow.wake_joules) * is_taken
+    return Spent(joules, entries)
+
+
+class Counterfactual:
+    """One period under a baseline: fixed timeouts, or the expectation of some policy's curve."""
+
+    def __init__(
+        self, profile: Profile, baseline: Sequence[float] | AnyCurve, *, own_timers: bool = True
+    ) -> None:
+        self._profile, self._has_own_timers = profile, own_timers
+        self._origin_s, self._before = 0.0, Spent(0.0, [0.0] * (len(profile.states) - 1))
+        self._curve: AnyCurve | None = None
+        if isinstance(baseline, Sequence):
+            self._follow(baseline)
+        else:
+            self._curve = baseline
+
+    def spent(self, idle_s: float) -> Spent:
+        since_s = idle_s - self._origin_s
+        if self._curve:
+            more = Spent(float(self._curve.cost(since_s)), self._curve.entries(since_s).tolist())
+        else:
+            more = spent_by_plan(self._profile, self._plan_s, since_s)
+        return _sum(self._before, more)
+
+    def stops_in_s(self, idle_s: float) -> float:
+        """The time until its timeout for the deepest state: 0 or less once it is there."""
+        return self._plan_s[-1] - (idle_s - self._origin_s)
+
+    def give_head_start(self, idle_s: float) -> None:
+        """It has long been idle, but what that cost is not counted."""
+        so_far = self.spent(idle_s)
+        self._origin_s -= HEAD_START_S
+        self._before = _sum(self._before, _sum(so_far, self.spent(idle_s), -1))
+
+    def wake(self, idle_s: float, *, keeps_waking: bool) -> None:
+        """Something woke the device without I/O. A timeout cannot see that, so it stays awake.
+
+        A stop that is still to come is made, unless whatever it is `keeps_waking` the device.
+        """
+        timeouts_s = self._curve.plan(0.5).tolist() if self._curve else self._timeouts_s
+        since_s = idle_s - self._origin_s
+        self._before, self._origin_s, self._curve = self.spent(idle_s), idle_s, None
+        left_s = (at_s - since_s for at_s in timeouts_s)
+        self._follow([s if s > 0 and not keeps_waking else math.inf for s in left_s])
+
+    def _follow(self, timeouts_s: Sequence[float]) -> None:
+        self._timeouts_s = timeouts_s
+        if self._has_own_timers:
+            self._plan_s = with_own_timers(timeouts_s, self._profile)
+        else:
+            self._plan_s = no_later_than_deeper(timeouts_s)
+
+
+def _sum(one: Spent, other: Spent, sign: int = 1) -> Spent:
+    entries = [a + sign * b for a, b in zip(one.entries, other.entries, strict=True)]
+    return Spent(one.joules + sign * other.joules, entries)
