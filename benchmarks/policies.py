@@ -1,7 +1,6 @@
 """`auto` on real traces, under wear and under attack: `python -m benchmarks.policies DATA`."""
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +8,8 @@ import numpy as np
 from benchmarks import print_table
 from benchmarks.adversaries import AIMS, against_adversary, hostile_traces
 from benchmarks.recordings import PROTOTYPE, WEEK_LONG, geometric_mean, offline_joules, real_trace
-from governor import Profile, Trace, compare, load_profile
-
-LADDER = "timeout:120,240,900"
-"""Seagate's default timers for idle_b, idle_c and standby."""
+from governor import Trace, compare, load_profile
+from governor.core.profile import unguarded
 
 
 def with_means(rows):
@@ -28,19 +25,11 @@ def on_real_traces(data):
     print_table("Cost over the optimum", ["trace", "prototype", *policies], with_means(rows))
 
 
-def limited(profile, limits):
-    return Profile(replace(s, max_entries_per_day=limits.get(s.name)) for s in profile.states)
-
-
 def under_wear(data):
     profile = load_profile(data / "profiles/disk-wear.toml")
-    four_states = load_profile(data / "profiles/disk.toml")
     runs = {
         "auto": ("auto", profile),
-        "timeout:600": ("timeout:600", profile),
-        "timeout:600, no budget": ("timeout:600", limited(profile, {})),
-        "ladder, four states, no budget": (LADDER, four_states),
-        "auto, four states": ("auto", limited(four_states, {"idle_b": 329, "standby": 27})),
+        "timeout:600, no budget": ("timeout:600", unguarded(profile)),
     }
     rows, ratios = [], []
     for name in WEEK_LONG:
@@ -50,7 +39,7 @@ def under_wear(data):
         a_day = (score.entries["standby"] / trace.span_days() for score in scores)
         rows.append([name, *(f"{r:.2f} ({n:.0f})" for r, n in zip(ratios[-1], a_day, strict=True))])
     rows.append(["geometric mean", *map(geometric_mean, np.array(ratios).T)])
-    print_table("Over the best two-state offline choice (spin-ups a day)", ["trace", *runs], rows)
+    print_table("Over the best offline choice (spin-ups a day)", ["trace", *runs], rows)
 
 
 def under_attack(periods=5_000):

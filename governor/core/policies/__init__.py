@@ -18,7 +18,7 @@ from governor.core.policies.fixed import RulePolicy, Timeouts
 from governor.core.policies.promised import Promised
 from governor.core.policies.tradeoff import PAPER_RHOS, RHO_MAX, rho_set
 from governor.core.profile import Profile, unguarded
-from governor.core.units import DAY_S, parse_duration, show_duration
+from governor.core.units import parse_duration
 
 USUAL_TIMEOUT_S = 600
 """hd-idle's default."""
