@@ -113,7 +113,8 @@ def _print_comparison(
     print(f"{periods} over {show_duration(days * DAY_S)} ({trace.format})\n")
     rows = [row(f"{baseline} (baseline)", replay.baseline)]
     rows += [row(name, score) for name, score in replay.policies.items()]
-    rows.append(row(f"{best} (best in hindsight)", hindsight))
+    label = "best in hindsight" + (", in budget" if profile.has_budget else "")
+    rows.append(row(f"{best} ({label})", hindsight))
     optimal_watts = f"{optimal_joules / (days * DAY_S):#.3g}"
     rows.append(["optimum", optimal_watts, show_energy(optimal_joules), "1.000", ""])
     print_table(["policy", "watts", "energy", "ratio", "spin-ups a day"], rows)

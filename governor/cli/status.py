@@ -97,9 +97,11 @@ def _promise(promise: dict[str, Any]) -> Iterator[tuple[str, str]]:
     in_hand = f"{promise['credit_spin_ups']:.0f} spin-ups and {energy}"
     timeout = show_duration(promise["timeout_s"])
     yield "Promise", f"no worse than a timeout of {timeout}, with {in_hand} in hand"
+    if not promise["can_stop_early"]:
+        yield "", "that is too little for an early stop, so it acts much as that timeout does"
     for reason, joules in promise["excess_joules"].items():
         if reason != "slow_command" or joules >= WORTH_TELLING_JOULES:
-            yield "", f"{reason} has cost {show_energy(joules)} more than that since the start"
+            yield "", f"but {reason} has cost {show_energy(joules)} more than that"
 
 
 def _step(step: dict[str, Any]) -> str:

@@ -44,10 +44,8 @@ def spent_by_plan(profile: Profile, plan_s: Sequence[float], idle_s: float) -> S
 class Counterfactual:
     """One period under a baseline: fixed timeouts, or the expectation of some policy's curve."""
 
-    def __init__(
-        self, profile: Profile, baseline: Sequence[float] | AnyCurve, *, own_timers: bool = True
-    ) -> None:
-        self._profile, self._has_own_timers = profile, own_timers
+    def __init__(self, profile: Profile, baseline: Sequence[float] | AnyCurve) -> None:
+        self._profile = profile
         self._origin_s, self._before = 0.0, Spent(0.0, [0.0] * (len(profile.states) - 1))
         self._curve: AnyCurve | None = None
         if isinstance(baseline, Sequence):
@@ -63,9 +61,9 @@ class Counterfactual:
             more = spent_by_plan(self._profile, self._plan_s, since_s)
         return _sum(self._before, more)
 
-    def stops_in_s(self, idle_s: float) -> float:
-        """The time until its timeout for the deepest state: 0 or less once it is there."""
-        return self._plan_s[-1] - (idle_s - self._origin_s)
+    def enters_in_s(self, state: int, idle_s: float) -> float:
+        """The time until its timeout for this state: 0 or less once it is there."""
+        return self._plan_s[state - 1] - (idle_s - self._origin_s)
 
     def give_head_start(self, idle_s: float) -> None:
         """It has long been idle, but what that cost is not counted."""
@@ -85,11 +83,7 @@ class Counterfactual:
         self._follow([s if s > 0 and not keeps_waking else math.inf for s in left_s])
 
     def _follow(self, timeouts_s: Sequence[float]) -> None:
-        self._timeouts_s = timeouts_s
-        if self._has_own_timers:
-            self._plan_s = with_own_timers(timeouts_s, self._profile)
-        else:
-            self._plan_s = no_later_than_deeper(timeouts_s)
+        self._timeouts_s, self._plan_s = timeouts_s, with_own_timers(timeouts_s, self._profile)
 
 
 def _sum(one: Spent, other: Spent, sign: int = 1) -> Spent:

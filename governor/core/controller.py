@@ -14,7 +14,7 @@ from governor.core.policies.fixed import RulePolicy, Timeouts
 from governor.core.policies.rules import Classic
 from governor.core.policies.tradeoff import bound_joules
 from governor.core.profile import Profile
-from governor.core.promise import PROMISE, SLOW_COMMAND, Promise
+from governor.core.promise import PROMISE, Blame, Promise
 
 ROUNDING_JOULES = 1e-6
 
@@ -31,8 +31,9 @@ class Period:
     """For each state that is held back: why, and until when."""
     counted: set[str] = field(default_factory=set)
     """The reasons for which the ledger has counted this period as held."""
-    blamed: str = SLOW_COMMAND
-    """Who last held the plan back, apart from the promise."""
+    blame: Blame = field(default_factory=Blame)
+    doubted: int = 0
+    """The state that a command may have reached, which failed or was cut short."""
     rationed_s: float = 0.0
     """Until when a scarce wear budget holds back a stop that a promise has brought forward."""
     is_hurried: bool = False
@@ -124,7 +125,7 @@ class Controller:
             self.settle(now_s)
             self._wake_baselines(keeps_waking=True)
         if hold.reason != PROMISE:
-            period.blamed = hold.reason
+            period.blame.pass_to(hold.reason, now_s)
         self.ledger.totals.keeps_bound &= hold.reason == "not_before"
         if hold.reason not in period.counted:
             period.counted.add(hold.reason)
@@ -155,11 +156,23 @@ class Controller:
                 self._tell_promise(state)
             else:
                 self.promise.deepen(self.state, state)
+        if (period := self.period) and state > self.state:
+            period.doubted = period.doubted if period.doubted > state else 0
+            if not period.holds:
+                period.blame.pass_to(None, now_s)
         self._move(state, evidence)
+
+    def doubt(self, state: int) -> None:
+        """A command may have taken it there. Unless that is cleared up, the period pays for it."""
+        period = self._running()
+        period.doubted = max(period.doubted, state)
 
     def found(self, state: int, now_s: float, evidence: Evidence) -> None:
         """The device turns out to be in this state, where no step has put it."""
         self.settle(now_s)
+        if self.period and self.state < state <= self.period.doubted:
+            self.entered(state, now_s, evidence)
+            return
         if state > self.state and not self.belief.is_first_hand:  # for who knows how long
             self.belief = Belief(state, evidence, self.belief.needs_wake)
             self._give_head_start()
@@ -199,6 +212,13 @@ class Controller:
             return None
         optimal_joules = totals.joules["optimal"]
         return bound_joules(optimal_joules, factor * totals.error_joules) + totals.floor_joules
+
+    def running_excess_joules(self, now_s: float) -> dict[str, float]:
+        """What other guards have cost beyond the promise in this period, as last settled."""
+        if self.period is None or self.promise is None:
+            return {}
+        joules = self.promise.outcome_now()[1]
+        return self.period.blame.split(joules, now_s) if joules > ROUNDING_JOULES else {}
 
     def _counterfactual(self, period: Period) -> Counterfactual | None:
         if self.baseline is None:
@@ -241,18 +261,24 @@ class Controller:
     def _close(self, idle_s: float) -> None:
         self._bill_up_to(idle_s)
         self.ledger.bill_baseline()
-        if self.promise and (joules := self.promise.finish()) > ROUNDING_JOULES:
-            excess, reason = self.ledger.totals.excess_joules, self._running().blamed
+        period, excess = self._running(), self.ledger.totals.excess_joules
+        if period.doubted > self.state:
+            self.ledger.deepen(self.state, period.doubted)
+            if self.promise and not period.is_hurried:
+                self.promise.deepen(self.state, period.doubted)
+        for reason, joules in self.running_excess_joules(period.start_s + idle_s).items():
             excess[reason] = excess.get(reason, 0.0) + joules
+        if self.promise:
+            self.promise.finish()
         self.period = None
 
     def _promise(self, state: int, now_s: float) -> Hold | None:
         period = self._running()
         if self.promise is None or period.is_hurried:
             return None
-        idle_s = now_s - period.start_s
-        if now_s >= period.start_s + self.promise.timeout_s:  # also where the subtraction rounds
-            idle_s = max(idle_s, self.promise.timeout_s)
+        idle_s, free_s = now_s - period.start_s, self.promise.free_s[state - 1]
+        if now_s >= period.start_s + free_s:  # also where the subtraction rounds
+            idle_s = max(idle_s, free_s)
         return self.promise.hold(self.state, state, idle_s)
 
     def _ration(self, state: int, now_s: float) -> Hold | None:

@@ -2,15 +2,15 @@
 
 It keeps two credits against that timeout: spin-ups, and energy. Each period adds what the timeout
 would have spent and takes away what was spent. A step is allowed only if no length of the period
-could overdraw either, and stopping at T always is. So neither credit falls below 0: the excess
-since the start is at most the first credit, and over any run of periods at most the largest.
+could overdraw either, and the timeout's own steps always are. So neither credit falls below 0: the
+excess since the start is at most the first credit, and over any run of periods at most the largest.
 """
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from governor.core.baseline import Counterfactual, spent_by_plan
+from governor.core.baseline import Counterfactual, spent_by_plan, with_own_timers
 from governor.core.guards import Hold
 from governor.core.policies.base import Leeway
 from governor.core.profile import Profile
@@ -28,6 +28,25 @@ class Credits(NamedTuple):
     """Energy, in units of what waiting for one timeout costs."""
 
 
+class Blame:
+    """For how long each other guard has held one period's plan back."""
+
+    def __init__(self) -> None:
+        self._held_s: dict[str, float] = {}
+        self._reason: str | None = None
+        self._since_s = 0.0
+
+    def pass_to(self, reason: str | None, now_s: float) -> None:
+        if self._reason and now_s > self._since_s:
+            self._held_s[self._reason] = self._held_s.get(self._reason, 0) + now_s - self._since_s
+        self._reason, self._since_s = reason, now_s
+
+    def split(self, joules: float, now_s: float) -> dict[str, float]:
+        self.pass_to(self._reason, max(now_s, self._since_s))
+        held_s = self._held_s or {SLOW_COMMAND: 1.0}
+        return {reason: joules * s / sum(held_s.values()) for reason, s in held_s.items()}
+
+
 class Promise:
     """Times are counted from the period's start."""
 
@@ -35,6 +54,9 @@ class Promise:
         self.timeout_s, self.credits = timeout_s, Credits()
         self._profile, self._states = profile, profile.states
         self._deepest = len(profile.states) - 1
+        self.free_s = with_own_timers([timeout_s] * self._deepest, profile)
+        """When the timeout takes each step, with the drive's own timers beside it."""
+        self._step_watts: list[float] = profile.costs.step_watts.tolist()
         self.wait_joules = (profile.states[0].watts - profile.states[-1].watts) * timeout_s
         self.begin([math.inf] * self._deepest)
 
@@ -44,42 +66,49 @@ class Promise:
 
     def leeway(self, is_rationed: bool) -> Leeway:
         """What the next period's plan may do about the deepest state."""
-        reserve_waits = RESERVE_WAKES * self._states[-1].wake_joules / self.wait_joules
-        spare_waits = math.inf if is_rationed else max(self.credits.waits - reserve_waits, 0)
-        may_be_early = self._can_afford(self._deepest)
-        return Leeway(self.credits.spin_ups, may_be_early, self.timeout_s * (1 + spare_waits))
+        (spin_ups, waits), wake_joules = self.credits, self._states[-1].wake_joules
+        early_stops = min(spin_ups, self.credit_joules / wake_joules)
+        spare_waits = max(waits - RESERVE_WAKES * wake_joules / self.wait_joules, 0)
+        if early_stops < 1:  # only a wait can earn one, and half leaves enough for another try
+            spare_waits = max(spare_waits, waits / 2)
+        latest_s = math.inf if is_rationed else self.free_s[-1] + self.timeout_s * spare_waits
+        return Leeway(spin_ups, early_stops, latest_s)
 
     def begin(self, plan_s: Sequence[float], is_rationed: bool = False) -> list[float]:
         """The plan, brought forward where the energy credit could not pay for its wait.
 
         Where the timeout outruns the wear budget, any wait beyond it is that guard's doing.
         """
-        timeout_s = self.timeout_s
-        latest_s = timeout_s if is_rationed else timeout_s * (1 + self.credits.waits)
-        plan_s = [min(at_s, latest_s) for at_s in plan_s]
-        self._allowed_s = [
-            at_s if self._can_afford(state) else max(at_s, timeout_s)
-            for state, at_s in enumerate(plan_s, 1)
-        ]
-        self._timeout = Counterfactual(self._profile, [timeout_s] * len(plan_s), own_timers=False)
+        late_s = 0 if is_rationed else self.timeout_s * self.credits.waits
+        plan_s = [min(at_s, s + late_s) for at_s, s in zip(plan_s, self.free_s, strict=True)]
+        self._allowed_s, joules = [], self.credit_joules
+        for step, (at_s, free_s) in enumerate(zip(plan_s, self.free_s, strict=True)):
+            # An early step loses most in a period that then ends at once.
+            has_spin_up = step + 1 < self._deepest or self.credits.spin_ups >= 1
+            can_afford = has_spin_up and joules >= self._states[step + 1].wake_joules
+            self._allowed_s.append(at_s if can_afford else max(at_s, free_s))
+            joules -= self._step_watts[step] * max(at_s - free_s, 0)
+        self._timeout = Counterfactual(self._profile, [self.timeout_s] * len(plan_s))
         self._billed_s = self._joules = 0.0
         self._stops = 0
         return plan_s
 
     def hold(self, shallow: int, deep: int, idle_s: float) -> Hold | None:
+        """Beyond what `begin` allows, the balance is checked: a device can wake in mid-period."""
         self.bill(shallow, idle_s)
-        theirs, stops_in_s = self._timeout.spent(idle_s), self._timeout.stops_in_s(idle_s)
+        theirs, free_in_s = self._timeout.spent(idle_s), self._timeout.enters_in_s(deep, idle_s)
         spin_ups = self.credits.spin_ups + theirs.entries[-1] - self._stops
         joules = self.credit_joules + theirs.joules - self._joules
         price_joules = self._states[deep].wake_joules - self._states[shallow].wake_joules
+        is_refused = idle_s < self.free_s[deep - 1] == self._allowed_s[deep - 1]
         if deep == self._deepest and spin_ups < 1:
             lacking = "spin-up"
-        elif stops_in_s > 0 and not (self._can_afford(deep) and joules >= price_joules):
+        elif free_in_s > 0 and (is_refused or joules < price_joules):
             lacking = "energy"
         else:
             return None
         detail = f"it has no {lacking} to spare over a timeout of {show_duration(self.timeout_s)}"
-        return Hold(PROMISE, detail, stops_in_s if stops_in_s > 0 else math.inf)
+        return Hold(PROMISE, detail, free_in_s if free_in_s > 0 else math.inf)
 
     def bill(self, state: int, idle_s: float) -> None:
         if idle_s > self._billed_s:
@@ -97,18 +126,16 @@ class Promise:
         """No step of the plan took it to its deepest state, so the timeout has it there too."""
         self._timeout.give_head_start(self._billed_s)
 
-    def finish(self) -> float:
-        """Settle the credits. Returns the joules that others cost by holding the plan back."""
-        self.credits, excess_joules = self._outcome(self._billed_s, self._joules, self._stops)
-        return excess_joules
+    def finish(self) -> None:
+        self.credits = self.outcome_now()[0]
 
-    def credits_now(self) -> Credits:
-        """As they would be if the period ended now."""
-        return self._outcome(self._billed_s, self._joules, self._stops)[0]
+    def outcome_now(self) -> tuple[Credits, float]:
+        """The credits if the period ended now, and what others cost by holding the plan back."""
+        return self._outcome(self._billed_s, self._joules, self._stops)
 
     def credits_at_worst(self, state: int) -> Credits:
         """However long the period goes on. What a daemon that may be killed has to store."""
-        idle_s, joules, outcomes = self._billed_s, self._joules, [self.credits_now()]
+        idle_s, joules, outcomes = self._billed_s, self._joules, [self.outcome_now()[0]]
         for deep in range(state + 1, self._deepest + 1):
             at_s, shallow = max(self._allowed_s[deep - 1], idle_s), self._states[deep - 1]
             joules += shallow.watts * (at_s - idle_s)
@@ -128,11 +155,6 @@ class Promise:
         paid_joules = min(excess_joules, max(waits - FIRST_CREDIT, 0.0) * self.wait_joules)
         waits -= paid_joules / self.wait_joules
         return Credits(_capped(spin_ups), _capped(waits)), excess_joules - paid_joules
-
-    def _can_afford(self, state: int) -> bool:
-        """Whether the credits cover entering it early in a period that then ends at once."""
-        has_spin_up = state < self._deepest or self.credits.spin_ups >= 1
-        return has_spin_up and self.credit_joules >= self._states[state].wake_joules
 
 
 def _capped(credit: float) -> float:

@@ -70,6 +70,9 @@ class Standing(NamedTuple):
     timeout_s: float
     spin_ups: float
     joules: float
+    can_stop_early: bool
+    excess_joules: Mapping[str, float]
+    """By reason: what other guards have ever cost beyond it."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

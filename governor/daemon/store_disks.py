@@ -34,7 +34,13 @@ class StoreDisks:
         return bool(self.runners()) or self._host.clock.now_s() - self._seen_s < REATTACH_S
 
     def are_busy(self) -> bool:
-        return bool(runners := self.runners()) and all(each.driver.is_busy for each in runners)
+        return bool(runners := self.runners()) and all(map(self._is_in_use, runners))
+
+    def _is_in_use(self, runner: Runner) -> bool:
+        """A look between two polls may have seen the I/O, which the second then misses."""
+        driver, interval_s = runner.driver, self._host.poll_interval_s
+        is_recent = driver.now_s() - driver.busy_s < interval_s
+        return driver.is_busy or (is_recent and runner.is_surely_awake(interval_s))
 
     def _find(self) -> list[str]:
         if self._names:  # it was there until now, however long ago anybody asked

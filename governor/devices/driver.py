@@ -58,6 +58,8 @@ class Driver:
         """What wears out, by a name that stays the same when the device is renamed."""
         self.problem: str | None = None
         """Something the user should mend, though activity can still be seen."""
+        self.busy_s = -math.inf
+        """When it was last seen in use."""
         self.turn = asyncio.Lock()
         """Held from a step's last look to the end of its command, and for a wake."""
         self._pending: deque[Report] = deque()
@@ -134,6 +136,7 @@ class Driver:
     # Making reports
 
     def busy(self) -> None:
+        self.busy_s = self.now_s()
         if not self.is_busy:
             self.host.notice_gap()
             self.report(Busy(self.now_s()))

@@ -113,7 +113,8 @@ def _promise(s: Snapshot) -> dict[str, Any] | None:
         "timeout_s": s.promise.timeout_s,
         "credit_spin_ups": s.promise.spin_ups,
         "credit_joules": s.promise.joules,
-        "excess_joules": s.totals.excess_joules,
+        "can_stop_early": s.promise.can_stop_early,
+        "excess_joules": s.promise.excess_joules,
     }
 
 

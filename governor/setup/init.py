@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from governor.config.profiles import load_profile
 from governor.config.toml import toml_key, toml_text
 from governor.core.policies import USUAL_TIMEOUT_S, promised_policy
 from governor.core.units import show_duration
@@ -83,19 +84,24 @@ class FirstConfig:
         yield f'profile = "{profile}"  # estimates; docs/disks.md shows how to measure'
         yield 'mode = "observe"'
         if scope and self._hd_idle:
-            yield from self._carried_over(name, disk, scope, self._hd_idle.is_enabled)
+            yield from self._carried_over(name, profile, disk, scope, self._hd_idle.is_enabled)
         else:
             yield _policy(USUAL_TIMEOUT_S)
             yield f'baseline = "timeout:{USUAL_TIMEOUT_S}"  # what the savings are compared with'
         yield ""
 
     def _carried_over(
-        self, name: str, disk: Block | None, scope: Scope, is_enabled: bool
+        self, name: str, profile: str, disk: Block | None, scope: Scope, is_enabled: bool
     ) -> Iterator[str]:
         if scope.timeout_s == 0:
             yield 'policy = "never"  # hd-idle never stops this disk (-i 0)'
         else:
-            yield _policy(scope.timeout_s if is_enabled else USUAL_TIMEOUT_S)
+            yield _policy(timeout_s := scope.timeout_s if is_enabled else USUAL_TIMEOUT_S)
+            if timeout_s < (floor_s := load_profile(profile).costs.floors_s[-1]):
+                yield self._warn(
+                    f"{name}: to spare the drive it waits {floor_s:g} s all the same. To stop "
+                    f"as early as hd-idle does, add not_before_s = {timeout_s:g}."
+                )
         baseline = f"timeout:{scope.timeout_s}" if scope.timeout_s and is_enabled else "never"
         yield f'baseline = "{baseline}"  # what hd-idle does today'
         if scope.command_type == "ata":

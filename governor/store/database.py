@@ -137,7 +137,8 @@ class Database:
             self._db.execute("REPLACE INTO stamp (rowid, stamp) VALUES (1, ?)", (stamp,))
             for device, earlier in (backlog or {}).items():
                 # A crash may have come between an earlier write and the backlog's removal.
-                held = {each[:2] for each in self.periods(device, 2 * len(earlier.periods))}
+                later = updates[device].periods if device in updates else ()
+                held = {p[:2] for p in (*self.periods(device, 2 * len(earlier.periods)), *later)}
                 self._append(device, [each for each in earlier.periods if each[:2] not in held])
             for device, update in updates.items():
                 saved = _as_json(update.saved)

@@ -32,8 +32,12 @@ class Records:
         self._unwritten: deque[Record] = deque(maxlen=HISTORY_PERIODS)
         self._written_learned: Learned = contents.learned
         self._folded: dict[str, float] = {}
+        self._is_new = not contents.saved.lifetime
+        """Whether all of its totals are from this run."""
+        self._first_start_s = math.inf
 
     def add_period(self, record: Record) -> None:
+        self._first_start_s = min(self._first_start_s, record.start_s)
         self.recent.append(record)
         self._unwritten.append(record)
         self.has_news = True
@@ -50,6 +54,7 @@ class Records:
             "periods": sum(totals.periods),
             **{f"entries:{state}": count for state, count in totals.entries.items()},
             **{f"baseline_entries:{state}": n for state, n in totals.baseline_entries.items()},
+            **{f"excess:{reason}": joules for reason, joules in totals.excess_joules.items()},
         }
         lifetime = self.saved.lifetime.setdefault(mode, {})
         for key in current.keys() - lifetime.keys():
@@ -88,21 +93,26 @@ class Records:
 
     def merge(self, stored: Contents, *, is_known: bool) -> None:
         """Take in what a store holds that was read only after these records were begun."""
-        recent = {each[:2]: each for each in (*stored.periods, *self.recent)}
+        saved, other, ours = self.saved, stored.saved, self.recent
+        recent = {each[:2]: each for each in (*stored.periods, *ours)}
         self.recent = deque(recent.values(), maxlen=RECENT_PERIODS)
-        saved, other = self.saved, stored.saved
         if is_known and not saved.is_partial:
+            self.learned = {**stored.learned, **self.learned}
             return
 
         if _periods(other) >= _periods(saved):
             self.learned = {**self.learned, **stored.learned}
         else:
             self.learned = {**stored.learned, **self.learned}
-        # Whole records may share a past with this store, so only partial ones are added to it.
-        join = add if saved.is_partial else max
+        # Totals that may share a past with this store cannot be added to its own.
+        is_apart = self._is_new and all(p.start_s < self._first_start_s for p in stored.periods)
+        join = add if saved.is_partial or is_apart else max
+        if is_apart and not saved.is_partial:  # they went to a stand-in, as under a late mount
+            self._unwritten.extendleft(reversed([p for p in ours if p not in self._unwritten]))
+        self._is_new = saved.is_partial = False
         for mode, totals in other.lifetime.items():
-            ours = saved.lifetime.setdefault(mode, {})
-            ours |= {key: join(ours.get(key, 0), value) for key, value in totals.items()}
+            joined = saved.lifetime.setdefault(mode, {})
+            joined |= {key: join(joined.get(key, 0), value) for key, value in totals.items()}
         for account, credits in other.credits.items():
             saved.credits[account] = Credits(
                 *map(min, credits, saved.credits.get(account, credits))
@@ -143,7 +153,9 @@ class AllRecords(dict[str, Records]):
             else:
                 self._add(name, contents)
         for records in self.values():
-            records.saved.is_partial = False
+            if records.saved.is_partial:
+                records.saved.is_partial = False
+                records.merged.emit()
         self.is_loaded = True
 
     def doubt(self) -> None:

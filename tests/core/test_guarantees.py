@@ -148,12 +148,12 @@ def test_timeouts_go_straight_down_or_step_by_step():
         ("rho-mu", "a number from 1 to 1.582"),
         ("rho-mu:2", "a number from 1 to 1.582"),
         ("psk:nan", "a number from 1"),
-        ("timeout:-1", "0 or more"),
+        ("timeout:-1", "after the colon comes the timeout"),
         ("timeout:1,2", "one for each of idle, standby, sleep"),
         ("timeout:3,2,1", "cannot come before"),
         ("rho-mu-tau:1.2", "two states only"),
         ("combined:x", "choose from psk"),
-        ("auto:3", "takes no argument"),
+        ("classic:3", "takes no argument"),
     ],
 )
 def test_a_bad_name_is_explained(name, message):

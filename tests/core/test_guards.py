@@ -72,7 +72,6 @@ def test_expectations_under_floors_match_what_the_guard_does(name):
 
 
 def test_restoring_never_adds_more_than_the_time_that_passed():
-    budget = WearBudget(disk(max_entries_per_day=24), now_s=0)
     for left, elapsed_s, expected in [
         ({"standby": 3}, 2 * HOUR_S, 5),
         ({"renamed": 3}, 0, 3),
@@ -80,6 +79,7 @@ def test_restoring_never_adds_more_than_the_time_that_passed():
         ({"standby": -90}, 0, -24),
         (None, DAY_S, 0),
     ]:
+        budget = WearBudget(disk(max_entries_per_day=24), now_s=0)
         budget.restore(left, elapsed_s, now_s=100)
         assert budget.left(100) == {"standby": pytest.approx(expected)}
 

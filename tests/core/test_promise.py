@@ -62,7 +62,14 @@ def test_no_adversary_breaks_the_promise_whatever_the_profile_and_the_restarts(s
     if seed % 3 == 0:
         floor_s = timeout_s * rng.random()
         profile = Profile([*profile.states[:-1], replace(profile.states[-1], not_before_s=floor_s)])
-    deepest, wait_joules = len(profile.states) - 1, profile.costs.step_watts.sum() * timeout_s
+    elif seed % 3 == 1:
+        timers_s = [None, *rng.choice([None, 0.05 * timeout_s, 0.5 * timeout_s], 9)]
+        profile = Profile(map(lambda s, t: replace(s, own_timer_s=t), profile.states, timers_s))
+    wait_joules = profile.costs.step_watts.sum() * timeout_s
+    theirs = [
+        (min(timeout_s, *(s.own_timer_s or math.inf for s in profile.states[state:])), state)
+        for state in range(1, len(profile.states))
+    ]
     policy = make_policy(f"auto:{timeout_s!r}", profile) if seed % 2 else None
     policy = policy or Reckless(profile.costs, timeout_s, rng)
     controller, excesses = Controller(profile, policy, now_s=0, seed=0), []
@@ -74,17 +81,14 @@ def test_no_adversary_breaks_the_promise_whatever_the_profile_and_the_restarts(s
             )
         period = controller.begin(0.0, number * timeout_s, 0.0)
         stored = controller.promise.credits_at_worst(0)
-        moments_s = [at_s for at_s in (*period.plan_s, timeout_s) if at_s < math.inf]
+        moments_s = [at_s for at_s in (*period.plan_s, *dict(theirs)) if at_s < math.inf]
         lengths_s = np.outer([*moments_s, 20 * timeout_s], [1 - 1e-9, 1, 1 + 1e-9]).ravel()
         wished = [(at_s, state) for state, at_s in enumerate(period.plan_s, 1)]
-        harm = [
-            cost(profile, wished, n) - cost(profile, [(timeout_s, deepest)], n) for n in lengths_s
-        ]
+        harm = [cost(profile, wished, n) - cost(profile, theirs, n) for n in lengths_s]
         length_s = float(lengths_s[(np.array(harm) @ aim).argmax()])
 
         steps = run_until(controller, length_s)
-        timeouts = cost(profile, [(timeout_s, deepest)], length_s)
-        excesses.append(cost(profile, steps, length_s) - timeouts)
+        excesses.append(cost(profile, steps, length_s) - cost(profile, theirs, length_s))
         controller.end(length_s)
         if (ending := rng.random()) < 0.1:  # a kill knows only what was stored at the start
             credits = stored if ending < 0.05 else controller.promise.credits
@@ -134,6 +138,31 @@ def test_what_another_guard_costs_is_named_and_not_charged():
     controller.end(9_000)
     assert controller.ledger.totals.excess_joules == {"veto": pytest.approx(4 * 5_000)}
     assert controller.promise.credits == pytest.approx(Credits())
+
+
+def test_guards_share_the_blame_by_how_long_each_held():
+    controller = eager(disk(), at_s=600)
+    controller.begin(0.0, 0.0, 0.0)
+    controller.hold(1, Hold("switch", "", 4_900), 600)
+    controller.hold(1, Hold("self_test", "", 100), 5_500)
+    run_until(controller, 9_000)
+    controller.settle(9_000)
+    shares = pytest.approx({"switch": 4 * 4_900, "self_test": 4 * 100})
+    assert controller.running_excess_joules(9_000) == shares
+    controller.end(9_000)
+    assert controller.ledger.totals.excess_joules == shares
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_week_of_bad_luck_does_not_end_the_savings_for_good(seed):
+    unlucky = list(np.random.default_rng(seed).lognormal(7, 1, 300))
+    profile = Profile([State("idle", 3.5, 0), State("standby", 0, 400, not_before_s=120)])
+    before, after = (
+        compare(lengths_s, profile, ["auto:600"], baseline="timeout:600")
+        for lengths_s in (unlucky, unlucky + [20_000] * 300)
+    )
+    ours = after.policies["auto:600"].joules - before.policies["auto:600"].joules
+    assert ours < 0.6 * (after.baseline.joules - before.baseline.joules)
 
 
 def test_stopping_a_disk_again_that_a_monitor_wakes_takes_credits():

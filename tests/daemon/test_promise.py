@@ -1,5 +1,6 @@
 """`auto:T` and the baseline in the running service."""
 
+import errno
 import time
 from random import Random
 
@@ -10,6 +11,7 @@ import governor as api
 from governor.cli.status import print_status
 from governor.core.units import HOUR_S
 from governor.export.status import device_status
+from tests.store.test_faults import locked
 from tests.support.devices import disk_table, table
 from tests.support.drives import AtaDrive
 from tests.support.rig import MONDAY_S
@@ -162,3 +164,51 @@ def test_a_devices_own_floor_and_budget_replace_the_profiles(rig, drive):
 def test_discovered_disks_are_held_to_ten_minutes(rig, drive):
     rig.start("discover = true")
     assert rig.status("ata-A")["promise"]["timeout_s"] == 600
+
+
+def credits_of(rig, name="d"):
+    promise = rig.status(name)["promise"]
+    return promise["credit_spin_ups"], round(promise["credit_joules"])
+
+
+def test_a_store_that_is_read_late_still_gives_the_credits(rig, drive):
+    rig.machine.add_disk("sdb", "B")
+    rig.drives["sdb"] = AtaDrive()
+    old = "poll_interval_s = 10\n" + disk_table(policy="auto:600", profile="hdd-3.5")
+    rig.start(old)
+    live(rig, *[5_000] * 12)
+    before = credits_of(rig)
+    rig.stop()
+    with locked(rig):
+        rig.start(old + disk_table(name="new", path="/dev/sdb", policy="auto:600"))
+        rig.wait(20)
+        assert credits_of(rig) == (0, 0)
+    rig.wait(60)
+    assert (credits_of(rig), credits_of(rig, "new")[0]) == (before, 5)
+
+
+def test_a_stop_that_reports_an_error_is_charged_all_the_same(rig, drive, monkeypatch):
+    rig.start("poll_interval_s = 10\n" + disk_table(policy="auto:600", profile="hdd-3.5"))
+    live(rig, *[5_000] * 12)
+    move, moves = drive.move, len(drive.moves)
+
+    def move_and_fail(condition):
+        move(condition)
+        raise OSError(errno.EIO, "the bridge gave up")
+
+    monkeypatch.setattr(drive, "move", move_and_fail)
+    while len(drive.moves) == moves:
+        rig.wait(10)
+    live(rig, 0)
+    status = rig.status()
+    assert (credits_of(rig)[0], status["spin_ups"], status["baseline_spin_ups"]) == (4, 13, 12)
+
+
+def test_what_a_guard_costs_is_shown_at_once_and_after_a_restart(rig, drive, capsys):
+    rig.start("poll_interval_s = 10\n" + disk_table(policy="auto:600", profile="hdd-3.5"))
+    rig.service.keep_awake("d", True)
+    rig.wait(10 * HOUR_S)
+    assert "but switch has cost 34.3 Wh more than that" in shown(rig, capsys)
+    rig.stop()
+    rig.start()
+    assert "but switch has cost 34.3 Wh more than that" in shown(rig, capsys)

@@ -455,3 +455,45 @@ def test_a_store_under_fuse_is_warned_of(rig, filesystem, source):
     )
     rig.reload("")
     assert rig.problems() == []
+
+
+def test_what_went_to_a_stand_in_joins_the_store_that_is_mounted_late(rig):
+    def live(count):
+        for _ in range(count):
+            rig.wait(300)
+            rig.io("sda")
+        rig.wait(100)
+
+    rig.start(disk_table(mode="observe"))
+    live(7)
+    rig.stop()
+    (rig.folder / "state").rename(rig.folder / "real")
+    rig.start()
+    live(5)
+    shutil.rmtree(rig.folder / "state")
+    (rig.folder / "real").rename(rig.folder / "state")
+    rig.wait(1_000)
+    assert (rig.status()["periods"], len(rig.history())) == (12, 12)
+
+
+def test_a_device_that_is_left_out_for_a_while_keeps_what_it_learned(rig):
+    rig.machine.add_disk("sdb", "B")
+    one = "poll_interval_s = 10\n" + disk_table(mode="observe")
+    both = one + disk_table(name="e", path="/dev/sdb", mode="observe", policy="auto")
+    rig.start(both)
+    for _ in range(15):
+        rig.wait(300)
+        rig.io("sdb")
+    rig.wait(20)
+    weights = rig.service.snapshot("e").weights
+    rig.stop()
+    rig.machine.mount("sda", rig.folder)
+    with locked(rig):
+        rig.start(one)
+        rig.wait(4_000)
+        rig.stop()
+    rig.start()
+    rig.wait(4_000)
+    rig.stop()
+    rig.start(both)
+    assert rig.service.snapshot("e").weights == weights

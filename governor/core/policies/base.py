@@ -18,7 +18,8 @@ class Leeway(NamedTuple):
 
     spin_ups: float
     """Those in hand."""
-    may_be_early: bool
+    early_stops: float
+    """How many early stops in vain the credits could pay for."""
     latest_s: float
 
 

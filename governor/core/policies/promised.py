@@ -17,6 +17,8 @@ TOP_PRICE_TIMEOUTS = 2.0
 tailed, a timeout of T is itself the best choice at a price of about T."""
 CHEAPER_BY_E_SPIN_UPS = 5.0
 """The price falls as they pile up, so they are spent about as fast as the timeout earns them."""
+LAST_STOP_RISK = 0.03
+"""The last early stop in hand is for a nearly sure gain: without it little can be earned again."""
 
 
 class Promised(Policy):
@@ -36,7 +38,7 @@ class Promised(Policy):
         self._at_timeout = int(self._times_s.searchsorted(timeout_s))
 
     def curve(self, outlook: Outlook) -> Curve:
-        leeway = outlook.leeway or Leeway(5.0, True, math.inf)
+        leeway = outlook.leeway or Leeway(5.0, 5.0, math.inf)
         chances = self._forecaster.pooled(outlook)
         # In seconds of each step's watts: what its wake-up costs, and then each time to take it.
         plain_s = self._costs.break_even_s
@@ -44,15 +46,19 @@ class Promised(Policy):
         price_s = TOP_PRICE_TIMEOUTS * self._timeout_s
         price_s *= math.exp(-leeway.spin_ups / CHEAPER_BY_E_SPIN_UPS)
         wake_s[-1] = max(wake_s[-1], plain_s[-1] + price_s)
-        expected_s = wake_s[:, None] * (chances @ self._outlasts)
+        outlasts = chances @ self._outlasts
+        expected_s = wake_s[:, None] * outlasts
         expected_s += chances @ self._waits_s
         expected_s += self._too_early
 
         expected_s[-1, self._times_s.searchsorted(leeway.latest_s, side="right") :] = np.inf
+        if 1 <= leeway.early_stops < 2:
+            in_vain = outlasts - outlasts[self._at_timeout]
+            expected_s[-1, in_vain > LAST_STOP_RISK * outlasts] = np.inf
         best = expected_s.argmin(axis=1)
         if expected_s[-1, best[-1]] == np.inf:  # the floor is too late, and will be blamed
             best[-1] = self._at_timeout
-        elif best[-1] < self._at_timeout and not leeway.may_be_early:
+        elif best[-1] < self._at_timeout and leeway.early_stops < 1:
             # Unless waiting longer is better still, the wish stands, and the guard says why not.
             later = int(expected_s[-1, self._at_timeout :].argmin())
             best[-1] = self._at_timeout + later if later else best[-1]

@@ -8,7 +8,7 @@ from governor.daemon.device.runner import Runner
 def take_snapshot(runner: Runner) -> Snapshot:
     controller, driver, records = runner.controller, runner.driver, runner.records
     settings, names = runner.config.settings, controller.profile.names
-    now_s = runner.settle()
+    now_s, lifetime = runner.settle(), runner.lifetime()
     plan = []
     if period := controller.period:
         for state in range(controller.state + 1, len(names)):
@@ -35,12 +35,12 @@ def take_snapshot(runner: Runner) -> Snapshot:
         plan=plan,
         next_step=step and (names[step[0]], max(step[1] - now_s, 0.0)),
         odds=runner.odds(),
-        promise=_standing(controller),
+        promise=_standing(controller, lifetime, now_s),
         bound_joules=controller.bound_joules(),
         weights=controller.policy.weights(),
         wear_left=controller.wear.left(now_s),
         totals=records.totals.copy(),
-        lifetime=runner.lifetime(),
+        lifetime=lifetime,
         is_lifetime_partial=records.saved.is_partial,
         faults=dict(records.faults),
         measurements=list(driver.measurements()),
@@ -49,8 +49,14 @@ def take_snapshot(runner: Runner) -> Snapshot:
     )
 
 
-def _standing(controller: Controller) -> Standing | None:
+def _standing(controller: Controller, lifetime: dict[str, float], now_s: float) -> Standing | None:
     if (promise := controller.promise) is None:
         return None
-    credits = promise.credits_now() if controller.period else promise.credits
-    return Standing(promise.timeout_s, credits.spin_ups, credits.waits * promise.wait_joules)
+    credits = promise.outcome_now()[0] if controller.period else promise.credits
+    excess = controller.running_excess_joules(now_s)
+    for key, joules in lifetime.items():
+        if (reason := key.removeprefix("excess:")) != key:
+            excess[reason] = excess.get(reason, 0.0) + joules
+    joules = credits.waits * promise.wait_joules
+    can_stop_early = credits.spin_ups >= 1 and joules >= controller.profile.states[-1].wake_joules
+    return Standing(promise.timeout_s, credits.spin_ups, joules, can_stop_early, excess)

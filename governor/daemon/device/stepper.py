@@ -60,7 +60,7 @@ class Stepper:
             self._hold(controller, state, hold)
             return None
 
-        before, may_have_moved = controller.belief, False
+        before, may_have_moved, evidence = controller.belief, False, None
         controller.spend(state, driver.now_s())
         if self._is_in_control:
             controller.belief = before.about_to_command()
@@ -82,6 +82,8 @@ class Stepper:
             if not may_have_moved:
                 controller.spend(state, driver.now_s(), entries=-1)
                 controller.belief = before
+            elif evidence is None:
+                controller.doubt(state)
         self._step_retry_s, self.failure = RETRY_S, None
         return Taken(evidence, late_s)
 
