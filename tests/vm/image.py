@@ -10,7 +10,8 @@ from tests.support.project import ROOT, copy_sources, doc_block, sh
 
 PACKAGES = (
     "systemd,systemd-sysv,udev,dbus,kmod,procps,fdisk,e2fsprogs,dmsetup,python3,python3-venv,"
-    "ca-certificates,curl,sg3-utils,linux-image-amd64,initramfs-tools,zstd"
+    "ca-certificates,curl,sg3-utils,linux-image-amd64,initramfs-tools,zstd,make,"
+    "smartmontools,hdparm,lvm2,mdadm,mergerfs,multipath-tools"
 )
 AGENT_UNIT = """\
 [Service]
@@ -19,7 +20,8 @@ ExecStart=/usr/bin/python3 /usr/local/lib/agent.py
 WantedBy=multi-user.target
 """
 QUIET = (
-    "e2scrub_reap.service e2scrub_all.timer fstrim.timer apt-daily.timer apt-daily-upgrade.timer"
+    "e2scrub_reap.service e2scrub_all.timer fstrim.timer apt-daily.timer apt-daily-upgrade.timer "
+    "smartmontools.service multipathd.service multipathd.socket lvm2-monitor.service"
 )
 
 
