@@ -4,10 +4,17 @@ BIN := .venv/bin
 TEST_PACKAGES := prometheus mosquitto chromium fonts-dejavu-core openssl git
 VM_PACKAGES := qemu-system-x86 mmdebstrap e2fsprogs acpica-tools buildah systemd
 
-.PHONY: run test test-vm lint docs
+.PHONY: run names test test-vm lint docs
 
 run: .venv/run.stamp
 	$(BIN)/governor run --config configs/demo.toml
+
+# As root, where governor runs under systemd: have `governor why` name the programs.
+names:
+	install -m 644 systemd/governor-trace.service /etc/systemd/system/
+	install -Dm 644 -t /etc/systemd/system/governor.service.d systemd/drop-ins/names.conf
+	systemctl daemon-reload
+	systemctl try-restart governor
 
 test: lint
 	scripts/debian-packages $(TEST_PACKAGES)

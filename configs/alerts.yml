@@ -33,6 +33,16 @@ groups:
         annotations:
           summary: "{{ $labels.device }} on {{ $labels.instance }} has spent its {{ $labels.state }} budget."
 
+      - alert: GovernorDiskNeverRests
+        expr: |
+          governor_asleep_ratio < 0.02
+          and on (instance, device) governor_device_info{kind="disk", policy!="never"}
+          and on (instance, device) governor_device_up == 1
+        for: 1d
+        labels: { severity: info }
+        annotations:
+          summary: "{{ $labels.device }} on {{ $labels.instance }} never rests; `governor why` says who keeps it awake."
+
       - alert: GovernorWorseThanBaseline
         expr: |
           increase(governor_energy_joules_total{policy="governed"}[3d])

@@ -23,6 +23,7 @@ DaemonConfig = Annotated[
     Path | None,
     Option("--config", "-c", help=f"The daemon's file. By default {SYSTEM_CONFIG}, if it exists."),
 ]
+Url = Annotated[str | None, Option(help="The daemon's address, in place of --config.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
@@ -79,13 +80,26 @@ def run(
 @app.command()
 def status(
     config: DaemonConfig = None,
-    url: Annotated[str | None, Option(help="The daemon's address, in place of --config.")] = None,
+    url: Url = None,
     json: Json = False,
 ) -> None:
     """Show each device's state, its next step and why, its savings and its wear."""
     from governor.cli.status import show_status
 
     show_status(url, _or_system(config), json)
+
+
+@app.command()
+def why(
+    device: Annotated[str | None, Argument(help="By default every disk.")] = None,
+    config: DaemonConfig = None,
+    url: Url = None,
+    json: Json = False,
+) -> None:
+    """Say what keeps a disk awake, what that costs, and how to stop it."""
+    from governor.cli.why import show_why
+
+    show_why(device, _or_system(config), url, json)
 
 
 @app.command()

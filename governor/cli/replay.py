@@ -10,12 +10,14 @@ from governor.config.profiles import load_profile
 from governor.core.errors import GovernorError, InputError
 from governor.core.policies import make_baseline, promised_policy
 from governor.core.profile import Profile
-from governor.core.units import DAY_S, show_duration, show_energy
+from governor.core.units import DAY_S, show_duration, show_energy, show_interval, show_power
 from governor.replay.evaluate import DEFAULT_POLICIES, Replay, Score, compare
 from governor.replay.timeouts import best_timeout, frontier
 from governor.replay.verdict import Rates, verdict
 from governor.traces import ReadOptions, read_trace
 from governor.traces.trace import Trace
+from governor.why.prices import Governing
+from governor.why.report import rhythms_of
 
 NO_PLOTS = "figures need matplotlib; install governor with its extra: pip install '.[plot]'"
 
@@ -63,10 +65,13 @@ def show_replay(
         )
     if failures := replay.predictor_failures:
         tell(f"note: {failures:,} periods had no usable prediction and fell back to classic")
+    rhythms = rhythms_of(trace, Governing(profile, next(iter(names)), predictor))
     if as_json:
-        print(json.dumps(_as_json(replay, baseline)))
+        print(json.dumps(_as_json(replay, baseline) | {"rhythms": rhythms}))
     else:
         _print_comparison(replay, baseline, trace, profile, seed)
+        _print_rhythms(rhythms, next(iter(names)))
+        _print_verdict(replay, baseline, trace.span_days(), profile)
     if plot:
         from governor.replay.plots import plot_replay
 
@@ -127,6 +132,21 @@ def _print_comparison(
         print("Floors and the wear budget bind all but the baseline and the optimum.")
     if profile.has_budget:
         print(f"Under a wear budget these are figures of one run, with --seed {seed}.")
+
+
+def _print_rhythms(rhythms: list[dict[str, float]], policy: str) -> None:
+    if rhythms:
+        print(
+            "", printable(f"Something runs on a timer. Without it, {policy} would save:"), sep="\n"
+        )
+    for number, rhythm in enumerate(rhythms):
+        when = f"every {show_interval(rhythm['every_s'])} ({rhythm['count']:,} times)"
+        saving = show_power(rhythm["joules_per_day"] / DAY_S)
+        print(f"  {when:<30}{saving}{' once the above is gone' if number else ''}")
+
+
+def _print_verdict(replay: Replay, baseline: str, days: float, profile: Profile) -> None:
+    assert replay.baseline is not None
     name, score = next(iter(replay.policies.items()))
     ours, theirs = (Rates.of(each, profile, days) for each in (score, replay.baseline))
     print("", *map(printable, verdict(name, ours, baseline, theirs, profile)), sep="\n")

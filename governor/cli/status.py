@@ -3,13 +3,11 @@
 import json
 import time
 from collections.abc import Iterator
-from http.client import HTTPException
 from pathlib import Path
 from typing import Any
-from urllib.request import ProxyHandler, build_opener
 
+from governor.cli.client import fetch, url_of
 from governor.cli.output import printable
-from governor.core.errors import GovernorError
 from governor.core.units import show_duration, show_energy
 
 WORTH_TELLING_JOULES = 360.0
@@ -17,7 +15,7 @@ WORTH_TELLING_JOULES = 360.0
 
 
 def show_status(url: str | None, config: Path | None, as_json: bool) -> None:
-    status = _fetch(url or _url_of(config))
+    status = fetch(url or url_of(config), "/api/status")
     if as_json:
         print(json.dumps(status, indent=2))
     else:
@@ -36,32 +34,6 @@ def print_status(status: dict[str, Any]) -> None:
     print("Energy is an estimate from each profile." if status["devices"] else "No devices.")
 
 
-def _url_of(config: Path | None) -> str:
-    from governor.daemon.configuration import load_places
-
-    host, port = load_places(config).address
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-
-
-def _fetch(url: str) -> dict[str, Any]:
-    url = url if "://" in url else f"http://{url}"
-    try:
-        # A proxy in the environment is for the outside world.
-        with build_opener(ProxyHandler({})).open(
-            f"{url.rstrip('/')}/api/status", timeout=30
-        ) as got:
-            status = json.load(got)
-        if not isinstance(status, dict) or "devices" not in status:
-            raise ValueError("something else did")
-    except (OSError, ValueError, HTTPException) as error:
-        raise GovernorError(
-            f"no governor answers at {url} ({getattr(error, 'reason', error)}); "
-            "start it, or pass its --config or --url"
-        ) from None
-    return status
-
-
 def _now(device: dict[str, Any]) -> Iterator[tuple[str, str]]:
     state = device["state"] if device["mode"] == "control" else f"would be in {device['state']}"
     if device["activity"] == "idle":
@@ -72,6 +44,13 @@ def _now(device: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Next", device["reason"]
     if device["problem"] and device["up"]:
         yield "Problem", device["problem"]
+    if device.get("never_rests"):
+        day = device["last_day"]
+        asleep = f"asleep {day['asleep_share']:.0%} of the last {show_duration(day['watched_s'])}"
+        yield (
+            "Rest",
+            f"never rests: {asleep}; `governor why {device['name']}` says who keeps it awake",
+        )
     if device["plan"]:
         yield "Plan", ", ".join(map(_step, device["plan"]))
     leader = device["leading_expert"]

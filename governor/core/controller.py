@@ -17,6 +17,8 @@ from governor.core.profile import Profile
 from governor.core.promise import PROMISE, Blame, Promise
 
 ROUNDING_JOULES = 1e-6
+WOKEN_REST_S = 60.0
+"""Whatever woke a device with no activity is given at least this long to finish."""
 
 
 @dataclass(slots=True)
@@ -181,6 +183,9 @@ class Controller:
             self._wake_baselines(keeps_waking=False)
         elif state > self.state:
             self._tell_promise(state)
+        if state < self.state and self.period:
+            rest_s = max(self._floors_s[self.state - 1], WOKEN_REST_S)
+            self.hold(state + 1, Hold("woken", "it woke with no activity", rest_s), now_s)
         self.spend(state, now_s)
         self._move(state, evidence)
 

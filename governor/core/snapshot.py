@@ -9,23 +9,9 @@ from governor.core.guards import Hold
 from governor.core.ledger import Totals
 from governor.core.policies.odds import Odds
 from governor.core.profile import Profile
-from governor.core.text import as_text
+from governor.core.uses import Rest
 
 Activity: TypeAlias = Literal["busy", "idle", "unknown"]
-
-
-@dataclass(frozen=True, slots=True)
-class Cause:
-    """A best guess at what woke a device."""
-
-    access: str
-    volume: str | None = None
-    processes: Sequence[str] = ()
-
-    def __str__(self) -> str:
-        where = f" on {self.volume}" if self.volume else ""
-        who = f", likely by {', '.join(self.processes)}" if self.processes else ""
-        return as_text(f"{self.access}{where}{who}")
 
 
 class Wake(NamedTuple):
@@ -114,6 +100,8 @@ class Snapshot:
     measurements: Sequence[Measurement]
     recent: Sequence[Record]
     wakes: Sequence[Wake]
+    rest: Rest | None
+    """In the last day, for a device whose uses are recorded."""
 
     @property
     def watts(self) -> float:

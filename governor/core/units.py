@@ -48,3 +48,19 @@ def show_energy(joules: float, scale_joules: float | None = None) -> str:
     if scale_joules >= 10 * HOUR_S:
         return f"{joules / HOUR_S:,.1f} Wh"
     return f"{joules:,.1f} J" if scale_joules >= 10 else f"{joules:.3g} J"
+
+
+def show_interval(seconds: float) -> str:
+    """As a timer would be set: 15 min, not 15.0."""
+    for unit_s, unit in ((HOUR_S, "h"), (60.0, "min")):
+        if seconds >= 0.99 * unit_s:
+            return f"{seconds / unit_s:.2g} {unit}"
+    return f"{seconds:.2g} s"
+
+
+def show_power(watts: float, price_per_kwh: float | None = None, currency: str = "") -> str:
+    """With what it comes to in a year."""
+    kwh = watts * YEAR_S / KWH_JOULES
+    money = f" or {kwh * price_per_kwh:,.2f} {currency}".rstrip() if price_per_kwh else ""
+    shown_kwh = f"{kwh:,.{0 if kwh >= 9.5 else 1}f}"
+    return f"{watts:,.{1 if watts >= 0.95 else 2}f} W, {shown_kwh} kWh{money} a year"

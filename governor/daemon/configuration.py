@@ -21,6 +21,7 @@ from governor.devices.kind import Kind
 from governor.devices.kinds import KINDS
 from governor.devices.mqtt.settings import BrokerSettings
 from governor.devices.settings import DeviceSettings, Paths, SettingError
+from governor.store.folder import store_digest
 
 SYSTEM_RUNTIME_FOLDER = Path("/run/governor")
 
@@ -36,6 +37,9 @@ class Http(Model):
     listen: str = Field(
         default="127.0.0.1:19750",
         description="For the dashboard and metrics. `$GOVERNOR_LISTEN` overrides it.",
+    )
+    show_files: bool = Field(
+        default=False, description="Let `/api/why` tell the paths of files that keep a disk awake."
     )
 
     @field_validator("listen")
@@ -101,6 +105,10 @@ class Config:
         if self._is_system and os.access(SYSTEM_RUNTIME_FOLDER, os.W_OK):
             return _given_runtime_folder() or SYSTEM_RUNTIME_FOLDER
         return _given_runtime_folder() or Path("/dev/shm")
+
+    @property
+    def socket(self) -> Path:
+        return self.runtime_folder / f"governor-{store_digest(self.state_folder)}.sock"
 
     @property
     def notes_folder(self) -> Path:

@@ -8,6 +8,7 @@ import structlog
 
 from governor.core.errors import GovernorError
 from governor.daemon.configuration import Config, load_config
+from governor.daemon.control_socket import ControlSocket
 from governor.daemon.logs import configure_logs
 from governor.daemon.service import Service
 from governor.daemon.systemd import Systemd
@@ -33,12 +34,13 @@ async def serve(config: Config) -> None:
         loop.add_signal_handler(number, signals.put_nowait, number)
     systemd = Systemd()
     service = Service(config, Clock())
-    server = Server(service)
+    server, control = Server(service), ControlSocket(service)
     # Before any device is touched, so that a port in use changes nothing.
     await server.listen(*config.address)
     if systemd.has_watchdog:
         service.supervisor.start(WATCHDOG, systemd.keep_alive)
     try:
+        await control.open(config.socket)
         await service.start()
         log.info("governing", devices=len(service.runners), url=server.url)
         while True:
@@ -54,6 +56,7 @@ async def serve(config: Config) -> None:
             await _reload(service, server)
     finally:
         systemd.stopping()
+        await control.close()
         await service.stop(systemd.is_shutting_down)
         await server.close()
         await service.supervisor.stop(WATCHDOG)

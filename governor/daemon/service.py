@@ -4,7 +4,7 @@ import asyncio
 import math
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import ExitStack
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import structlog
 
@@ -15,7 +15,9 @@ from governor.daemon.device.events import Event
 from governor.daemon.device.runner import Runner
 from governor.daemon.device.snapshots import take_snapshot
 from governor.daemon.discovery import discover
+from governor.daemon.inquiries import Inquiries
 from governor.daemon.store_disks import StoreDisks, hidden_disks_warning, is_runtime_folder_apart
+from governor.devices.disk.causes.tracer import Tracer
 from governor.devices.disk.diskstats import Diskstats
 from governor.devices.host import Host
 from governor.devices.kinds import restore_from_notes
@@ -54,6 +56,7 @@ class Service:
         runtime_folder = config.runtime_folder if is_runtime_folder_apart(config) else None
         self.storage = Storage(config.state_folder, runtime_folder)
         self._writer = Writer(self.storage, clock, self._store_disks, self._fill_records)
+        self._inquiries = Inquiries(self.runners, clock)
         self._store_warning: str | None = None
         self._broker: Broker | None = None
         self._discovered: dict[str, DeviceConfig] = {}
@@ -110,6 +113,7 @@ class Service:
             is_awake = all(runner.is_surely_awake(RECENTLY_ACTIVE_S) for runner in under_store)
             await self._writer.close(may_wake=is_awake or bool(is_shutdown and await is_shutdown()))
             await self.supervisor.stop(WRITING)
+            self._host.shared(Tracer).close()
             self._connections.close()
 
     def names(self) -> list[str]:
@@ -120,6 +124,13 @@ class Service:
 
     def snapshot(self, name: str) -> Snapshot | None:
         return take_snapshot(self.runners[name]) if name in self.runners else None
+
+    @property
+    def shows_files(self) -> bool:
+        return self.config.settings.http.show_files
+
+    async def why(self, name: str) -> dict[str, Any] | None:
+        return await self._inquiries.about(name)
 
     def keep_awake(self, name: str, is_on: bool) -> None:
         if runner := self.runners.get(name):

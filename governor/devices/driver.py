@@ -11,7 +11,8 @@ from typing import Generic, ParamSpec, TypeVar
 from governor.core.belief import Belief, Evidence
 from governor.core.guards import Hold
 from governor.core.profile import Profile, State
-from governor.core.snapshot import Cause, Measurement
+from governor.core.snapshot import Measurement
+from governor.core.uses import Cause
 from governor.devices.host import Gap, Host
 from governor.devices.reports import Busy, Failed, Idle, Report, Unknown
 from governor.devices.settings import DeviceSettings
@@ -47,6 +48,8 @@ class Driver:
     wakes_on_exit = False
     is_hardware_sure = False
     """True if no two devices can have the same `hardware`."""
+    tells_causes = False
+    """True if its uses are worth recording for `governor why`."""
     needs_memory = False
     """True if without its memory it could mistake other hardware for its own."""
 
@@ -112,8 +115,8 @@ class Driver:
     async def release(self) -> None:
         """Leave the device fit to go on without the daemon."""
 
-    async def cause(self) -> Cause | None:
-        """A best guess at what ended the last period."""
+    async def cause(self, of: Report) -> Cause | None:
+        """What is known of the use or the command that was last reported."""
         return None
 
     def measurements(self) -> Iterable[Measurement]:

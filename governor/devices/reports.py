@@ -18,6 +18,20 @@ class Idle:
 
 
 @dataclass(frozen=True, slots=True)
+class StillBusy:
+    """It has had no pause for long, and there may be a new cause to ask for."""
+
+    at_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Commanded:
+    """Somebody else has sent it a command. That ends no period, but may have woken it."""
+
+    at_s: float
+
+
+@dataclass(frozen=True, slots=True)
 class Unknown:
     """Activity cannot be seen: no step is taken, and nothing is learned."""
 
@@ -57,4 +71,6 @@ class Failed:
     error: Exception
 
 
-Report: TypeAlias = Busy | Idle | Unknown | Attached | Found | Fitted | Failed
+Report: TypeAlias = (
+    Busy | Idle | StillBusy | Commanded | Unknown | Attached | Found | Fitted | Failed
+)

@@ -1,23 +1,35 @@
 """A device that exists only as a workload, played at any speed."""
 
+import heapq
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import count
 from random import Random
 from typing import Literal
 
 from pydantic import Field
 
+from governor.config.toml import Model
 from governor.core.errors import InputError
 from governor.core.profile import Profile
+from governor.core.uses import COMMAND, Cause
 from governor.devices import workloads
 from governor.devices.driver import Context, Driver
 from governor.devices.host import Host
 from governor.devices.kind import Kind
-from governor.devices.reports import Busy, Idle, Report
+from governor.devices.reports import Busy, Commanded, Found, Idle, Report
 from governor.devices.settings import DeviceSettings, FilePath, SettingError
 from governor.system.clock import local_s
 from governor.system.tasks import let_others_run
 from governor.traces.trace import Trace
+
+
+class Waker(Model):
+    who: str = Field(description="The name that `governor why` is to give it.")
+    every_s: float = Field(ge=2, description="Its interval.")
+    access: Literal["read", "write", "command"] = Field(
+        default="read", description="A command ends no period, but wakes the device."
+    )
 
 
 class SimulatedSettings(DeviceSettings):
@@ -27,6 +39,10 @@ class SimulatedSettings(DeviceSettings):
     )
     trace: FilePath | None = Field(
         default=None, description="A file that `governor replay` can read."
+    )
+    wakers: list[Waker] = Field(
+        default=[],
+        description='Timers, like `[{who = "backup", every_s = 600, access = "write"}]`.',
     )
     repeat: bool = Field(default=False, description="Start the trace again at its end.")
     speed: float = Field(
@@ -52,6 +68,8 @@ class SimulatedSettings(DeviceSettings):
 class SimulatedDriver(Driver):
     """Its clock stands still while a report is handled, so any speed gives the same result."""
 
+    tells_causes = True
+
     def __init__(self, host: Host, context: Context[SimulatedSettings]) -> None:
         super().__init__(host, context)
         settings = context.settings
@@ -64,7 +82,8 @@ class SimulatedDriver(Driver):
             # A stream of its own, or the lengths would follow the plans' draws.
             rng = Random(None if settings.seed is None else f"workload {settings.seed}")
             periods = workloads.GENERATED[settings.workload](rng, local_s(self._began_wall_s))
-        self._script = _reports(periods)
+        self._script = _with_wakers(periods, settings.wakers, context.profile.names[0])
+        self._cause: Cause | None = None
         self._next = next(self._script, None)
         self._from_s = self._to_s = 0.0
 
@@ -81,7 +100,7 @@ class SimulatedDriver(Driver):
         return {"workload": str(self._settings.trace or self._settings.workload)}
 
     async def next_report(self, until_s: float) -> Report | None:
-        report_s = self._next.at_s if self._next else math.inf
+        report_s = self._next[0].at_s if self._next else math.inf
         self._from_s = self.now_s()
         self._to_s = max(min(report_s, until_s), self._from_s)
         if self._to_s > self._scaled_s():
@@ -94,17 +113,38 @@ class SimulatedDriver(Driver):
         self._from_s = self._to_s
         if until_s <= report_s:
             return None
-        report, self._next = self._next, next(self._script, None)
+        assert self._next is not None
+        (report, self._cause), self._next = self._next, next(self._script, None)
         return report
+
+    async def cause(self, of: Report) -> Cause | None:
+        return self._cause
 
     def _scaled_s(self) -> float:
         return (self.host.clock.now_s() - self._began_s) * self.speed
 
 
-def _reports(periods: workloads.Periods) -> Iterator[Report]:
+def _with_wakers(
+    periods: workloads.Periods, wakers: Sequence[Waker], awake: str
+) -> Iterator[tuple[Report, Cause | None]]:
+    """A tick takes no time, and one that falls while the device is busy goes unseen."""
+    ticks = heapq.merge(*(_ticks(w, n) for n, w in enumerate(wakers)), [(math.inf, Cause(""))])
+    at_s, cause = next(ticks)
     for start_s, length_s in periods:
-        yield Idle(start_s)
-        yield Busy(start_s + length_s)
+        yield Idle(start_s), None
+        while at_s < start_s + length_s:
+            if at_s > start_s and cause.access == COMMAND:
+                yield from ((Commanded(at_s), cause), (Found(at_s, awake), None))
+            elif at_s > start_s:
+                yield from ((Busy(at_s), cause), (Idle(at_s), None))
+            at_s, cause = next(ticks)
+        yield Busy(start_s + length_s), None
+
+
+def _ticks(waker: Waker, number: int) -> Iterator[tuple[float, Cause]]:
+    cause = Cause(waker.access, None, waker.who, is_sure=True)
+    first_s = waker.every_s * (0.618 * (number + 1) % 1)  # so that no two fall together
+    return ((first_s + tick * waker.every_s, cause) for tick in count())
 
 
 SIMULATED = Kind(SimulatedSettings, SimulatedDriver)

@@ -12,6 +12,7 @@ from governor.core.errors import GovernorError
 from governor.export.metrics import render_metrics
 from governor.export.source import Source
 from governor.export.status import device_detail, render_status
+from governor.export.why import why_response
 from governor.system.tasks import let_others_run
 
 DASHBOARD = Path(__file__).parent / "dashboard"
@@ -28,19 +29,40 @@ HEADERS = {
 }
 MAX_CONNECTIONS = 64
 MAX_WAITING = 16
-"""Requests for data are answered one at a time; beyond this many, more are turned away."""
+
+
+class Queue:
+    """Answers requests one at a time, and turns more away when too many are waiting."""
+
+    def __init__(self) -> None:
+        self._turn, self._waiting = asyncio.Lock(), 0
+
+    def of(self, handler: Handler) -> Handler:
+        async def handle(request: web.Request) -> web.StreamResponse:
+            if self._waiting >= MAX_WAITING:
+                raise web.HTTPServiceUnavailable(text="too many requests at once\n")
+            self._waiting += 1
+            try:
+                async with self._turn:
+                    await let_others_run()
+                    return await handler(request)
+            finally:
+                self._waiting -= 1
+
+        return handle
 
 
 class Server:
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._turn, self._waiting = asyncio.Lock(), 0
         app = web.Application(client_max_size=1_024)
         app.on_response_prepare.append(_add_headers)
         app.router.add_get("/healthz", _constant(b"ok\n", "text/plain"))
-        app.router.add_get("/metrics", self._in_turn(self._metrics))
-        app.router.add_get("/api/status", self._in_turn(self._status))
-        app.router.add_get("/api/device", self._in_turn(self._device))
+        quick, slow = Queue(), Queue()
+        app.router.add_get("/metrics", quick.of(self._metrics))
+        app.router.add_get("/api/status", quick.of(self._status))
+        app.router.add_get("/api/device", quick.of(self._device))
+        app.router.add_get("/api/why", slow.of(self._why))
         # Read now, so that opening the page later cannot wake the disk that holds it.
         for file in DASHBOARD.iterdir():
             route = "/" if file.name == "index.html" else f"/static/{file.name}"
@@ -88,26 +110,15 @@ class Server:
                 connection.transport.abort()
         return server()
 
-    def _in_turn(self, handler: Handler) -> Handler:
-        async def handle(request: web.Request) -> web.StreamResponse:
-            if self._waiting >= MAX_WAITING:
-                raise web.HTTPServiceUnavailable(text="too many requests at once\n")
-            self._waiting += 1
-            try:
-                async with self._turn:
-                    await let_others_run()
-                    return await handler(request)
-            finally:
-                self._waiting -= 1
-
-        return handle
-
     async def _metrics(self, request: web.Request) -> web.Response:
         kind = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
         return web.Response(body=await render_metrics(self._source), headers=kind)
 
     async def _status(self, request: web.Request) -> web.Response:
         return web.json_response(text=await render_status(self._source))
+
+    async def _why(self, request: web.Request) -> web.Response:
+        return await why_response(self._source, request, with_files=self._source.shows_files)
 
     async def _device(self, request: web.Request) -> web.Response:
         if snapshot := self._source.snapshot(request.query.get("name", "")):

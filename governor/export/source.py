@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 from governor.core.snapshot import Snapshot
 
@@ -30,6 +30,13 @@ class Source(Protocol):
         """Nothing for a device that is being replaced, or is gone."""
 
     def overview(self) -> Overview: ...
+
+    @property
+    def shows_files(self) -> bool:
+        """Whether the paths of files may go out over HTTP."""
+
+    async def why(self, name: str) -> dict[str, Any] | None:
+        """Nothing for a device whose uses are not recorded."""
 
     def keep_awake(self, name: str, is_on: bool) -> None: ...
 

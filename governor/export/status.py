@@ -40,6 +40,8 @@ def device_status(s: Snapshot) -> dict[str, Any]:
         "states": s.profile.names,
         "estimated_watts": s.watts,
         "keep_awake": s.keep_awake,
+        "last_day": s.rest and {"watched_s": s.rest.watched_s, "asleep_share": s.rest.share},
+        "never_rests": bool(s.rest and s.rest.is_never) and s.policy != "never",
         "idle_s": s.running and s.running.idle_s,
         "predicted_s": s.running and s.running.predicted_s,
         "forecast": _forecast(s),

@@ -1,13 +1,15 @@
 """Scores policies on a trace, with the daemon's own policy, guard and ledger code."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from governor.core.arrays import Floats
 from governor.core.baseline import with_own_timers
+from governor.core.belief import Evidence
 from governor.core.controller import Controller, Period
 from governor.core.curve import AnyCurve
 from governor.core.errors import InputError
@@ -148,12 +150,27 @@ def drive(controller: Controller, trace: Trace, predicted_s: Floats) -> Iterator
         start_s, length_s, guess_s = row.tolist()
         now_s = start_s - float(starts_s[0])
         period = controller.begin(now_s, start_s, None if math.isnan(guess_s) else guess_s)
-        while (step := controller.next_step()) and step[1] <= period.start_s + length_s:
-            if state := controller.step(step[1]):
-                controller.spend(state, step[1])
-                controller.entered(state, step[1])
-        controller.end(length_s)
+        live(controller, length_s)
         yield period
+
+
+def live(controller: Controller, length_s: float, wakes_s: Sequence[float] = ()) -> None:
+    """Through a period that has begun. At each of `wakes_s`, a device that sleeps is woken."""
+    assert controller.period is not None
+    end_s, wake_s = controller.period.start_s + length_s, math.inf
+    while True:
+        step_s = step[1] if (step := controller.next_step()) else math.inf
+        if min(step_s, wake_s) > end_s:
+            break
+        if wake_s < step_s:
+            controller.found(0, wake_s, Evidence.ANSWER)
+            wake_s = math.inf
+        elif state := controller.step(step_s):
+            controller.spend(state, step_s)
+            controller.entered(state, step_s)
+            later = bisect_right(wakes_s, step_s)
+            wake_s = wakes_s[later] if later < len(wakes_s) else math.inf
+    controller.end(length_s)
 
 
 def _batches(

@@ -2,7 +2,8 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Self
 
@@ -12,6 +13,7 @@ import structlog
 from governor.core.errors import GovernorError
 from governor.core.snapshot import Record
 from governor.core.text import as_text
+from governor.core.uses import MOST_USES, Cause, Use, Uses
 from governor.store.saved import Contents, Learned, Saved
 
 log = structlog.get_logger()
@@ -37,6 +39,15 @@ CREATE TABLE periods (
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+_LATER_TABLES = (
+    "CREATE TABLE IF NOT EXISTS stamp (stamp TEXT)",
+    """CREATE TABLE IF NOT EXISTS uses (
+        device TEXT, number INTEGER,
+        at_s REAL NOT NULL, busy_s REAL NOT NULL, idle_s REAL NOT NULL, asleep_s REAL NOT NULL,
+        cause TEXT NOT NULL, PRIMARY KEY (device, number)
+    ) WITHOUT ROWID""",
+)
+"""Made at the first write. The first release does not know them, and leaves them alone."""
 
 
 class CorruptError(GovernorError):
@@ -107,6 +118,17 @@ class Database:
             for start_s, idle_s, predicted_s, steps in reversed(rows)
         ]
 
+    def uses(self, device: str, most: int = MOST_USES) -> Uses:
+        """The latest ones."""
+        if not self._has("uses"):
+            return Uses()
+        query = (
+            "SELECT at_s, busy_s, idle_s, asleep_s, cause FROM uses "
+            "WHERE device = ? ORDER BY number DESC LIMIT ?"
+        )
+        rows, cause_of = self._db.execute(query, (device, most)).fetchall(), cache(_cause_of)
+        return Uses(Use._make((*row[:-1], cause_of(row[-1]))) for row in reversed(rows))
+
     def read(self, most_periods: int) -> dict[str, Contents]:
         contents = {}
         for device, saved in self.devices().items():
@@ -114,13 +136,14 @@ class Database:
             try:
                 contents[device].periods = self.periods(device, most_periods)
                 contents[device].learned = self.learned(device)
+                contents[device].uses = self.uses(device)
             except (ValueError, TypeError) as error:
                 log.warning("what was learned cannot be read", device=device, error=str(error))
         return contents
 
     def stamp(self) -> str | None:
         """Nothing in a new file, or in one that only the first release has written."""
-        if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'stamp'").fetchone():
+        if not self._has("stamp"):
             return None
         return next((stamp for (stamp,) in self._db.execute("SELECT stamp FROM stamp")), None)
 
@@ -133,31 +156,56 @@ class Database:
         """All of it or none, and on the disk when this returns. The backlog's periods go first."""
         with self._db:
             self._db.execute("BEGIN")
-            self._db.execute("CREATE TABLE IF NOT EXISTS stamp (stamp TEXT)")
+            for statement in _LATER_TABLES:
+                self._db.execute(statement)
             self._db.execute("REPLACE INTO stamp (rowid, stamp) VALUES (1, ?)", (stamp,))
             for device, earlier in (backlog or {}).items():
-                # A crash may have come between an earlier write and the backlog's removal.
-                later = updates[device].periods if device in updates else ()
-                held = {p[:2] for p in (*self.periods(device, 2 * len(earlier.periods)), *later)}
-                self._append(device, [each for each in earlier.periods if each[:2] not in held])
+                self._take_in(device, earlier, updates.get(device, Contents(earlier.saved)))
             for device, update in updates.items():
                 saved = _as_json(update.saved)
                 self._db.execute("REPLACE INTO devices VALUES (?, ?)", (device, saved))
                 rows = _learned_rows(device, update.learned)
                 self._db.executemany("REPLACE INTO learned VALUES (?, ?, ?, ?, ?)", rows)
-                self._append(device, update.periods)
+                self._add_history(device, update.periods, update.uses)
 
-    def _append(self, device: str, periods: Sequence[Record]) -> None:
-        if not periods:
+    def _take_in(self, device: str, backlog: Contents, update: Contents) -> None:
+        """A crash may have come between an earlier write and the backlog's removal."""
+        stored = self.periods(device, 2 * len(backlog.periods))
+        periods = {each[:2] for each in (*stored, *update.periods)}
+        uses = {*self.uses(device, 2 * len(backlog.uses)), *update.uses}
+        self._add_history(
+            device,
+            (each for each in backlog.periods if each[:2] not in periods),
+            (each for each in backlog.uses if each not in uses),
+        )
+
+    def _add_history(self, device: str, periods: Iterable[Record], uses: Iterable[Use]) -> None:
+        self._append(
+            "periods", device, [(*p[:3], json.dumps(p.steps)) for p in periods], HISTORY_PERIODS
+        )
+        self._append("uses", device, [(*u[:-1], json.dumps(u.cause)) for u in uses], MOST_USES)
+
+    def _append(
+        self, table: str, device: str, rows: Sequence[tuple[object, ...]], most: int
+    ) -> None:
+        if not rows:
             return
-        query = "SELECT coalesce(max(number), 0) FROM periods WHERE device = ?"
+        query = f"SELECT coalesce(max(number), 0) FROM {table} WHERE device = ?"
         (last,) = self._db.execute(query, (device,)).fetchone()
         self._db.executemany(
-            "INSERT INTO periods VALUES (?, ?, ?, ?, ?, ?)",
-            ((device, n, *p[:3], json.dumps(p.steps)) for n, p in enumerate(periods, last + 1)),
+            f"INSERT INTO {table} VALUES (?, ?{', ?' * len(rows[0])})",
+            ((device, number, *row) for number, row in enumerate(rows, last + 1)),
         )
-        query = "DELETE FROM periods WHERE device = ? AND number <= ?"
-        self._db.execute(query, (device, last + len(periods) - HISTORY_PERIODS))
+        query = f"DELETE FROM {table} WHERE device = ? AND number <= ?"
+        self._db.execute(query, (device, last + len(rows) - most))
+
+    def _has(self, table: str) -> bool:
+        query = "SELECT 1 FROM sqlite_master WHERE name = ?"
+        return self._db.execute(query, (table,)).fetchone() is not None
+
+
+def _cause_of(text: str) -> Cause | None:
+    return Cause(*fields) if (fields := json.loads(text)) else None
 
 
 def _as_json(saved: Saved) -> str:

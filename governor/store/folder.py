@@ -111,10 +111,14 @@ class Folder:
         return str(aside)
 
 
+def store_digest(state_folder: Path) -> str:
+    """For the names of its things in a runtime folder, which several daemons may share."""
+    path = os.fsencode(os.path.normpath(state_folder.absolute()))
+    return hashlib.sha256(path).hexdigest()[:16]
+
+
 def backlog_path(state_folder: Path, runtime_folder: Path) -> Path:
-    """Named after the store, since several daemons may share a runtime folder."""
-    digest = hashlib.sha256(os.fsencode(os.path.normpath(state_folder.absolute()))).hexdigest()
-    return runtime_folder / f"governor-backlog-{digest[:16]}"
+    return runtime_folder / f"governor-backlog-{store_digest(state_folder)}"
 
 
 def check_owner(backlog: Path, state_folder: Path) -> None:

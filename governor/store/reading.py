@@ -1,32 +1,36 @@
 """The store and its backlog, for commands that run beside the daemon or without it."""
 
 import sqlite3
+from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from governor.core.errors import GovernorError, InputError, suggest
 from governor.core.snapshot import Record
+from governor.core.uses import Uses
 from governor.store.database import HISTORY_PERIODS, Database
 from governor.store.folder import FILE_NAME, backlog_path, check_owner
 
+T = TypeVar("T")
+
 
 def read_history(state_folder: Path, runtime_folder: Path, device: str) -> list[Record]:
-    periods: list[Record] = []
-    known: list[str] = []
-    path = state_folder / FILE_NAME
-    try:
-        if not (files := [each for each in _files(state_folder, runtime_folder) if each.exists()]):
-            raise InputError(f"there is no store at {path}; pass the daemon's --config")
-        for each in files:
-            with closing(Database.open(each, create=False)) as database:
-                known += database.devices()
-                periods += database.periods(device)
-    except (OSError, sqlite3.Error) as error:
-        raise GovernorError(f"{path} cannot be read: {error}") from None
-    if device not in known:
-        mend = suggest(device, dict.fromkeys(known))
-        raise InputError(f"{path} has no device {device!r}; {mend}")
-    return periods[-HISTORY_PERIODS:]
+    parts = _read(state_folder, runtime_folder, lambda db: (db.devices(), db.periods(device)))
+    if device not in (known := dict.fromkeys(name for names, _ in parts for name in names)):
+        raise InputError(
+            f"{state_folder / FILE_NAME} has no device {device!r}; {suggest(device, known)}"
+        )
+    return [period for _, periods in parts for period in periods][-HISTORY_PERIODS:]
+
+
+def read_uses(state_folder: Path, runtime_folder: Path) -> dict[str, Uses]:
+    uses: dict[str, Uses] = {}
+    for part in _read(
+        state_folder, runtime_folder, lambda db: {n: db.uses(n) for n in db.devices()}
+    ):
+        uses |= {n: Uses(dict.fromkeys([*uses.get(n, ()), *more])) for n, more in part.items()}
+    return uses
 
 
 def read_memories(state_folder: Path, runtime_folder: Path) -> dict[str, dict[str, str]]:
@@ -40,6 +44,19 @@ def read_memories(state_folder: Path, runtime_folder: Path) -> dict[str, dict[st
             whole = ((n, saved) for n, saved in database.devices().items() if not saved.is_partial)
             memories |= {name: saved.driver for name, saved in whole}
     return memories
+
+
+def _read(state_folder: Path, runtime_folder: Path, read: Callable[[Database], T]) -> list[T]:
+    path, parts = state_folder / FILE_NAME, []
+    try:
+        for file in filter(Path.exists, _files(state_folder, runtime_folder)):
+            with closing(Database.open(file, create=False)) as database:
+                parts.append(read(database))
+    except (OSError, sqlite3.Error, ValueError, TypeError) as error:
+        raise GovernorError(f"{path} cannot be read: {error}") from None
+    if not parts:
+        raise InputError(f"there is no store at {path}; pass the daemon's --config")
+    return parts
 
 
 def _files(state_folder: Path, runtime_folder: Path) -> list[Path]:

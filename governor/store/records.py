@@ -9,6 +9,7 @@ from typing import NamedTuple
 from governor.core.ledger import Totals
 from governor.core.promise import Credits
 from governor.core.snapshot import Record, Wake
+from governor.core.uses import Use, Uses
 from governor.store.database import HISTORY_PERIODS
 from governor.store.saved import Contents, Learned, Saved, Wear
 from governor.system.signals import Signal
@@ -19,7 +20,7 @@ RECENT_WAKES = 10
 
 class Records:
     def __init__(self, contents: Contents) -> None:
-        self.saved, self.learned = contents.saved, contents.learned
+        self.saved, self.learned, self.uses = contents.saved, contents.learned, contents.uses
         self.recent = deque(contents.periods, maxlen=RECENT_PERIODS)
         self.totals = Totals()
         self.faults: Counter[str] = Counter()
@@ -30,6 +31,7 @@ class Records:
         self.merged: Signal[[]] = Signal()
         """A store has been read late, and has changed what was learned and the wear."""
         self._unwritten: deque[Record] = deque(maxlen=HISTORY_PERIODS)
+        self._unwritten_uses = 0
         self._written_learned: Learned = contents.learned
         self._folded: dict[str, float] = {}
         self._is_new = not contents.saved.lifetime
@@ -40,6 +42,11 @@ class Records:
         self._first_start_s = min(self._first_start_s, record.start_s)
         self.recent.append(record)
         self._unwritten.append(record)
+        self.has_news = True
+
+    def add_use(self, use: Use) -> None:
+        self.uses.add(use)
+        self._unwritten_uses += 1
         self.has_news = True
 
     def add_wake(self, wake: Wake) -> None:
@@ -74,6 +81,7 @@ class Records:
         update = Contents(self.saved.model_copy(deep=True), list(self._unwritten))
         if whole or self.learned is not self._written_learned:
             update.learned = self._written_learned = self.learned
+        update.uses, self._unwritten_uses = Uses(self.uses.latest(self._unwritten_uses)), 0
         self._unwritten.clear()
         self.has_news = False
         return update
@@ -81,6 +89,7 @@ class Records:
     def put_back(self, update: Contents) -> None:
         """The write failed."""
         self._unwritten = deque([*update.periods, *self._unwritten], maxlen=HISTORY_PERIODS)
+        self._unwritten_uses += len(update.uses)
         self.has_news = True
         if update.learned:
             self._written_learned = {}
@@ -96,6 +105,7 @@ class Records:
         saved, other, ours = self.saved, stored.saved, self.recent
         recent = {each[:2]: each for each in (*stored.periods, *ours)}
         self.recent = deque(recent.values(), maxlen=RECENT_PERIODS)
+        our_uses, self.uses = len(self.uses), Uses(dict.fromkeys([*stored.uses, *self.uses]))
         if is_known and not saved.is_partial:
             self.learned = {**stored.learned, **self.learned}
             return
@@ -109,6 +119,7 @@ class Records:
         join = add if saved.is_partial or is_apart else max
         if is_apart and not saved.is_partial:  # they went to a stand-in, as under a late mount
             self._unwritten.extendleft(reversed([p for p in ours if p not in self._unwritten]))
+            self._unwritten_uses = our_uses
         self._is_new = saved.is_partial = False
         for mode, totals in other.lifetime.items():
             joined = saved.lifetime.setdefault(mode, {})

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from governor.core.policies.base import Memory
 from governor.core.promise import Credits
 from governor.core.snapshot import Record, Wake
+from governor.core.uses import Uses
 
 Learned: TypeAlias = Mapping[str, Memory]
 """By owner, like `policy:auto`, so that nothing is handed to a policy that did not make it."""
@@ -65,3 +66,4 @@ class Contents:
     saved: Saved
     periods: Sequence[Record] = ()
     learned: Learned = field(default_factory=dict)
+    uses: Uses = field(default_factory=Uses)

@@ -1,5 +1,6 @@
 """The kernel's small files in /proc and /sys."""
 
+import os
 from pathlib import Path
 
 
@@ -9,3 +10,15 @@ def read_attribute(path: Path) -> str:
         return path.read_bytes().decode(errors="replace").strip()
     except OSError:
         return ""
+
+
+def read_short(path: str) -> bytes:
+    """The same for one number, with bare system calls: this is much of an idle daemon's work."""
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            return os.read(descriptor, 32)
+        finally:
+            os.close(descriptor)
+    except OSError:
+        return b""

@@ -157,7 +157,7 @@ def test_on_request_a_wake_names_the_likely_process(rig, govern):
     rig.machine.add_process(12, b"database", 10**9, "/var/db")
     rig.io("sda", "sda1")
     rig.wait(1)
-    assert rig.status()["wakes"][0]["best_guess"] == "read on sda1 (/srv), likely by indexer[11]"
+    assert rig.status()["wakes"][0]["best_guess"] == "read on sda1 (/srv), probably by indexer"
 
 
 def test_disks_are_found_by_number_where_a_container_hides_the_index(rig):

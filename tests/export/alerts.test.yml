@@ -35,6 +35,10 @@ tests:
       - { series: 'governor_device_info{instance="b", device="d", kind="disk", mode="control"}', values: "1x400" }
       - { series: 'governor_device_info{instance="c", device="d", kind="simulated", mode="control"}', values: "1x400" }
       - { series: 'governor_wear_budget_left{instance="a", device="d", state="standby"}', values: "0.5x400" }
+      - { series: 'governor_asleep_ratio{instance="a", device="d"}', values: "0x400" }
+      - { series: 'governor_asleep_ratio{instance="b", device="d"}', values: "0x200 0.1x200" }
+      - { series: 'governor_device_up{instance="a", device="d"}', values: "1x400" }
+      - { series: 'governor_device_up{instance="b", device="d"}', values: "1x400" }
       - { series: 'governor_wear_budget_left{instance="b", device="d", state="standby"}', values: "0+0.1x400" }
       - { series: 'governor_wear_budget_left{instance="c", device="d", state="standby"}', values: "0x400" }
       - { series: 'governor_wear_budget_limit{instance="a", device="d", state="standby"}', values: "27x400" }
@@ -52,6 +56,11 @@ tests:
         exp_alerts:
           - exp_labels: { severity: info, instance: a, device: d, state: standby }
             exp_annotations: { summary: d on a has spent its standby budget. }
+      - eval_time: 30h
+        alertname: GovernorDiskNeverRests
+        exp_alerts:
+          - exp_labels: { severity: info, instance: a, device: d }
+            exp_annotations: { summary: "d on a never rests; `governor why` says who keeps it awake." }
       - eval_time: 30h
         alertname: GovernorWorseThanBaseline
         exp_alerts:

@@ -30,7 +30,7 @@ def test_promtool_finds_the_metrics_of_every_kind_clean(rig):
 def test_the_alert_rules_fire_when_they_should():
     promtool = need("promtool")
     assert "SUCCESS" in sh(promtool, "test", "rules", Path(__file__).with_name("alerts.test.yml"))
-    assert "5 rules found" in sh(promtool, "check", "config", CONFIGS / "prometheus.yml")
+    assert "6 rules found" in sh(promtool, "check", "config", CONFIGS / "prometheus.yml")
 
 
 def test_every_panel_has_data_from_each_host_of_a_fleet(daemons, prometheus):

@@ -274,11 +274,11 @@ def test_a_name_that_is_cut_in_the_middle_of_a_character_is_stored(rig):
     rig.machine.add_process(1, b"init", read_bytes=0)
     rig.start(disk_table("name_processes = true"))
     rig.wait(200)
-    rig.machine.add_process(11, "резервная-копия.sh".encode()[:15], read_bytes=4_096)
+    rig.machine.add_process(11, "резервная-копия.sh".encode()[:15], 4_096, "/dev/sda")
     live(rig, 3)
     rig.stop()
     rig.start()
-    assert rig.status()["wakes"][-1]["best_guess"].endswith("by резервн\ufffd[11]")
+    assert rig.status()["wakes"][-1]["best_guess"].endswith("by резервн\ufffd")
     assert (stored_periods(rig), wear_left(rig) < 25) == (3, True)
 
 

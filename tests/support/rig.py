@@ -179,6 +179,9 @@ class Rig:
     def status(self, name="d"):
         return device_status(self.service.snapshot(name))
 
+    def why(self, name="d"):
+        return self.call(self.service.why(name))
+
     def periods(self, name="d"):
         return [round(record.idle_s) for record in self.service.snapshot(name).recent]
 

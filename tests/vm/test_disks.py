@@ -106,7 +106,7 @@ def test_a_wake_through_a_real_stack_names_the_volume_and_the_process(guest):
         wait_for(lambda: len(guest.devices()["stack"]["wakes"]) > wakes, 60, 0.5)
         guess = guest.devices()["stack"]["wakes"][0]["best_guess"]
     guest.sh("systemctl stop indexer || true; umount /srv/vault; dmsetup remove --retry vault")
-    assert guess.startswith("read on vault (/srv/vault), likely by indexer[")
+    assert guess == "read on vault (/srv/vault), probably by indexer (indexer.service)"
 
 
 def test_a_real_suspend_starts_a_new_period(guest):

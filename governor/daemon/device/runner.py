@@ -10,21 +10,33 @@ import structlog
 
 from governor.core.belief import Evidence
 from governor.core.controller import Controller
-from governor.core.guards import Hold
 from governor.core.policies.odds import Odds
 from governor.core.profile import Profile
 from governor.core.snapshot import Activity, Record, Wake
+from governor.core.uses import COMMAND, WAKE, Cause
 from governor.daemon.configuration import DeviceConfig
 from governor.daemon.device.carryover import Carryover
+from governor.daemon.device.diary import Diary
 from governor.daemon.device.events import Event, Happening
 from governor.daemon.device.hooks import Hooks
 from governor.daemon.device.learning import Learning
 from governor.daemon.device.requests import Refusal, Requests
-from governor.daemon.device.stepper import RETRY_S, Stepper
+from governor.daemon.device.stepper import Stepper
 from governor.devices.driver import Context
 from governor.devices.errors import DeviceError, RefusedError
 from governor.devices.host import Host
-from governor.devices.reports import Attached, Busy, Failed, Fitted, Found, Idle, Report, Unknown
+from governor.devices.reports import (
+    Attached,
+    Busy,
+    Commanded,
+    Failed,
+    Fitted,
+    Found,
+    Idle,
+    Report,
+    StillBusy,
+    Unknown,
+)
 from governor.store.writer import Writer
 from governor.system.clock import local_s
 from governor.system.tasks import run_together
@@ -32,6 +44,7 @@ from governor.system.tasks import run_together
 MAX_STEPS_KEPT = 64
 LOG_BLINDNESS_EVERY_S = 60.0
 """A sensor that flaps must not fill the log."""
+ASKED = Cause("a request to wake")
 
 
 class Runner:
@@ -62,6 +75,7 @@ class Runner:
         write_ahead = partial(writer.write_ahead, name)
         self._stepper = Stepper(settings, driver, records, self._hooks, write_ahead, self._log)
         self._learning = Learning(config, config.profile, driver.now_s(), records, self._log)
+        self.diary = Diary(driver, records, self.record, lambda: self.controller.profile.names[-1])
         self._carryover = Carryover(name, driver, writer.records, self.is_in_control)
         self._carryover.recall_wear(self.controller)
         self._carryover.recall_credits(self.controller)
@@ -95,7 +109,7 @@ class Runner:
     async def release(self) -> None:
         """After `run` has been cancelled for good."""
         self._requests.close()
-        self.controller.abandon(self.driver.read_up_to_s())
+        self._abandon(self.driver.read_up_to_s())
         await self._stepper.release(self.controller)
         self.fill_records(learned=True, is_handed_over=True)
         self._connections.close()
@@ -188,6 +202,15 @@ class Runner:
                 self.activity, self._blindness = "busy", None
                 self._emit("busy", at_s, self.controller.state)
                 await self._end(at_s)
+            case StillBusy(at_s):
+                self.diary.used(self.diary.running(at_s), at_s, await self.driver.cause(report))
+            case Commanded(at_s):
+                state, evidence, _ = self.controller.belief
+                is_asleep = (
+                    evidence is Evidence.ANSWER and state == len(self.driver.profile.states) - 1
+                )
+                cause = await self.driver.cause(report) or Cause(COMMAND)
+                self.diary.disturbed(at_s, cause, is_asleep=is_asleep)
             case Unknown(at_s, reason):
                 self._lose_sight(at_s, reason)
             case Attached():
@@ -222,8 +245,9 @@ class Runner:
         self.records.has_news |= self.controller.promise is not None
         self._emit("idle", at_s, state)
 
-    async def _end(self, at_s: float, cause: str | None = None) -> None:
+    async def _end(self, at_s: float, *, was_asked: bool = False) -> None:
         controller, slept_in = self.controller, self.controller.state
+        running = self.diary.running(at_s)
         if record := self.record(at_s):
             controller.end(record.idle_s)
             self.records.add_period(record)
@@ -233,13 +257,17 @@ class Runner:
         await self._stepper.wake(controller)
         if record:
             await self._learning.predictor.learn(record.idle_s)
+        cause = ASKED if was_asked else await self.driver.cause(Busy(at_s))
+        self.diary.used(running, at_s, cause)
         if slept_in:
-            if cause is None and (guess := await self.driver.cause()):
-                cause = str(guess)
-            self._note_wake(slept_in, at_s, cause)
+            self._note_wake(slept_in, at_s, cause and str(cause))
+
+    def _abandon(self, at_s: float) -> None:
+        self.diary.cut(at_s)
+        self.controller.abandon(at_s)
 
     def _lose_sight(self, at_s: float, reason: str) -> None:
-        self.controller.abandon(at_s)
+        self._abandon(at_s)
         if at_s - self._logged_blind_s >= LOG_BLINDNESS_EVERY_S:
             self._logged_blind_s = at_s
             self._log.info("activity is unknown", reason=reason)
@@ -248,19 +276,18 @@ class Runner:
 
     def _found(self, state: int, at_s: float, evidence: Evidence) -> None:
         controller, before = self.controller, self.controller.state
+        if is_woken := state < before and evidence is Evidence.ANSWER:
+            self.diary.disturbed(at_s, Cause(WAKE), is_asleep=True)
         controller.found(state, at_s, evidence)
         if state != before:
             self._note_state("found", at_s)
-        if state < before and evidence is Evidence.ANSWER:
-            self._note_wake(before, at_s, "no activity was seen, so a monitor, a timer or a person")
-        if state < before and controller.period:
-            rest_s = max(float(controller.profile.costs.floors_s[before - 1]), RETRY_S)
-            controller.hold(state + 1, Hold("woken", "it woke with no activity", rest_s), at_s)
+        if is_woken:
+            self._note_wake(before, at_s, self.diary.waker())
 
     async def _refit(self, profile: Profile, at_s: float) -> None:
         """A device is fitted only while it counts as awake."""
         before, was_idle = self.controller, self.controller.period is not None
-        before.abandon(at_s)
+        self._abandon(at_s)
         self.fill_records(learned=True)
         self._learning = Learning(self.config, profile, at_s, self.records, self._log)
         self.controller.belief, self.driver.profile = before.belief._replace(state=0), profile
@@ -307,7 +334,7 @@ class Runner:
             if not isinstance(error, RefusedError):  # it may have started all the same
                 self._found(0, at_s, Evidence.DOUBT)
             return str(error)
-        await self._end(at_s, "it was asked to wake")
+        await self._end(at_s, was_asked=True)
         if was_idle:
             await self._begin(self.driver.read_up_to_s())
         return self._stepper.failure if self.controller.belief.needs_wake else None

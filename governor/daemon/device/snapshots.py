@@ -46,6 +46,7 @@ def take_snapshot(runner: Runner) -> Snapshot:
         measurements=list(driver.measurements()),
         recent=tuple(records.recent),
         wakes=records.saved.wakes,
+        rest=records.uses.rest(runner.diary.running(now_s)) if driver.tells_causes else None,
     )
 
 

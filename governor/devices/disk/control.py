@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from enum import Enum, auto
 from typing import TypeVar
 
@@ -55,7 +55,11 @@ class DiskControl:
         disk: Block,
         usage: Usage,
         worker: Worker,
+        commanding: Callable[[], AbstractContextManager[None]],
     ) -> None:
+        self._commanding = commanding
+        self.may_be_woken = False
+        """Somebody else has sent a command since the drive was last asked."""
         self._driver, self._usage, self._worker = driver, usage, worker
         self._settings, self._declared = context.settings, context.profile
         self._commands = DiskCommands(disk, context.settings, usage.expect_read)
@@ -76,7 +80,8 @@ class DiskControl:
             # While it is busy, since fitting starts the period again.
             return self._asked_s + RETRY_S if self._driver.problem else -math.inf
         if belief.state and self._settings.probe:
-            return self._asked_s + self._settings.probe_interval_s
+            # At once after such a command, to learn whether it is one that wakes the drive.
+            return self._asked_s + (0 if self.may_be_woken else self._settings.probe_interval_s)
         return math.inf
 
     async def probe(self, belief: Belief) -> None:
@@ -205,7 +210,9 @@ class DiskControl:
                 return call(self._commands)
 
         try:
-            return await self._worker.run(work, TIMEOUT_S)
+            with self._commanding():
+                self.may_be_woken = False
+                return await self._worker.run(work, TIMEOUT_S)
         except TimeoutError:
             raise DeviceError(f"the drive did not answer within {TIMEOUT_S} s") from None
 

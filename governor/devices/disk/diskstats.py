@@ -1,13 +1,13 @@
 """/proc/diskstats, read once for all disks."""
 
 import math
-import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import NamedTuple, Self
 
 from governor.devices.disk.sysfs import Block
 from governor.devices.host import Host
+from governor.system.attributes import read_short
 
 SIZE_EVERY_S = 10.0
 """A disk that loses its medium keeps its line, and only its size tells."""
@@ -27,6 +27,19 @@ class Counters(NamedTuple):
         fields = line.split()
         discarded = int(fields[13]) if len(fields) > 13 else 0
         return cls(int(fields[2]), int(fields[6]), discarded, int(fields[8]))
+
+
+class Requests(NamedTuple):
+    """Those that are done, of any size."""
+
+    reads: int
+    others: int
+    in_flight: int
+
+    @classmethod
+    def parse(cls, line: bytes) -> Self:
+        fields = [int(field) for field in line.split()]
+        return cls(fields[0], sum(fields[4:5] + fields[11:12] + fields[15:16]), fields[8])
 
 
 class Diskstats:
@@ -71,7 +84,7 @@ class Diskstats:
         self.read()
         if self._polled_s - self._sized_s >= SIZE_EVERY_S:
             self._sized_s = self._polled_s
-            self.generation += any(_is_empty(size) for _, size in self._owners.values())
+            self.generation += any(read_short(f)[:1] == b"0" for _, f in self._owners.values())
 
     def read(self) -> None:
         try:
@@ -83,15 +96,3 @@ class Diskstats:
             lines = {row[2].decode(errors="replace"): row[3] for row in rows if len(row) == 4}
             self.generation += lines.keys() != self.lines.keys()
             self._data, self.lines = data, lines
-
-
-def _is_empty(size_file: str) -> bool:
-    """With bare system calls, since this is much of what the daemon does on an idle machine."""
-    try:
-        descriptor = os.open(size_file, os.O_RDONLY)
-        try:
-            return os.read(descriptor, 1) == b"0"
-        finally:
-            os.close(descriptor)
-    except OSError:
-        return False

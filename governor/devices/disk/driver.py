@@ -1,21 +1,22 @@
 """A disk, followed wherever it is attached. Only in control mode is it ever opened."""
 
+import asyncio
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TypeVar
-
-import psutil
+from functools import partial
 
 from governor.core.belief import Belief, Evidence
 from governor.core.guards import Hold
 from governor.core.profile import State
-from governor.core.snapshot import Cause
+from governor.core.uses import Cause
+from governor.devices.disk.causes.requests import RequestCounter
+from governor.devices.disk.causes.tracer import Tracer
+from governor.devices.disk.causes.witness import Clue, Witness
 from governor.devices.disk.commands import DiskCommands
 from governor.devices.disk.control import DiskControl
-from governor.devices.disk.culprits import guess_cause, process_bytes
-from governor.devices.disk.diskstats import Counters, Diskstats
+from governor.devices.disk.diskstats import Diskstats
 from governor.devices.disk.identity import hardware_name, is_kernel_name, locate
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.disk.survey import survey
@@ -25,15 +26,17 @@ from governor.devices.driver import Context, Driver
 from governor.devices.errors import DeviceError, RefusedError
 from governor.devices.host import Gap, Host
 from governor.devices.kind import Kind
-from governor.devices.reports import Attached, Unknown
+from governor.devices.reports import Attached, Commanded, Report, StillBusy, Unknown
 from governor.devices.settings import Paths, SettingError
 from governor.system.threads import Worker
 
-T = TypeVar("T")
-
 SEARCH_EVERY_S = 2.0
 """A disk's links appear a moment after the disk does, and nothing announces them."""
-GUESS_TIMEOUT_S = 5.0
+COUNT_EVERY_POLLS = 5
+TRACED_POLLS = 3
+"""A disk that stays busy for longer is not traced, since that would slow its I/O."""
+GLIMPSE_EVERY_POLLS = 300
+"""But for a moment, now and then, or whoever never lets go of a disk would have no name."""
 
 
 @dataclass(slots=True)
@@ -43,12 +46,18 @@ class Attachment:
     disk: Block
     serial: tuple[str, str]
     usage: Usage
-    quiet_since_s: float | None
-    """When it was last seen busy, until that has been reported as a period's start."""
+    requests: RequestCounter
+    witness: Witness
+    used_s: float
+    """When it was last seen busy."""
+    sampled_s: float
+    busy_polls: int = 1
+    """In a row, up to the last one."""
+    count_due_s: float = 0.0
 
 
 class DiskDriver(Driver):
-    is_hardware_sure = True
+    is_hardware_sure = tells_causes = True
 
     def __init__(self, host: Host, context: Context[DiskSettings]) -> None:
         super().__init__(host, context)
@@ -58,9 +67,8 @@ class DiskDriver(Driver):
         self._attachment: Attachment | None = None
         self._last_control: DiskControl | None = None
         self._generation, self._search_at_s = -1, -math.inf
-        self._process_bytes: Mapping[psutil.Process, int] | None = None
-        self._woken_by: Mapping[str, Counters] = {}
-        self._commands, self._guesses = Worker(), Worker()
+        self._commands, self._inquiries = Worker(), Worker()
+        self._retrace = asyncio.Event()
 
     @property
     def disk(self) -> Block | None:
@@ -75,6 +83,12 @@ class DiskDriver(Driver):
                 yield
             finally:
                 self._detach()
+
+    async def keep_asking(self) -> None:
+        while await self._retrace.wait():
+            self._retrace.clear()
+            if attached := self._attachment:
+                await attached.witness.trace(_is_traced(attached.busy_polls))
 
     async def look(self) -> None:
         self.host.notice_gap()
@@ -97,9 +111,8 @@ class DiskDriver(Driver):
             await control.probe(belief)
 
     async def objection(self, state: State, belief: Belief) -> Hold | None:
-        if self._settings.name_processes:
-            proc = self.host.paths.proc
-            self._process_bytes = await self._guess(lambda: process_bytes(proc))
+        if attached := self._attachment:
+            await attached.witness.note_open_files()
         return await control.objection(state, belief) if (control := self._control) else None
 
     async def enter(self, state: State) -> Evidence:
@@ -112,17 +125,19 @@ class DiskDriver(Driver):
         if self._last_control:
             await self._last_control.hand_back()
 
-    async def cause(self) -> Cause | None:
+    async def cause(self, of: Report) -> Cause | None:
         if (attached := self._attachment) is None:
             return None
-        clues = (attached.disk, attached.usage.volumes, self._woken_by, self._process_bytes)
-        return await self._guess(lambda: guess_cause(*clues))
+        if isinstance(of, Commanded):
+            return await attached.witness.cause_of_commands()
+        return await attached.witness.cause_of_use()
 
     def details(self) -> Mapping[str, str]:
         details = {
             "path": str(self._settings.path),
             "disk": self.disk.name if self.disk else None,
             "commands": self._last_control.command_set if self._last_control else None,
+            "tracing": self.host.shared(Tracer).condition,
         }
         return {key: text for key, text in details.items() if text}
 
@@ -143,18 +158,51 @@ class DiskDriver(Driver):
         if attached is None or attached is not self._attachment:
             return  # nothing to compare with
         match attached.usage.sample(self._stats.lines, now_s):
-            case "idle" if attached.quiet_since_s is not None:
-                self.idle(attached.quiet_since_s)
-                attached.quiet_since_s = None
+            case "idle" if attached.busy_polls:
+                self.idle(attached.used_s)
+                attached.busy_polls = 0
+                self._retrace.set()
             case "busy":
-                if not self.is_busy:
-                    self._woken_by = attached.usage.moved
-                    if gap:
-                        self.report(Unknown(gap.since_s, gap.reason))
-                attached.quiet_since_s = self.now_s()
-                self.busy()
+                self._note_use(attached, gap)
             case "reset":
                 self._lose("its counters went backwards")
+        attached.sampled_s = now_s
+        if attached.requests.is_there and now_s >= attached.count_due_s:
+            self._count(attached)
+
+    def _note_use(self, attached: Attachment, gap: Gap | None) -> None:
+        attached.busy_polls = polls = attached.busy_polls + 1 if self.is_busy else 1
+        if polls == 1:
+            attached.witness.clue = Clue(attached.usage.moved, attached.sampled_s, attached.used_s)
+            if gap:
+                self.report(Unknown(gap.since_s, gap.reason))
+        elif polls % GLIMPSE_EVERY_POLLS == 0:
+            attached.witness.clue = Clue(attached.usage.moved, attached.sampled_s, -math.inf)
+            self.report(StillBusy(self.now_s()))
+        if _is_traced(polls) != _is_traced(polls - 1):
+            self._retrace.set()
+        attached.used_s = self.now_s()
+        self.busy()
+
+    def _count(self, attached: Attachment) -> None:
+        now_s = self.now_s()
+        attached.count_due_s = now_s + (COUNT_EVERY_POLLS - 0.5) * self.host.poll_interval_s
+        if (since_s := attached.requests.commands_since_s(now_s)) is not None:
+            attached.witness.commands_since_s = since_s
+            self.report(Commanded(now_s))
+            if control := self._control:
+                control.may_be_woken = True
+
+    @contextmanager
+    def _commanding(self, attached: Attachment) -> Iterator[None]:
+        """Others' commands are counted up to the daemon's own, and again from their end."""
+        self._count(attached)
+        attached.count_due_s = math.inf
+        try:
+            yield
+        finally:
+            attached.requests.begin_again(self.now_s())
+            attached.count_due_s = self.now_s()
 
     def _search(self) -> None:
         """Find the disk, or make sure that it is still the same one and can be watched."""
@@ -190,11 +238,20 @@ class DiskDriver(Driver):
         return disk
 
     def _attach(self, disk: Block, serial: tuple[str, str]) -> None:
-        usage = Usage(disk, self._stats.lines, self._settings.noise_sectors_per_minute)
-        if self._settings.mode == "control":
-            self._last_control = DiskControl(self, self._context, disk, usage, self._commands)
+        settings, now_s = self._settings, self.now_s()
+        usage = Usage(disk, self._stats.lines, settings.noise_sectors_per_minute)
+        requests = RequestCounter(disk, self._stats, now_s)
+        witness = Witness(self.host, disk, self._inquiries, settings.name_processes)
+        self._attachment = attached = Attachment(
+            disk, serial, usage, requests, witness, now_s, now_s
+        )
+        if settings.mode == "control":
+            commanding = partial(self._commanding, attached)
+            self._last_control = DiskControl(
+                self, self._context, disk, usage, self._commands, commanding
+            )
         self.hardware = hardware_name(disk)
-        self._attachment = Attachment(disk, serial, usage, self.now_s())
+        self._retrace.set()
         self._stats.claim(disk, self._context.name)
         self.report(Attached(self.now_s()))
 
@@ -206,13 +263,12 @@ class DiskDriver(Driver):
     def _detach(self) -> None:
         if self._attachment:
             self._stats.disclaim(self._attachment.disk)
+            self._attachment.witness.forget()
         self._attachment = None
 
-    async def _guess(self, call: Callable[[], T]) -> T | None:
-        try:
-            return await self._guesses.run(call, GUESS_TIMEOUT_S)
-        except (OSError, psutil.Error):  # a timeout is an OSError too
-            return None
+
+def _is_traced(busy_polls: int) -> bool:
+    return busy_polls <= TRACED_POLLS or -busy_polls % GLIMPSE_EVERY_POLLS <= TRACED_POLLS
 
 
 def _refuse_overlap(settings: DiskSettings, name: str, other: DiskSettings) -> None:

@@ -15,20 +15,30 @@ class Mount(NamedTuple):
     device: int
     filesystem: str
     source: str
+    options: list[str]
+
+
+def mount_table(paths: Paths) -> str:
+    return read_attribute(paths.proc / "self/mountinfo")
 
 
 def mounts(paths: Paths) -> list[Mount]:
     found = []
-    for line in read_attribute(paths.proc / "self/mountinfo").splitlines():
+    for line in mount_table(paths).splitlines():
         head, _, tail = (part.split(" ") for part in line.partition(" - "))
-        if len(head) >= 5 and len(tail) >= 2:
+        if len(head) >= 6 and len(tail) >= 2:
             device = os.makedev(*map(int, head[2].split(":")))
-            found.append(Mount(Path(_unescape(head[4])), device, tail[0], _unescape(tail[1])))
+            point, options = Path(_unescape(head[4])), head[5].split(",")
+            found.append(Mount(point, device, tail[0], _unescape(tail[1]), options))
     return found
 
 
-def mount_points(block: Block) -> list[Path]:
-    return [mount.point for mount in mounts(block.paths) if block in _blocks(block.paths, mount)]
+def mounts_by_block(paths: Paths) -> dict[Block, list[Mount]]:
+    found: dict[Block, list[Mount]] = {}
+    for mount in mounts(paths):
+        for block in _blocks(paths, mount):
+            found.setdefault(block, []).append(mount)
+    return found
 
 
 def mount_of(paths: Paths, folder: Path) -> Mount | None:

@@ -31,7 +31,10 @@ class DiskSettings(DeviceSettings):
         ge=0,
         description="Sectors read from the bare disk that do not count as activity.",
     )
-    name_processes: bool = Field(default=False, description="Guess which processes woke the disk.")
+    name_processes: bool = Field(
+        default=False,
+        description="Without [tracing](why.md#names), name a process that has a file open there.",
+    )
 
     def check_against(self, profile: Profile) -> None:
         if "power_condition" in self.model_fields_set and self.commands != "scsi":

@@ -1,0 +1,81 @@
+"""Talks to a running daemon, at its HTTP port or its control socket."""
+
+import json
+import os
+import socket
+from http.client import HTTPConnection, HTTPException, HTTPSConnection
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode, urlsplit
+
+from governor.core.errors import GovernorError, InputError
+
+TIMEOUT_S = 600.0
+"""`why` replays each disk's week several times, which takes a small machine a while."""
+
+
+class NoDaemonError(GovernorError):
+    """Nothing answers there, or something else than governor does."""
+
+
+def url_of(config: Path | None) -> str:
+    from governor.daemon.configuration import load_places
+
+    host, port = load_places(config).address
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def fetch(url: str, route: str, timeout_s: float = 30.0, **query: str | None) -> dict[str, Any]:
+    """No proxy is asked: one in the environment is for the outside world."""
+    url = url if "://" in url else f"http://{url}"
+    try:
+        parts = urlsplit(url)
+        make = HTTPSConnection if parts.scheme == "https" else HTTPConnection
+        connection = make(parts.netloc, timeout=timeout_s)
+        return _ask(connection, "GET", parts.path.rstrip("/") + route, query)
+    except (OSError, ValueError, HTTPException) as error:
+        raise NoDaemonError(
+            f"no governor answers at {url} ({error}); start it, or pass its --config or --url"
+        ) from None
+
+
+def call(config: Path | None, method: str, route: str, **query: str | None) -> dict[str, Any]:
+    from governor.daemon.configuration import load_places
+    from governor.store.folder import check_owner
+
+    places, connection = load_places(config), HTTPConnection("localhost")
+    try:
+        check_owner(places.socket, places.state_folder)
+        with socket.socket(socket.AF_UNIX) as connection.sock:
+            connection.sock.settimeout(TIMEOUT_S)
+            connection.sock.connect(os.fspath(places.socket))
+            return _ask(connection, method, route, query)
+    except (OSError, ValueError, HTTPException) as error:
+        mend = (
+            "run this as root"
+            if isinstance(error, PermissionError)
+            else "start it, or pass its --config"
+        )
+        why = getattr(error, "strerror", None) or error
+        raise NoDaemonError(f"no governor answers at {places.socket} ({why}); {mend}") from None
+
+
+def _ask(
+    connection: HTTPConnection, method: str, route: str, query: dict[str, str | None]
+) -> dict[str, Any]:
+    given = urlencode(
+        {key: text for key, text in query.items() if text is not None}, errors="replace"
+    )
+    try:
+        connection.request(method, f"{route}?{given}" if given else route)
+        response = connection.getresponse()
+        body = response.read().decode(errors="replace")
+    finally:
+        connection.close()
+    if response.status == 404 and body.startswith("there is no "):
+        raise InputError(body.strip())
+    answer = json.loads(body) if response.status == 200 else None
+    if not isinstance(answer, dict) or "devices" not in answer:
+        raise ValueError("something else did")
+    return answer

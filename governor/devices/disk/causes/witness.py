@@ -1,0 +1,107 @@
+"""Keeps the clues to one attached disk's uses, and makes causes of them when asked."""
+
+import math
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from governor.core.uses import COMMAND, Cause
+from governor.devices.disk.causes.open_files import Holders, file_of, holders, sole_mover
+from governor.devices.disk.causes.tasks import describe
+from governor.devices.disk.causes.tracer import Tracer
+from governor.devices.disk.causes.volumes import Volume, volumes_of
+from governor.devices.disk.diskstats import Counters, Diskstats
+from governor.devices.disk.mounts import mount_table
+from governor.devices.disk.sysfs import Block
+from governor.devices.host import Host
+from governor.system.threads import Worker
+
+T = TypeVar("T")
+
+TIMEOUT_S = 5.0
+QUEUED_S = 0.5
+"""A request may be queued this long before the counters show it."""
+
+
+class Clue(NamedTuple):
+    moved: Mapping[str, Counters]
+    since_s: float
+    """When the disk was last found idle."""
+    used_s: float
+    """When it was last found busy before that."""
+
+
+class Witness:
+    def __init__(self, host: Host, disk: Block, worker: Worker, looks_at_files: bool) -> None:
+        self._disk, self._worker, self._looks_at_files = disk, worker, looks_at_files
+        self._proc, self._stats = host.paths.proc, host.shared(Diskstats)
+        self._tracer = host.shared(Tracer)
+        self._layout: tuple[object, list[Volume]] = (None, [])
+        self._holders: Holders | None = None
+        self.clue = Clue({}, -math.inf, -math.inf)
+        self.commands_since_s = math.inf
+
+    async def trace(self, is_wanted: bool) -> None:
+        """Mounting is I/O, so after each use is often enough to follow the mounts."""
+        tracer, name = self._tracer, self._disk.name
+        if tracer.is_on:
+            volumes = await self._call(self._volumes) if is_wanted else None
+            if (volumes or None) != tracer.wanted.get(name):
+                self.forget()
+                tracer.wanted = {**tracer.wanted, **({name: volumes} if volumes else {})}
+                await self._call(tracer.filter)
+
+    def forget(self) -> None:
+        self._tracer.wanted = {n: v for n, v in self._tracer.wanted.items() if n != self._disk.name}
+
+    async def note_open_files(self) -> None:
+        """Before a step, to compare with at the wake."""
+        if self._looks_at_files and not self._tracer.is_on:
+            self._holders = await self._call(lambda: holders(self._proc, self._places()))
+
+    async def cause_of_use(self) -> Cause | None:
+        clue, before, self._holders = self.clue, self._holders, None
+        return await self._call(lambda: self._cause_of_use(clue, before))
+
+    async def cause_of_commands(self) -> Cause:
+        since_s = self.commands_since_s
+        culprit = await self._call(lambda: self._tracer.commander(self._volumes()[0], since_s))
+        return Cause(COMMAND, None, culprit.who, culprit.is_sure) if culprit else Cause(COMMAND)
+
+    def _cause_of_use(self, clue: Clue, before: Holders | None) -> Cause:
+        volumes, moved = self._volumes(), clue.moved
+        active = [volume for volume in volumes if any(moved.get(volume.name, ()))] or volumes[:1]
+        counters = moved.get(volumes[0].name, Counters(0, 0, 0, 0))
+        if not any(counters[:3]):  # still on its way down the stack
+            counters = moved.get(active[-1].name, counters)
+        writes = bool(counters.written_sectors or counters.discarded_sectors)
+        access = " and ".join(["read"] * bool(counters.read_sectors) + ["write"] * writes)
+        top = active[-1]  # the one with a name that people know
+        cause = Cause(access or "request", top.label, keeps_atime=writes and top.keeps_atime)
+
+        since_s = max(clue.since_s - QUEUED_S, clue.used_s)
+        if culprit := self._tracer.user(volumes, since_s, clue.used_s):
+            file = file_of(self._proc, culprit.thread, self._places(), culprit.inode)
+            return cause._replace(who=culprit.who, is_sure=culprit.is_sure, file=file)
+        if before is not None and (pid := sole_mover(before, holders(self._proc, self._places()))):
+            file = file_of(self._proc, pid, self._places(), None)
+            return cause._replace(who=describe(self._proc, pid), file=file)
+        return cause
+
+    def _volumes(self) -> list[Volume]:
+        key = (self._stats.generation, mount_table(self._disk.paths))
+        if key != self._layout[0]:
+            self._layout = (key, volumes_of(self._disk))
+        return self._layout[1]
+
+    def _places(self) -> list[Path]:
+        """Not the root folder, under which every other file system lies too."""
+        volumes = self._volumes()
+        points = [m.point for volume in volumes for m in volume.mounts if m.point != Path("/")]
+        return [*points, *(Path("/dev", volume.name) for volume in volumes)]
+
+    async def _call(self, call: Callable[[], T]) -> T | None:
+        try:
+            return await self._worker.run(call, TIMEOUT_S)
+        except OSError:  # a timeout is one too
+            return None

@@ -1,0 +1,1 @@
+"""What keeps a device awake, what that costs, and how to stop it."""

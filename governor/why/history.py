@@ -1,0 +1,98 @@
+"""Uses as columns, and the periods that would have been without some of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from governor.core.arrays import Bools, Floats
+from governor.core.uses import MOST_USES, Cause, Use, Uses, is_silent
+from governor.traces.trace import Trace
+
+CLOCK_STEP_S = 60.0
+"""What was recorded before the clock was set back by more than this has no place in time."""
+
+
+class Periods(NamedTuple):
+    """On a clock that runs only while the device is watched."""
+
+    start_s: Floats
+    idle_s: Floats
+    wall_s: Floats
+    """The Unix time of each start."""
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    rows: NDArray[np.void]
+    """As `Uses.rows` has them. The last is never a silent one."""
+    causes: list[Cause | None]
+
+    @classmethod
+    def of(cls, uses: Uses, running: Use | None, most_s: float) -> Self:
+        """The latest stretch, of at most so long. `uses` is added to."""
+        last = next(iter(uses.latest(1)), Use(0, 0, 0, 0, None))
+        if running or is_silent(last.cause) or not uses:
+            uses.add(running or last._replace(cause=None))
+        rows = uses.rows()
+        steps = np.flatnonzero(np.diff(rows["at_s"]) < -CLOCK_STEP_S)
+        rows = rows[steps[-1] + 1 :] if steps.size else rows
+        rows["at_s"] = np.maximum.accumulate(rows["at_s"])
+        return cls(rows, uses.causes).since(rows["at_s"][-1] - most_s)
+
+    @classmethod
+    def of_trace(cls, trace: Trace) -> Self:
+        start_s, idle_s = trace.timeline_s()[-MOST_USES:], trace.idle_s[-MOST_USES:]
+        rows = np.zeros(len(idle_s), Uses().rows().dtype)
+        rows["at_s"], rows["idle_s"], rows["cause"] = start_s + idle_s, idle_s, 1
+        rows["busy_s"][1:] = (start_s[1:] - rows["at_s"][:-1]).clip(0)
+        return cls(rows, [None, Cause("request")])
+
+    def since(self, first_s: float) -> Self:
+        rows = self.rows[self.rows["at_s"] >= first_s]
+        within_s = rows["at_s"] - first_s
+        rows["idle_s"] = np.minimum(rows["idle_s"], within_s)
+        rows["busy_s"] = np.minimum(rows["busy_s"], within_s - rows["idle_s"]).clip(0)
+        return type(self)(rows, self.causes)
+
+    @property
+    def at_s(self) -> Floats:
+        return self.rows["at_s"]
+
+    @cached_property
+    def is_silent(self) -> Bools:
+        return self.where(is_silent)
+
+    def where(self, is_meant: Callable[[Cause | None], bool]) -> Bools:
+        return np.fromiter(map(is_meant, self.causes), bool).take(self.rows["cause"])
+
+    @cached_property
+    def clock_s(self) -> Floats:
+        """Each row's time on the clock of `Periods`."""
+        length_s = self.rows["busy_s"].astype(float) + self.rows["idle_s"]
+        clock_s: Floats = np.cumsum(length_s * ~self.is_silent) + length_s * self.is_silent
+        return clock_s
+
+    @property
+    def watched_s(self) -> float:
+        return float(self.clock_s[-1])
+
+    @cached_property
+    def busy_after_s(self) -> Floats:
+        """For how long each use kept the device busy."""
+        after_s, loud = np.zeros(len(self.rows)), np.flatnonzero(~self.is_silent)
+        after_s[loud[:-1]] = self.rows["busy_s"][loud[1:]]
+        return after_s
+
+    def without(self, is_gone: Bools) -> Periods:
+        """A use that is gone takes its busy time along, and the periods around it become one."""
+        rows, clock_s = self.rows[~self.is_silent], self.clock_s[~self.is_silent]
+        ends = ~is_gone[~self.is_silent]
+        ends[-1] = True
+        begins = np.roll(ends, 1)
+        start_s = (clock_s - rows["idle_s"])[begins]
+        idle_s = (clock_s[ends] - start_s).clip(0)
+        return Periods(start_s, idle_s, (rows["at_s"] - rows["idle_s"])[begins])

@@ -1,0 +1,110 @@
+"""What a history would cost under a device's own policy, in the long run."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from governor.core.arrays import Bools, Floats
+from governor.core.controller import Controller
+from governor.core.policies import make_policy
+from governor.core.predictors import Share, built_in_predictor
+from governor.core.profile import Profile
+from governor.core.units import DAY_S
+from governor.replay.evaluate import live
+from governor.why.history import History, Periods
+
+WARM_UP_PERIODS = 400
+"""Lived through first and not counted, so that a wear budget and credits are as in the long run."""
+MOST_SHORT_PERIODS = 500
+"""Beyond that, a sample of those too short to sleep in stands for all."""
+MOST_LONG_PERIODS = 2_500
+
+
+class Estimate(NamedTuple):
+    joules_per_day: float
+    asleep_share: float
+
+
+@dataclass(frozen=True)
+class Governing:
+    """How a device is governed."""
+
+    profile: Profile
+    policy: str
+    predictor: str = "share"
+    wait_price_watts: float = 0.0
+
+    @property
+    def short_s(self) -> float:
+        return float(max(self.profile.costs.floors_s[0], self.profile.costs.break_even_s[0]))
+
+
+def first_priced_s(history: History, governing: Governing) -> float:
+    """From when on a history is short enough to be replayed several times."""
+    is_long = ~history.is_silent & (history.rows["idle_s"] >= governing.short_s)
+    return float(max([-np.inf, *history.at_s[is_long][:-MOST_LONG_PERIODS][-1:]]))
+
+
+def estimates(
+    history: History, governing: Governing, wakes: Bools, removals: Sequence[Bools]
+) -> list[Estimate]:
+    """After each of the removals, one upon the other. `wakes` marks the silent rows that wake."""
+    is_gone, found = np.zeros(len(history.rows), dtype=bool), []
+    for removal in removals:
+        is_gone |= removal
+        wakes_s = np.sort(history.clock_s[wakes & ~is_gone])
+        found.append(_estimate(history.without(is_gone), wakes_s, history.watched_s, governing))
+    return found
+
+
+def savings(series: Sequence[Estimate]) -> list[float]:
+    """The joules a day that each removal saves. A loss is only the luck of the draws."""
+    least = np.minimum.accumulate([estimate.joules_per_day for estimate in series]).tolist()
+    return [before - after for before, after in pairwise(least)]
+
+
+def _estimate(periods: Periods, wakes_s: Floats, span_s: float, governing: Governing) -> Estimate:
+    awake_watts, idle_s = governing.profile.states[0].watts, periods.idle_s
+    is_short = idle_s < governing.short_s
+    is_kept = np.ones(len(idle_s), dtype=bool)
+    if is_short.sum() > MOST_SHORT_PERIODS:
+        # Those around a long one stay, since a policy may learn what they announce.
+        is_kept = np.convolve(~is_short, np.ones(5), "same") > 0
+        is_kept[:: int(is_short.sum()) // MOST_SHORT_PERIODS + 1] = True
+    kept = Periods(*(column[is_kept] for column in periods))
+    joules, asleep_s = np.array([*_lived(kept, wakes_s, span_s, governing)]).T
+    sampled_s = idle_s[is_kept & is_short].sum()
+    weights = np.where(is_short[is_kept], idle_s[is_short].sum() / (sampled_s or 1), 1)
+    all_joules = float(joules @ weights + awake_watts * (span_s - idle_s.sum()))
+    return Estimate(all_joules * DAY_S / span_s, float(asleep_s @ weights / span_s))
+
+
+def _lived(
+    periods: Periods, wakes_s: Floats, span_s: float, governing: Governing
+) -> Iterator[tuple[float, float]]:
+    """Each period's joules and time asleep. A user's own predictor is not run for this."""
+    profile = governing.profile
+    costs = profile.costs_with_waiting(governing.wait_price_watts)
+    rows = np.column_stack(periods).tolist()
+    warm_up = [[start_s - span_s, *rest] for start_s, *rest in rows[-WARM_UP_PERIODS:]]
+    both_wakes_s = [*(wakes_s - span_s).tolist(), *wakes_s.tolist()]
+    policy = make_policy(governing.policy, profile, costs)
+    controller = Controller(profile, policy, now_s=warm_up[0][0], seed=0, costs=costs)
+    totals, deepest = controller.ledger.totals, profile.names[-1]
+    for lap in (warm_up, rows):
+        # Afresh, or it would know the very periods that it is scored on.
+        controller.policy = make_policy(governing.policy, profile, costs)
+        predictor = built_in_predictor(governing.predictor, profile.costs) or Share(profile.costs)
+        for start_s, idle_s, wall_s in lap:
+            joules, asleep_s = totals.joules["governed"], totals.state_s.get(deepest, 0.0)
+            controller.begin(start_s, wall_s, predictor.predict(wall_s))
+            live(controller, idle_s, both_wakes_s)
+            predictor.learn(idle_s)
+            if lap is rows:
+                yield (
+                    totals.joules["governed"] - joules,
+                    totals.state_s.get(deepest, 0.0) - asleep_s,
+                )

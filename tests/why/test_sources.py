@@ -1,0 +1,233 @@
+"""`why` on the running service, with nothing but the kernel's counters."""
+
+from random import Random
+
+import pytest
+
+from governor import load_profile
+from governor.cli.status import print_status
+from governor.cli.why import print_why
+from governor.core.units import DAY_S, HOUR_S
+from governor.core.uses import MOST_CAUSES, MOST_USES, Cause, Use, Uses
+from governor.devices.disk import sgio
+from governor.store.reading import read_uses
+from governor.why.advice import advice_for
+from governor.why.prices import Governing
+from governor.why.report import Question, answer
+from tests.support.devices import disk_table, table
+from tests.support.drives import AtaDrive
+
+DISK = "poll_interval_s = 2\n" + disk_table(policy="auto:600", profile="hdd-3.5")
+
+
+class Polls:
+    """The SCSI layer's count of requests, and a monitor that adds to it."""
+
+    def __init__(self, rig):
+        self._rig, self._count = rig, 2**32 - 20
+        self.send(0)
+
+    def send(self, count, *, wakes=False):
+        self._count = (self._count + count) % 2**32
+        self._rig.machine.set("sda", "device/iorequest_cnt", hex(self._count))
+        if wakes:
+            self._rig.drives["sda"].state = "active"
+
+
+@pytest.fixture
+def polls(rig, monkeypatch):
+    rig.machine.add_disk("sda", "A", partitions=1)
+    rig.machine.mount("sda1", "/srv/media")
+    rig.drives["sda"] = AtaDrive()
+    polls = Polls(rig)
+    send = sgio.send
+    monkeypatch.setattr(sgio, "send", lambda *command: polls.send(1) or send(*command))
+    return polls
+
+
+def read(rig, polls):
+    polls.send(1)
+    rig.io("sda", "sda1")
+
+
+def every(rig, hours, *timers):
+    """Each timer is an interval, and what to do."""
+    events = [
+        (at_s, number)
+        for number, (every_s, _) in enumerate(timers)
+        for at_s in range(7 + 13 * number, int(hours * HOUR_S), every_s)
+    ]
+    now_s = 0
+    for at_s, number in sorted(events):
+        rig.wait(at_s - now_s)
+        timers[number][1]()
+        now_s = at_s
+    rig.wait(15)
+
+
+def found(rig):
+    sources = sorted(rig.why()["sources"], key=lambda source: source["order"])
+    return [(s["access"], s["every_s"] and round(s["every_s"]), s["wakes"]) for s in sources]
+
+
+def test_a_disk_that_never_rests_is_told_of_its_timers_in_the_order_to_remove_them(
+    rig, polls, capsys
+):
+    rig.start(DISK)
+    every(rig, 6, (30, lambda: read(rig, polls)), (900, lambda: polls.send(8)))
+    why = rig.why()
+    assert found(rig) == [("read", 30, True), ("command", 900, None)]
+    assert (why["never_rests"], why["possible_asleep_share"] > 0.95) == (True, True)
+    assert why["avoidable_joules_per_day"] / DAY_S == pytest.approx(3.5, rel=0.1)
+    assert [s["who"] for s in why["sources"]] == [None, None]
+
+    print_why({"devices": [why], "price_per_kwh": 0.3, "currency": "€"})
+    print_status({"devices": [rig.status()], "problems": []})
+    shown = capsys.readouterr().out
+    for text in (
+        "d   never rests: asleep 0% of the last 6.0 h, where it could be 9",
+        "every 30 s     reads      unknown, on sda1 (/srv/media)",
+        "a year once the above is gone, if they wake the drive",
+        "Without the first 2: 3.",
+        "sudo make names",
+        "never rests: asleep 0% of the last 6.0 h; `governor why d` says who",
+    ):
+        assert text in shown
+    assert rig.metrics()("asleep_ratio") == 0
+
+
+@pytest.mark.parametrize("wakes", [True, False])
+def test_the_drive_shows_whether_a_monitors_commands_wake_it(rig, polls, wakes):
+    rig.start(DISK)
+    every(rig, 8, (1_800, lambda: polls.send(8, wakes=wakes)))
+    assert found(rig) == [("command", 1_800, wakes)]
+    (source,) = rig.why()["sources"]
+    assert (source["joules_per_day"] > DAY_S, "smartd" in source["advice"]) == (wakes, wakes)
+    assert [wake["best_guess"] for wake in rig.status()["wakes"]][:1] == ["command"] * wakes
+
+
+def test_reads_writes_and_the_daemons_own_queries_are_no_commands(rig, polls):
+    def write():
+        polls.send(3)  # with its flushes
+        rig.io("sda", writes=1, written=8)
+
+    rig.start(DISK)
+    every(rig, 8, (2_000, lambda: read(rig, polls)), (3_100, write))
+    assert rig.drives["sda"].moves
+    assert {source["access"] for source in rig.why()["sources"]} <= {"read", "write"}
+
+
+def test_a_wake_that_nothing_explains_is_a_source_with_no_name(rig, polls):
+    rig.start(DISK)
+    every(rig, 8, (3_000, lambda: polls.send(0, wakes=True)))
+    (source,) = rig.why()["sources"]
+    assert (source["access"], source["who"], source["joules_per_day"] > 0) == ("wake", None, True)
+
+
+def test_a_timer_that_was_mended_is_no_longer_blamed(rig, polls):
+    rig.start(DISK)
+    every(rig, 3, (30, lambda: read(rig, polls)))
+    every(rig, 1, (9_999, lambda: None))
+    rig.wait(HOUR_S)
+    assert found(rig) == []
+
+
+def test_a_disk_with_no_pause_has_a_source_too(rig, polls):
+    rig.start(DISK)
+    every(rig, 1.1, (1, lambda: rig.io("sda", "sda1", writes=1, written=8)))
+    why = rig.why()
+    assert (found(rig), why["never_rests"]) == ([("write", None, True)], True)
+    assert why["sources"][0]["joules_per_day"] > 2 * DAY_S
+
+
+@pytest.mark.parametrize("is_store_on_it", [False, True])
+def test_the_uses_outlast_a_kill_and_a_restart_once_each(rig, polls, is_store_on_it):
+    if is_store_on_it:
+        rig.machine.mount("sda1", rig.folder)
+    rig.start(DISK)
+    for end in (rig.kill, rig.stop, rig.stop):
+        every(rig, 0.5, (60, lambda: read(rig, polls)))
+        rig.wait(40)
+        end()
+        rig.start()
+    config = rig.service.config
+    stored = read_uses(config.state_folder, config.runtime_folder)["d"]
+    assert sum(use.cause is not None for use in stored) == 90
+    assert list(stored) == list(rig.service.runners["d"].records.uses)
+
+
+def test_the_log_stays_bounded_and_keeps_names_before_files():
+    uses = Uses()
+    for number in range(MOST_USES + 3_000):
+        uses.add(Use(number, 0, 1, 0, Cause("read", "sda", f"p{number % 100}", True, f"/{number}")))
+    assert (len(uses), len(uses.causes) <= MOST_CAUSES + 1) == (MOST_USES, True)
+    assert [use.cause.who for use in uses] == [f"p{int(use.at_s) % 100}" for use in uses]
+
+
+@pytest.mark.parametrize(
+    ("policy", "profile", "workload", "waker"),
+    [
+        ("auto:600", "hdd-3.5", "bursts", 'every_s = 100, access = "read"'),
+        ("auto:600", "hdd-3.5", "daily", 'every_s = 900, access = "command"'),
+        ("auto", "hdd-3.5-epc", "bursts", 'every_s = 300, access = "write"'),
+        ("timeout:600", "hdd-3.5", "bursts", 'every_s = 1800, access = "read"'),
+    ],
+)
+def test_removing_a_source_saves_what_was_predicted(rig, policy, profile, workload, waker):
+    keys = f'seed = 1\nworkload = "{workload}"\nspeed = 1000\n'
+    values = {"kind": "simulated", "policy": policy, "profile": profile}
+    rig.start(
+        table("d", f'{keys}wakers = [{{who = "w", {waker}}}]', **values)
+        + table("e", keys, **values)
+    )
+    rig.wait(7 * DAY_S / 1000)
+    (predicted,) = (s["joules_per_day"] for s in rig.why()["sources"] if s["who"] == "w")
+    with_it, without = (rig.status(name)["estimated_joules"]["governed"] / 7 for name in "de")
+    print(f"predicted {predicted:.0f} J a day, saved {with_it - without:.0f}")
+    assert with_it - without == pytest.approx(predicted, rel=0.1)
+
+
+def test_ticks_whose_name_was_missed_go_with_their_timer():
+    rng, named = Random(0), Cause("read", "sda", "vgs (pvestatd.service)", True)
+    uses = Uses(
+        Use(10.0 * n, 0, 10, 0, named if n > 3_000 and rng.random() < 0.9 else Cause("read", "sda"))
+        for n in range(8_000)
+    )
+    source, *_ = answer(Question("d", Governing(load_profile("hdd-3.5"), "auto:600"), uses))[
+        "sources"
+    ]
+    assert (source["who"], source["joules_per_day"] > 3 * DAY_S) == (named.who, True)
+
+
+@pytest.mark.parametrize(
+    ("who", "access", "mend"),
+    [
+        ("smartd (smartmontools.service)", "command", "-n standby,q"),
+        ("smartctl (scrutiny.service)", "command", "collector.yaml"),
+        ("smartctl (container 0123456789ab)", "command", "smartctl -n standby"),
+        ("udisksd (udisks2.service)", "command", "mask"),
+        ("sensors", "command", "drivetemp"),
+        ("hddtemp (hddtemp.service)", "command", "-w"),
+        ("vgs (pvestatd.service)", "read", "global_filter"),
+        ("ext4lazyinit", "write", "init_itable"),
+        ("systemd-journal (systemd-journald.service)", "write", "Storage=volatile"),
+        ("rsyslogd (rsyslog.service)", "write", "rsyslog.conf"),
+        ("dockerd (docker.service)", "write", "data-root"),
+        ("updatedb.plocat (plocate-updatedb.service)", "read", "PRUNEPATHS"),
+        ("ZFS", "write", "cannot be seen"),
+        ("ZFS", "read", "scrub"),
+        ("md0_resync", "read", "mdcheck"),
+        ("jellyfin (container 0123456789ab)", "read", "Scheduled Tasks"),
+        ("Plex Media Scan (plexmediaserver.service)", "read", "periodic scan"),
+        ("php (nextcloud-cron.service)", "write", "config.php"),
+        ("mergerfs", "read", "cannot be seen"),
+        ("cat (backup.service)", "write", "noatime"),
+    ],
+)
+def test_known_sources_have_their_mend(who, access, mend):
+    assert mend in advice_for(Cause(access, who=who, keeps_atime=True), 77).text
+
+
+def test_a_hint_from_the_interval_is_not_given_against_a_name():
+    assert "may be pvestatd" in advice_for(Cause("read"), 10).text
+    assert advice_for(Cause("read", who="duplex"), 10) is None
