@@ -15,6 +15,7 @@ import psutil
 from benchmarks import print_table
 from governor.core.units import DAY_S
 from governor.daemon.logs import configure_logs
+from governor.devices.disk.causes import instances
 from governor.system import threads
 from tests.support.daemon import Daemon, fetch
 from tests.support.project import sh
@@ -30,14 +31,14 @@ async def main():
             file.read()
 asyncio.run(main())
 """
-WINDOW_S = 90
+WINDOW_S, ROUND_S = 90, 12
 
 
 @contextmanager
-def running(text):
+def running(text, env=None):
     with tempfile.TemporaryDirectory() as folder:
         began_s = time.monotonic()
-        daemon = Daemon(Path(folder)).start(text)
+        daemon = Daemon(Path(folder)).start(text, env=env)
         daemon.ready_s = time.monotonic() - began_s
         try:
             yield daemon
@@ -51,18 +52,38 @@ def usage(pid):
     return np.array([time.clock_gettime_ns(cpu_clock), psutil.Process(pid).num_ctx_switches()[0]])
 
 
+@contextmanager
+def tracing():
+    """The daemon's two private instances, on a mount of their own. Yields its environment."""
+    with tempfile.TemporaryDirectory() as folder:
+        sh("mount", "-t", "tracefs", "tracefs", folder)
+        try:
+            instances.start(Path(folder, "instances"))
+            yield {"GOVERNOR_TRACE_FOLDER": f"{folder}/instances"}
+        finally:
+            instances.stop(Path(folder, "instances"))
+            sh("umount", folder)
+
+
+def loop_device(stack, file, size_bytes):
+    with file.open("wb") as image:
+        image.truncate(size_bytes)
+    node = sh("losetup", "--find", "--show", file).strip()
+    stack.callback(sh, "losetup", "--detach", node)
+    return node
+
+
 def idle_disks():
     with ExitStack() as stack:
         folder, text = Path(stack.enter_context(tempfile.TemporaryDirectory())), ""
         for number in range(24):
-            (folder / f"{number}.img").write_bytes(bytes(1 << 20))
-            node = sh("losetup", "--find", "--show", folder / f"{number}.img").strip()
-            stack.callback(sh, "losetup", "--detach", node)
+            node = loop_device(stack, folder / f"{number}.img", 1 << 20)
             text += f'[devices.d{number}]\nkind = "disk"\npath = "{node}"\n'
         # Unpacked, not installed, and with every timeout 0, so that it can stop no disk.
         sh("apt-get", "download", "hd-idle", cwd=folder)
         sh("dpkg-deb", "-x", next(folder.glob("*.deb")), folder)
         daemon = stack.enter_context(running(text))
+        traced = stack.enter_context(running(text, stack.enter_context(tracing())))
         processes = {
             "bare loop": subprocess.Popen([sys.executable, "-c", BARE_LOOP]),
             "hd-idle -i 0": subprocess.Popen(
@@ -71,7 +92,7 @@ def idle_disks():
         }
         for process in processes.values():
             stack.callback(process.send_signal, signal.SIGKILL)
-        processes["governor"] = daemon.process
+        processes |= {"governor": daemon.process, "governor, tracing": traced.process}
         time.sleep(125)  # past the profile's floor, so that every step has been taken
         before = {name: usage(process.pid) for name, process in processes.items()}
         time.sleep(WINDOW_S)
@@ -88,6 +109,41 @@ def idle_disks():
         ]
         header = ["process", "CPU µs a second", "ratio", "wake-ups a second", "resident MB"]
         print_table(f"24 idle disks; governor was ready in {daemon.ready_s:.2f} s", header, rows)
+
+
+def under_load():
+    """Rounds with and without tracing take turns, since the machine's speed drifts."""
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/dev/shm")))
+        node = loop_device(stack, folder / "disk.img", 48 << 20)
+        read = f"dd if={node} of=/dev/null iflag=direct status=none"
+        copy = f"{read} bs=4k count=2000 skip=2000 of={node} oflag=direct"
+        loads = {
+            "a heavy copy, in blocks of 4 kB": f"while :; do {copy}; echo; done",
+            "a fork storm, and a read every 3 s": f"(while sleep 3; do {read} count=1; done) & "
+            "while :; do for i in $(seq 100); do /bin/true; done; echo; done",
+        }
+        rounds = {(name, is_on): [] for name in loads for is_on in (False, True)}
+        for is_on in (False, True, True, False) * 2:
+            with ExitStack() as round_:
+                env = round_.enter_context(tracing()) if is_on else None
+                text = f'[devices.d]\nkind = "disk"\npath = "{node}"'
+                daemon = round_.enter_context(running(text, env))
+                for name, script in loads.items():
+                    before = usage(daemon.process.pid)[0]
+                    command = ["timeout", str(ROUND_S), "sh", "-c", script]
+                    done = subprocess.run(command, capture_output=True).stdout.count(b"\n")
+                    rounds[name, is_on].append((done, usage(daemon.process.pid)[0] - before))
+    rows = []
+    for name in loads:
+        off, on = (np.array(rounds[name, is_on]) for is_on in (False, True))
+        slowdown = np.median(off[:, 0]) / np.median(on[:, 0]) - 1
+        spread = np.ptp(off[:, 0]) / np.median(off[:, 0])
+        rows.append(
+            [name, f"{on[:, 1].mean() / ROUND_S / 1e9:.1%}", f"{slowdown:+.1%}", f"{spread:.0%}"]
+        )
+    header = ["load", "the daemon's CPU", "slowdown", "spread without tracing"]
+    print_table("What tracing costs under load", header, rows)
 
 
 def fleet():
@@ -137,6 +193,6 @@ def year():
 
 
 if __name__ == "__main__":
-    parts = {"idle": idle_disks, "fleet": fleet, "year": year}
+    parts = {"idle": idle_disks, "load": under_load, "fleet": fleet, "year": year}
     for part in sys.argv[1:] or parts:
         parts[part]()

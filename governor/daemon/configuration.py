@@ -133,11 +133,12 @@ def load_places(path: Path | None) -> Config:
     return Config(path.absolute(), validate(Settings, table, path), {})
 
 
-def load_config(path: Path | None) -> Config:
-    """With no file, every disk is observed."""
+def load_config(path: Path | None, *, with_broker: bool = True) -> Config:
+    """With no file, every disk is observed. The broker's table may take a secret to read."""
     if path is None:
         return Config(None, Settings(discover=True), {})
-    settings = validate(Settings, read_toml(path), path)
+    tables = {key: value for key, value in read_toml(path).items() if with_broker or key != "mqtt"}
+    settings = validate(Settings, tables, path)
     profile_named = cache(lambda name: load_profile(name, path.absolute().parent))
 
     @cache
@@ -152,7 +153,7 @@ def load_config(path: Path | None) -> Config:
         with _blaming(path, ("devices", name), "profile"):
             profile = profile_named(device.profile)
             device.check_against(profile)
-            if KINDS[device.kind].needs_broker and settings.mqtt is None:
+            if KINDS[device.kind].needs_broker and with_broker and settings.mqtt is None:
                 raise SettingError(
                     "kind", "this kind of device needs a broker; add an [mqtt] table"
                 )

@@ -27,7 +27,7 @@ def restore(path: Path | None) -> Iterator[str]:
         # First, because it needs nothing more of the configuration.
         restore_from_notes(places.notes_folder, Clock().boot_id)
         memories = read_memories(places.state_folder, places.runtime_folder)
-        for name, device in load_config(path).devices.items():
+        for name, device in load_config(path, with_broker=False).devices.items():
             if device.kind.restore and device.settings.mode == "control":
                 context = Context(name, device.settings, device.profile, memories.get(name, {}))
                 try:

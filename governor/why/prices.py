@@ -63,7 +63,7 @@ def estimates(
 def savings(series: Sequence[Estimate]) -> list[float]:
     """The joules a day that each removal saves. A loss is only the luck of the draws."""
     least = np.minimum.accumulate([estimate.joules_per_day for estimate in series]).tolist()
-    return [before - after for before, after in pairwise(least)]
+    return [round(before - after, 1) for before, after in pairwise(least)]
 
 
 def _estimate(periods: Periods, wakes_s: Floats, span_s: float, governing: Governing) -> Estimate:

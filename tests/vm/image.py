@@ -11,7 +11,7 @@ from tests.support.project import ROOT, copy_sources, doc_block, sh
 PACKAGES = (
     "systemd,systemd-sysv,udev,dbus,kmod,procps,fdisk,e2fsprogs,dmsetup,python3,python3-venv,"
     "ca-certificates,curl,sg3-utils,linux-image-amd64,initramfs-tools,zstd,make,"
-    "smartmontools,hdparm,lvm2,mdadm,mergerfs,multipath-tools"
+    "smartmontools,hdparm,lvm2,mdadm,mergerfs,multipath-tools,libnss-systemd"
 )
 AGENT_UNIT = """\
 [Service]

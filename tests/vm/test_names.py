@@ -1,6 +1,7 @@
 """`governor why` with tracing, under the unit, while a bystander keeps another disk busy."""
 
 import json
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -33,6 +34,7 @@ def traced(booted):
 
 @contextmanager
 def mounted(guest, device=SATA, options="noatime"):
+    options += ",no_prefetch_block_bitmaps"
     guest.sh(f"""{MKFS} {device}; mount -o {options} {device} /srv/a; mkdir -p /srv/a/b/c
         for name in file log b/c/deep; do head -c 64K /dev/urandom > /srv/a/$name; done
         umount /srv/a; mount -o {options} {device} /srv/a; sync""")
@@ -45,12 +47,13 @@ def mounted(guest, device=SATA, options="noatime"):
 def sources_of(guest, unit, command, *, wait_s=0):
     """What `why` says of a fresh device, once a unit has run this command."""
     guest.sh("udevadm settle; sync")
-    guest.configure(f'[devices.{unit}]\nkind = "disk"\npath = "{SATA}"')
-    wait_for(lambda: (guest.devices()[unit]["idle_s"] or 0) > 3, 90, 1)
+    name = f"{unit}-{time.monotonic_ns()}"
+    guest.configure(f'[devices.{name}]\nkind = "disk"\npath = "{SATA}"')
+    wait_for(lambda: (guest.devices()[name]["idle_s"] or 0) > 3, 90, 1)
     guest.sh(f"systemd-run -q --wait --unit={unit} sh -c '{command}' || true; sleep {wait_s}")
 
     def sources():
-        why = json.loads(guest.sh(f"curl -sSf 'http://127.0.0.1:19750/api/why?name={unit}'"))
+        why = json.loads(guest.sh(f"curl -sSf 'http://127.0.0.1:19750/api/why?name={name}'"))
         return why["devices"][0]["sources"]
 
     found = sources() if wait_s else wait_for(sources, 60, 1)
@@ -86,7 +89,7 @@ def test_a_late_flush_names_the_writer_and_an_access_time_the_reader(traced):
         traced.sh("cat /srv/a/log /srv/a/file > /dev/null; date >> /srv/a/log")
         sure, (source, *_) = sources_of(traced, "append", "echo x >> /srv/a/log")
         assert (sure, source["file"]) == ({("sh (append.service)", "write")}, None)
-        assert "inode " in traced.sh("governor why append")
+        assert "inode " in traced.sh("governor why")
         sure, _ = sources_of(traced, "atime", "cat /srv/a/file >/dev/null")
         assert sure == {("cat (atime.service)", "write")}
 
@@ -123,5 +126,5 @@ def test_the_kernels_own_thread_is_named(traced):
 def test_the_daemon_gains_no_capability_and_sees_no_more_of_tracefs(traced):
     pid = traced.unit("MainPID")
     assert f"CapEff:\t{1 << 17:016x}" in traced.sh(f"cat /proc/{pid}/status")
-    assert traced.sh(f"ls /proc/{pid}/root/sys/kernel/tracing") == "instances"
+    assert traced.sh("stat -c %a /sys/kernel/tracing") == "700"
     traced.sh("systemd-analyze verify --recursive-errors=no governor-trace.service")

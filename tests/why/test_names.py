@@ -17,7 +17,8 @@ class Kernel:
         machine.add_disk("sdb", "B")  # 8:4
         machine.add_stack("dm-0", ["sda1"], "vault")  # 8:6
         machine.mount("dm-0", "/srv")
-        self.disks, self.tasks = (machine.sys / name for name in (instances.DISKS, instances.TASKS))
+        folder = instances.instances_folder(machine.sys)
+        self.disks, self.tasks = folder / instances.DISKS, folder / instances.TASKS
         for folder in (self.disks, self.tasks):
             machine.write(folder / "trace_pipe", b"")
         machine.write(self.disks / "events/block/block_bio_queue/filter", "")
@@ -136,6 +137,14 @@ def test_a_late_flush_names_the_writer_and_its_afterpains_less_surely(rig, kerne
         assert kernel.flush() == ("rsyslogd (rsyslog.service)", is_sure, "/srv/syslog")
     rig.wait(60)
     assert kernel.flush() == (None, False, None)
+
+
+def test_an_old_writer_is_not_blamed_for_what_follows_anothers_use(rig, kernel):
+    kernel.dirty("writer", 7)
+    kernel.flush()
+    kernel.bio("mount", 8)
+    kernel.cause()
+    assert kernel.flush()[0] is None
 
 
 def test_of_two_writers_neither_is_sure_and_a_closed_file_goes_by_its_number(rig, kernel):

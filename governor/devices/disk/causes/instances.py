@@ -13,7 +13,7 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-DISKS, TASKS = "kernel/tracing/instances/governor", "kernel/tracing/instances/governor-tasks"
+DISKS, TASKS = "governor", "governor-tasks"
 GROUP = "disk"
 RING_KB = 256
 """For all CPUs together. It bounds what one question can cost."""
@@ -29,33 +29,38 @@ _LIVES = (
 _LONGEST_FILTER = 4_000
 
 
-def write_filters(sys_folder: Path, blocks: Collection[int], filesystems: Collection[int]) -> None:
+def instances_folder(sys_folder: Path) -> Path:
+    """Where the two lie, or where a sandbox has been handed them."""
+    return Path(os.environ.get("GOVERNOR_TRACE_FOLDER") or sys_folder / "kernel/tracing/instances")
+
+
+def write_filters(folder: Path, blocks: Collection[int], filesystems: Collection[int]) -> None:
     """Let only these devices' events through. It blocks for some hundredths of a second."""
     filters = {_BIO: _any_of(blocks), _REQUEST: f'({_any_of(blocks)}) && rwbs ~ "N*"'}
     for event, text in (filters | dict.fromkeys(_DIRTYING, _any_of(filesystems))).items():
-        if (file := sys_folder / DISKS / "events" / event / "filter").exists():
+        if (file := folder / DISKS / "events" / event / "filter").exists():
             with suppress(PermissionError):  # its module was loaded later, so it is not enabled
                 file.write_text(text)
 
 
-def start(sys_folder: Path) -> None:
-    stop(sys_folder)
+def start(folder: Path) -> None:
+    stop(folder)
     for name in (DISKS, TASKS):
-        (sys_folder / name).mkdir()
+        (folder / name).mkdir()
         ring_kb = max(RING_KB // (os.cpu_count() or 1), 16)
-        (sys_folder / name / "buffer_size_kb").write_text(str(ring_kb))
-        (sys_folder / name / "trace_clock").write_text("mono")
-        _share(sys_folder / name, "trace_pipe", 0o440)
-    write_filters(sys_folder, (), ())
-    for event in _enabled(sys_folder / DISKS, (_BIO, _REQUEST, *_DIRTYING)):
-        _share(sys_folder / DISKS, f"events/{event}/filter", 0o660)
-    _enabled(sys_folder / TASKS, _LIVES)
+        (folder / name / "buffer_size_kb").write_text(str(ring_kb))
+        (folder / name / "trace_clock").write_text("mono")
+        _share(folder / name, "trace_pipe", 0o440)
+    write_filters(folder, (), ())
+    for event in _enabled(folder / DISKS, (_BIO, _REQUEST, *_DIRTYING)):
+        _share(folder / DISKS, f"events/{event}/filter", 0o660)
+    _enabled(folder / TASKS, _LIVES)
 
 
-def stop(sys_folder: Path) -> None:
+def stop(folder: Path) -> None:
     for name in (DISKS, TASKS):
         with suppress(FileNotFoundError):
-            (sys_folder / name).rmdir()
+            (folder / name).rmdir()
 
 
 def _any_of(devices: Iterable[int]) -> str:
@@ -79,4 +84,4 @@ def _share(instance: Path, file: str, mode: int) -> None:
 
 
 if __name__ == "__main__":
-    {"start": start, "stop": stop}[sys.argv[1]](Path("/sys"))
+    {"start": start, "stop": stop}[sys.argv[1]](instances_folder(Path("/sys")))

@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from governor.devices.disk.causes.events import LOST, Event, Pipe
-from governor.devices.disk.causes.instances import DISKS, TASKS, write_filters
+from governor.devices.disk.causes.instances import DISKS, TASKS, instances_folder, write_filters
 from governor.devices.disk.causes.tasks import Tasks
 from governor.devices.disk.causes.volumes import Volume
 from governor.devices.host import Host
@@ -48,6 +48,11 @@ class Touch(NamedTuple):
         return bool(_HELPER.match(self.name or ""))
 
 
+class LastUse(NamedTuple):
+    at_s: float
+    who: str | None
+
+
 class Culprit(NamedTuple):
     who: str
     is_sure: bool
@@ -57,7 +62,7 @@ class Culprit(NamedTuple):
 
 class Tracer:
     def __init__(self, host: Host) -> None:
-        self._paths, self._turn = host.paths, threading.Lock()
+        self._folder, self._turn = instances_folder(host.paths.sys), threading.Lock()
         self._tasks = Tasks(host.paths.proc)
         self._touches: dict[tuple[int, bool], deque[Touch]] = {}
         """By device, and whether they only dirtied its memory."""
@@ -65,7 +70,7 @@ class Tracer:
         self._filtered: tuple[set[int], set[int]] | None = None
         self._pipes: list[Pipe] = []
         with suppress(OSError):
-            self._pipes = [Pipe(host.paths.sys / name) for name in (DISKS, TASKS)]
+            self._pipes = [Pipe(self._folder / name) for name in (DISKS, TASKS)]
         self.wanted: Mapping[str, Sequence[Volume]] = {}
         """By disk. It is replaced and never changed, since another thread reads it."""
 
@@ -88,7 +93,7 @@ class Tracer:
             volumes = [volume for each in self.wanted.values() for volume in each]
             devices = {v.device for v in volumes}, {m.device for v in volumes for m in v.mounts}
             if self._pipes and devices != self._filtered:
-                write_filters(self._paths.sys, *devices)
+                write_filters(self._folder, *devices)
                 self._filtered = devices
 
     def commander(self, disk: Volume, since_s: float) -> Culprit | None:
@@ -97,8 +102,8 @@ class Tracer:
             sent = [t for t in self._since(disk.device, since_s) if t.access == "command"]
             return self._sole([touch for touch in sent if not touch.is_helper], is_sure=True)
 
-    def user(self, volumes: Sequence[Volume], since_s: float, used_s: float) -> Culprit | None:
-        """Of a disk that was still idle at `since_s`, and last in use at `used_s`."""
+    def user(self, volumes: Sequence[Volume], since_s: float, last: LastUse) -> Culprit | None:
+        """Of a disk that was still idle at `since_s`."""
         with self._turn:
             self._read()
             disk, *above = volumes
@@ -113,10 +118,10 @@ class Tracer:
                 for touch in self._transfers(volume, since_s):
                     if touch.access == first.access and not touch.is_helper:
                         return self._sole([touch], is_whole and not volume.is_shared)
-            return self._dirtier(volumes, first, used_s) if first.access == "write" else None
+            return self._dirtier(volumes, first, last) if first.access == "write" else None
 
-    def _dirtier(self, volumes: Sequence[Volume], flush: Touch, used_s: float) -> Culprit | None:
-        """One from before the disk's last use may have been flushed already, so is less sure."""
+    def _dirtier(self, volumes: Sequence[Volume], flush: Touch, last: LastUse) -> Culprit | None:
+        """One from before the last use counts only if that was its doing, and is less sure."""
         since_s = flush.at_s - FLUSHED_WITHIN_S
         touches = sorted(
             (
@@ -127,9 +132,9 @@ class Tracer:
             ),
             key=lambda touch: touch.at_s,
         )
-        fresh = [touch for touch in touches if touch.at_s > used_s]
-        is_whole = self._lost_until_s < max(since_s, used_s)
-        return self._sole(fresh or touches[-1:], bool(fresh) and is_whole)
+        if fresh := [touch for touch in touches if touch.at_s > last.at_s]:
+            return self._sole(fresh, self._lost_until_s < max(since_s, last.at_s))
+        return self._sole([t for t in touches if self._who(t) == last.who], is_sure=False)
 
     def _sole(self, touches: Sequence[Touch], is_sure: bool) -> Culprit | None:
         """The first, who is only a likely one if there are others."""

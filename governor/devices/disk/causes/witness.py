@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 from governor.core.uses import COMMAND, Cause
 from governor.devices.disk.causes.open_files import Holders, file_of, holders, sole_mover
 from governor.devices.disk.causes.tasks import describe
-from governor.devices.disk.causes.tracer import Tracer
+from governor.devices.disk.causes.tracer import LastUse, Tracer
 from governor.devices.disk.causes.volumes import Volume, volumes_of
 from governor.devices.disk.diskstats import Counters, Diskstats
 from governor.devices.disk.mounts import mount_table
@@ -38,6 +38,7 @@ class Witness:
         self._tracer = host.shared(Tracer)
         self._layout: tuple[object, list[Volume]] = (None, [])
         self._holders: Holders | None = None
+        self._last_who: str | None = None
         self.clue = Clue({}, -math.inf, -math.inf)
         self.commands_since_s = math.inf
 
@@ -61,7 +62,9 @@ class Witness:
 
     async def cause_of_use(self) -> Cause | None:
         clue, before, self._holders = self.clue, self._holders, None
-        return await self._call(lambda: self._cause_of_use(clue, before))
+        cause = await self._call(lambda: self._cause_of_use(clue, before))
+        self._last_who = cause and cause.who
+        return cause
 
     async def cause_of_commands(self) -> Cause:
         since_s = self.commands_since_s
@@ -80,7 +83,7 @@ class Witness:
         cause = Cause(access or "request", top.label, keeps_atime=writes and top.keeps_atime)
 
         since_s = max(clue.since_s - QUEUED_S, clue.used_s)
-        if culprit := self._tracer.user(volumes, since_s, clue.used_s):
+        if culprit := self._tracer.user(volumes, since_s, LastUse(clue.used_s, self._last_who)):
             file = file_of(self._proc, culprit.thread, self._places(), culprit.inode)
             return cause._replace(who=culprit.who, is_sure=culprit.is_sure, file=file)
         if before is not None and (pid := sole_mover(before, holders(self._proc, self._places()))):
