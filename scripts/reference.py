@@ -7,7 +7,7 @@ from pathlib import Path
 
 from governor.config.profiles import StateModel
 from governor.config.toml import Model
-from governor.daemon.configuration import Http, Settings
+from governor.daemon.configuration import Control, Http, Settings
 from governor.devices.kinds import KINDS
 from governor.devices.mqtt.settings import BrokerSettings
 from governor.devices.settings import DeviceSettings, Paths
@@ -30,7 +30,12 @@ def keys(title: str, model: type[Model], besides: type[Model] = Model) -> Iterat
 
 def configuration() -> Iterator[str]:
     yield from keys("Top level", Settings)
-    for name, model in (("http", Http), ("paths", Paths), ("mqtt", BrokerSettings)):
+    for name, model in (
+        ("http", Http),
+        ("control", Control),
+        ("paths", Paths),
+        ("mqtt", BrokerSettings),
+    ):
         yield from keys(f"`[{name}]`", model)
     yield from keys("`[devices.NAME]`", DeviceSettings)
     for name, kind in KINDS.items():

@@ -23,6 +23,7 @@ DaemonConfig = Annotated[
     Path | None,
     Option("--config", "-c", help=f"The daemon's file. By default {SYSTEM_CONFIG}, if it exists."),
 ]
+Target = Annotated[str, Argument(metavar="DEVICE", help="The name of a device, or of a group.")]
 Url = Annotated[str | None, Option(help="The daemon's address, in place of --config.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
@@ -100,6 +101,49 @@ def why(
     from governor.cli.why import show_why
 
     show_why(device, _or_system(config), url, json)
+
+
+@app.command()
+def wake(target: Target, config: DaemonConfig = None) -> None:
+    """Wake a device or a group now."""
+    from governor.cli.act import act
+
+    act("wake", target, _or_system(config))
+
+
+@app.command()
+def sleep(target: Target, config: DaemonConfig = None) -> None:
+    """Put a device or a group to sleep now, if its guards allow."""
+    from governor.cli.act import act
+
+    act("sleep", target, _or_system(config))
+
+
+@app.command()
+def hold(
+    target: Target,
+    words: Annotated[
+        list[str],
+        Argument(metavar="DURATION | -- COMMAND...", help="Like 2h; 0 lifts the hold."),
+    ],
+    config: DaemonConfig = None,
+) -> None:
+    """Keep a device or a group awake for a time, or while a command runs."""
+    from governor.cli.act import hold_awake
+
+    raise typer.Exit(hold_awake(target, words, _or_system(config)))
+
+
+@app.command("try")
+def try_out(
+    device: Annotated[str, Argument(help="A configured disk's name, or a path.")],
+    config: DaemonConfig = None,
+    yes: Annotated[bool, Option("--yes", "-y", help="Do not ask first.")] = False,
+) -> None:
+    """Stop and wake a disk once, to see what works for it."""
+    from governor.cli.trial import run_trial
+
+    raise typer.Exit(run_trial(device, _or_system(config), yes))
 
 
 @app.command()

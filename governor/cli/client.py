@@ -34,6 +34,8 @@ def fetch(url: str, route: str, timeout_s: float = 30.0, **query: str | None) ->
         make = HTTPSConnection if parts.scheme == "https" else HTTPConnection
         connection = make(parts.netloc, timeout=timeout_s)
         return _ask(connection, "GET", parts.path.rstrip("/") + route, query)
+    except InputError:
+        raise
     except (OSError, ValueError, HTTPException) as error:
         raise NoDaemonError(
             f"no governor answers at {url} ({error}); start it, or pass its --config or --url"
@@ -46,14 +48,17 @@ def call(config: Path | None, method: str, route: str, **query: str | None) -> d
 
     places, connection = load_places(config), HTTPConnection("localhost")
     try:
-        check_owner(places.socket, places.state_folder)
+        if not places.settings.control.socket:
+            check_owner(places.socket, places.state_folder)
         with socket.socket(socket.AF_UNIX) as connection.sock:
             connection.sock.settimeout(TIMEOUT_S)
             connection.sock.connect(os.fspath(places.socket))
             return _ask(connection, method, route, query)
+    except InputError:
+        raise
     except (OSError, ValueError, HTTPException) as error:
         mend = (
-            "run this as root"
+            "run this as root, or see control.group"
             if isinstance(error, PermissionError)
             else "start it, or pass its --config"
         )

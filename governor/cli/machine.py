@@ -6,6 +6,7 @@ from pathlib import Path
 from governor.cli.output import printable, tell
 from governor.core.errors import InputError
 from governor.daemon.configuration import load_config, load_places
+from governor.daemon.discovery import discover
 from governor.devices.settings import Paths
 from governor.setup.check import findings, shared_findings
 from governor.setup.hd_idle import read_hd_idle
@@ -20,16 +21,19 @@ def show_check(path: Path | None) -> None:
         raise InputError("there is no file to check; pass --config FILE")
     config = load_config(path)
     memories, warnings = read_memories(config.state_folder, config.runtime_folder), 0
-    for name, device in config.devices.items():
+    has_table = isinstance(config.settings.discover, dict)
+    for name, device in (
+        config.devices | (discover(config, {}, memories) if has_table else {})
+    ).items():
         settings = device.settings
         print(printable(f"{name} ({settings.kind}, {settings.mode}, policy {settings.policy})"))
-        for is_well, text in findings(config, name, memories.get(name, {})):
+        for is_well, text in findings(config, name, memories.get(name, {}), device):
             warnings += not is_well
             print(printable(f"  {text}" if is_well else f"  warning: {text}"))
     for text in shared_findings(config, memories):
         warnings += 1
         print(printable(f"warning: {text}"))
-    if config.settings.discover:
+    if config.settings.discover is True:
         print("Every other disk is observed.")
     print(printable(f"{path} is valid. Devices: {len(config.devices)}. Warnings: {warnings}."))
 

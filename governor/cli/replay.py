@@ -136,9 +136,7 @@ def _print_comparison(
 
 def _print_rhythms(rhythms: list[dict[str, float]], policy: str) -> None:
     if rhythms:
-        print(
-            "", printable(f"Something runs on a timer. Without it, {policy} would save:"), sep="\n"
-        )
+        print("", printable(f"Something runs on a timer. Under {policy}, it costs:"), sep="\n")
     for number, rhythm in enumerate(rhythms):
         when = f"every {show_interval(rhythm['every_s'])} ({rhythm['count']:,} times)"
         saving = show_power(rhythm["joules_per_day"] / DAY_S)

@@ -102,6 +102,8 @@ def _accounts(device: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Periods", f"{device['periods']:,}{ratio}"
     if (theirs := device.get("baseline_spin_ups")) is not None:
         yield "Spin-ups", f"{device['spin_ups']:,}, where {device['baseline']} makes {theirs:,}"
+    if wait_s := device.get("measured_wait_s"):
+        yield "Wait", f"the last wake kept a request waiting for {show_duration(wait_s)}"
     for wear in device["wear"]:
         left = int(max(wear["left"], 0) + 1e-6)
         yield "Wear", f"{wear['state']}: {left} of {wear['per_day']:g} entries left"

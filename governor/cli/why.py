@@ -10,7 +10,8 @@ from typing import Any
 from governor.cli.client import TIMEOUT_S, NoDaemonError, call, fetch, url_of
 from governor.cli.output import printable, tell
 from governor.core.errors import InputError, suggest
-from governor.core.units import DAY_S, show_duration, show_interval, show_power
+from governor.core.rest import last_day
+from governor.core.units import DAY_S, HOUR_S, show_duration, show_interval, show_power
 
 WORTH_TELLING_WATTS = 0.005
 ACCESSES = {
@@ -58,27 +59,31 @@ def _ask(device: str | None, config: Path | None) -> dict[str, Any]:
 
 
 def _from_store(device: str | None, path: Path | None) -> dict[str, Any]:
-    from governor.config.profiles import load_profile
-    from governor.core.policies import USUAL_TIMEOUT_S, promised_policy
     from governor.daemon.configuration import load_config
+    from governor.daemon.discovery import discover
     from governor.daemon.inquiries import governing
     from governor.store.reading import read_uses
-    from governor.why.prices import Governing
+    from governor.store.saved import Contents, Saved
     from governor.why.report import Question, answer
 
-    config = load_config(path)
-    stored = {n: u for n, u in read_uses(config.state_folder, config.runtime_folder).items() if u}
-    hows = {name: governing(each.settings, each.profile) for name, each in config.devices.items()}
-    if config.settings.discover:
-        usual = Governing(load_profile("hdd-3.5"), promised_policy(USUAL_TIMEOUT_S))
-        hows |= {name: usual for name in stored if name not in hows}
-    if device is not None and device not in hows:
-        raise InputError(f"there is no device {device!r}; {suggest(device, hows)}")
-    names = [name for name in hows if name in stored and device in (None, name)]
+    config = load_config(path, with_broker=False)
+    stored = read_uses(config.state_folder, config.runtime_folder)
+    devices = config.devices | (discover(config, {}, {}) if config.settings.discover else {})
+    if device is not None and device not in devices:
+        raise InputError(f"there is no device {device!r}; {suggest(device, devices)}")
+    reports = []
+    for name, each in devices.items():
+        if device in (None, name) and each.settings.kind in ("disk", "simulated"):
+            contents = stored.get(name, Contents(Saved()))
+            saved, how = contents.saved, governing(each.settings, each.profile)
+            rest = last_day(saved.rest, (max(saved.rest, default=0) + 1) * HOUR_S)
+            question = Question(name, how, contents.uses, saved.running, rest, each.settings.mode)
+            reports.append(answer(question))
+    settings = config.settings
     return {
-        "price_per_kwh": config.settings.price_per_kwh,
-        "currency": config.settings.currency,
-        "devices": [answer(Question(name, hows[name], stored[name])) for name in names],
+        "price_per_kwh": settings.price_per_kwh,
+        "currency": settings.currency,
+        "devices": reports,
     }
 
 
@@ -92,11 +97,20 @@ def _lines(device: dict[str, Any], price: float | None, currency: str) -> Iterat
         cells = (cell.ljust(width) for cell, width in zip(row, widths, strict=True))
         cost = _cost(source, sources[source["order"] :], price, currency)
         yield "  " + "   ".join([*cells, cost])
-        for text in filter(None, (source["file"], source["advice"])):
+        is_old = source["quiet_s"] > DAY_S and not source["every_s"]
+        last_seen = f"Last seen {show_duration(source['quiet_s'])} ago." if is_old else None
+        for text in filter(None, (last_seen, source["file"], source["advice"])):
             yield from textwrap.wrap(text, 100, initial_indent=indent, subsequent_indent=indent)
+    if any(_hides_commands(source, device["watched_s"]) for source in sources):
+        yield "  While it is written to this often, SMART polls cannot be seen."
     if (avoidable := sum(source["is_avoidable"] for source in sources)) > 1:
         saving = show_power(device["avoidable_joules_per_day"] / DAY_S, price, currency)
         yield f"  Without the first {avoidable}: {saving} less."
+
+
+def _hides_commands(source: dict[str, Any], watched_s: float) -> bool:
+    is_constant = 0 < (source["every_s"] or 0) < 10 or source["busy_s"] > watched_s / 2
+    return is_constant and "write" in source["access"]
 
 
 def _summary(device: dict[str, Any]) -> str:
@@ -104,16 +118,26 @@ def _summary(device: dict[str, Any]) -> str:
         return "nothing has been seen yet"
     day, possible = device["last_day"], device["possible_asleep_share"]
     text = f"asleep {day['asleep_share']:.0%} of the last {show_duration(day['watched_s'])}"
-    if device["avoidable_joules_per_day"] and possible > day["asleep_share"] + 0.01:
+    text = text if device["mode"] == "control" else f"would have been {text}"
+    share = day["asleep_share"]
+    if (
+        any(s["wakes"] is None for s in device["sources"])
+        and device["replayed_asleep_share"] < share - 0.05
+    ):
+        share = device["replayed_asleep_share"]
+        text += f", or {share:.0%} if the commands wake it"
+    if device["avoidable_joules_per_day"] and possible > share + 0.01:
         text += f", where it could be {possible:.0%}"
     if not device["sources"]:
-        text += "; nothing has used it"
+        text += "; nothing keeps it awake"
     return f"never rests: {text}" if device["never_rests"] else text
 
 
 def _when(source: dict[str, Any]) -> str:
     if source["every_s"]:
         return f"every {show_interval(source['every_s'])}"
+    if source["busy_s"] > HOUR_S:
+        return f"busy {show_duration(source['busy_s'])}"
     return "once" if source["count"] == 1 else f"{source['count']:,} times"
 
 
@@ -128,7 +152,8 @@ def _cost(
 ) -> str:
     watts = source["joules_per_day"] / DAY_S
     if watts < WORTH_TELLING_WATTS:
-        is_masked = source["wakes"] is not False and any(each["joules_per_day"] for each in later)
+        is_waking = source["every_s"] and source["wakes"] is not False
+        is_masked = is_waking and any(each["joules_per_day"] for each in later)
         return "nothing while those below go on" if is_masked else "next to nothing"
     conditions = ["once the above is gone"] * (source["order"] > 1)
     conditions += ["if they wake the drive"] * (source["wakes"] is None)

@@ -71,6 +71,11 @@ class Counterfactual:
         self._origin_s -= HEAD_START_S
         self._before = _sum(self._before, _sum(so_far, self.spent(idle_s), -1))
 
+    def carry_on(self, idle_s: float, unbilled_s: float) -> None:
+        """Its own period began so long ago, and all but the end of that has been counted."""
+        self._before = _sum(self._before, self.spent(idle_s - unbilled_s), -1)
+        self._origin_s -= idle_s
+
     def wake(self, idle_s: float, *, keeps_waking: bool) -> None:
         """Something woke the device without I/O. A timeout cannot see that, so it stays awake.
 

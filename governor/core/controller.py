@@ -1,6 +1,7 @@
 """One device's decisions: plan, guard, account, learn. The daemon and replays both drive it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from random import Random
 
@@ -36,6 +37,8 @@ class Period:
     blame: Blame = field(default_factory=Blame)
     doubted: int = 0
     """The state that a command may have reached, which failed or was cut short."""
+    trusted: int = 0
+    """The state that the promise takes it to be in, though it could not be confirmed."""
     rationed_s: float = 0.0
     """Until when a scarce wear budget holds back a stop that a promise has brought forward."""
     is_hurried: bool = False
@@ -72,13 +75,20 @@ class Controller:
     def state(self) -> int:
         return self.belief.state
 
-    def begin(self, now_s: float, local_s: float, predicted_s: float | None) -> Period:
+    def begin(
+        self,
+        now_s: float,
+        local_s: float,
+        predicted_s: float | None,
+        agree: Callable[[float, list[float]], list[float]] | None = None,
+    ) -> Period:
         """Start a period. With no prediction, `classic` stands in for a policy that needs one."""
         promise, policy = self.promise, self._able(self.policy, predicted_s)
         is_rationed = self.wear.is_scarce(now_s)
         leeway = promise.leeway(is_rationed) if promise else None
         outlook = Outlook(predicted_s or 0.0, local_s, self.wear.used(now_s), leeway)
         plan_s = policy.curve(outlook).plan(1 - self._rng.random()).tolist()
+        plan_s = agree(now_s, plan_s) if agree else plan_s
         self.period = period = Period(now_s, predicted_s, outlook, plan_s)
         if promise:
             period.plan_s = promise.begin(plan_s, is_rationed)
@@ -157,9 +167,11 @@ class Controller:
             if self.period.is_hurried:
                 self._tell_promise(state)
             else:
-                self.promise.deepen(self.state, state)
+                self.promise.deepen(min(self._promised_state, state), state)
         if (period := self.period) and state > self.state:
-            period.doubted = period.doubted if period.doubted > state else 0
+            period.doubted, period.trusted = (
+                n * (n > state) for n in (period.doubted, period.trusted)
+            )
             if not period.holds:
                 period.blame.pass_to(None, now_s)
         self._move(state, evidence)
@@ -168,6 +180,24 @@ class Controller:
         """A command may have taken it there. Unless that is cleared up, the period pays for it."""
         period = self._running()
         period.doubted = max(period.doubted, state)
+
+    def unconfirmed(self, state: int, now_s: float) -> None:
+        """It has accepted the step, and that is all that is known. The baseline would know no more.
+
+        Neither is credited with a saving, and the step is not taken again.
+        """
+        self.settle(now_s)
+        period = self._running()
+        if self.promise and not period.is_hurried:
+            self.promise.deepen(self._promised_state, state)
+        period.doubted = period.trusted = state
+        self.ledger.woken(keeps_waking=True)
+        detail = "it was sent, but the drive does not confirm it"
+        self.hold(self.state + 1, Hold("unconfirmed", detail, math.inf), now_s)
+
+    @property
+    def may_be_asleep(self) -> bool:
+        return self.state > 0 or bool(self.period and self.period.doubted)
 
     def found(self, state: int, now_s: float, evidence: Evidence) -> None:
         """The device turns out to be in this state, where no step has put it."""
@@ -225,6 +255,10 @@ class Controller:
         joules = self.promise.outcome_now()[1]
         return self.period.blame.split(joules, now_s) if joules > ROUNDING_JOULES else {}
 
+    @property
+    def _promised_state(self) -> int:
+        return max(self.state, self.period.trusted if self.period else 0)
+
     def _counterfactual(self, period: Period) -> Counterfactual | None:
         if self.baseline is None:
             return None
@@ -261,7 +295,7 @@ class Controller:
     def _bill_up_to(self, idle_s: float) -> None:
         self.ledger.bill(self.state, idle_s)
         if self.promise:
-            self.promise.bill(self.state, idle_s)
+            self.promise.bill(self._promised_state, idle_s)
 
     def _close(self, idle_s: float) -> None:
         self._bill_up_to(idle_s)
@@ -270,7 +304,7 @@ class Controller:
         if period.doubted > self.state:
             self.ledger.deepen(self.state, period.doubted)
             if self.promise and not period.is_hurried:
-                self.promise.deepen(self.state, period.doubted)
+                self.promise.deepen(min(self._promised_state, period.doubted), period.doubted)
         for reason, joules in self.running_excess_joules(period.start_s + idle_s).items():
             excess[reason] = excess.get(reason, 0.0) + joules
         if self.promise:

@@ -128,3 +128,8 @@ def keep_awake(hours: Sequence[Hours], local_s: float) -> Hold | None:
             retry_s = min(left_s, 900 - local_s % 900) + 1e-3
             return Hold("keep_awake", f"keep-awake hours {stretch.text}", retry_s)
     return None
+
+
+def next_begin_s(hours: Sequence[Hours], local_s: float) -> float:
+    """The time until some keep-awake hours begin."""
+    return min(((h.start_s - local_s) % DAY_S or DAY_S for h in hours), default=math.inf)

@@ -62,6 +62,16 @@ class Ledger:
         if self._baseline:
             self._baseline.give_head_start(self._elapsed_s)
 
+    def carry_on(self, unused_s: float, kept_awake_s: float) -> None:
+        """At a period's start. The baseline knows no groups and no requests, so its own runs on."""
+        totals, awake = self.totals, self._states[0]
+        totals.state_s[awake.name] = totals.state_s.get(awake.name, 0.0) + kept_awake_s
+        for account in ("governed", "optimal", "always_on"):
+            totals.joules[account] += awake.watts * kept_awake_s
+        totals.keeps_bound = False
+        if self._baseline:
+            self._baseline.carry_on(unused_s, kept_awake_s)
+
     def woken(self, *, keeps_waking: bool) -> None:
         """Whatever woke the device without I/O would have woken it under the baseline too."""
         if self._baseline:

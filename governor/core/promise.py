@@ -117,7 +117,7 @@ class Promise:
 
     def deepen(self, shallow: int, deep: int) -> None:
         self._joules += self._states[deep].wake_joules - self._states[shallow].wake_joules
-        self._stops += deep == self._deepest
+        self._stops += shallow < deep == self._deepest
 
     def woken(self, *, keeps_waking: bool) -> None:
         self._timeout.wake(self._billed_s, keeps_waking=keeps_waking)

@@ -9,7 +9,8 @@ from governor.core.guards import Hold
 from governor.core.ledger import Totals
 from governor.core.policies.odds import Odds
 from governor.core.profile import Profile
-from governor.core.uses import Rest
+from governor.core.rest import Rest
+from governor.core.uses import Cause
 
 Activity: TypeAlias = Literal["busy", "idle", "unknown"]
 
@@ -100,6 +101,8 @@ class Snapshot:
     measurements: Sequence[Measurement]
     recent: Sequence[Record]
     wakes: Sequence[Wake]
+    wait_s: float | None
+    last_cause: Cause | None
     rest: Rest | None
     """In the last day, for a device whose uses are recorded."""
 

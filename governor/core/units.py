@@ -53,7 +53,7 @@ def show_energy(joules: float, scale_joules: float | None = None) -> str:
 def show_interval(seconds: float) -> str:
     """As a timer would be set: 15 min, not 15.0."""
     for unit_s, unit in ((HOUR_S, "h"), (60.0, "min")):
-        if seconds >= 0.99 * unit_s:
+        if seconds >= 1.98 * unit_s or abs(seconds / unit_s - 1) < 0.01:
             return f"{seconds / unit_s:.2g} {unit}"
     return f"{seconds:.2g} s"
 

@@ -6,19 +6,16 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from governor.core.units import DAY_S, HOUR_S
-
 MOST_USES = 20_000
-"""Two days of a disk that is read every 10 s, in 440 kB."""
+"""Two days of a disk that is read every 10 s, in 380 kB."""
 MOST_CAUSES = 512
 COMMAND, WAKE = "command", "wake"
 """Two kinds of access that end no period: a command that moves no data, and a wake with no I/O."""
 ANSWERED_WITHIN_S = 45.0
 """A drive is asked at once after a command, but may first have to spin up."""
-RESTLESS_SHARE, RESTLESS_AFTER_S = 0.02, HOUR_S
 
 _ROW = np.dtype(
-    [("at_s", "f8"), ("busy_s", "f4"), ("idle_s", "f4"), ("asleep_s", "f4"), ("cause", "u2")]
+    [("at_s", "f8"), ("busy_s", "f4"), ("idle_s", "f4"), ("was_asleep", "?"), ("cause", "u2")]
 )
 
 
@@ -47,23 +44,15 @@ class Use(NamedTuple):
     """For how long the device was busy after the use before."""
     idle_s: float
     """For how long it was idle after that."""
-    asleep_s: float
-    """How much of that was in the deepest state. For a command, 0 unless it was there still."""
+    was_asleep: bool
+    """For a command: whether it met a drive that was known to be asleep."""
     cause: Cause | None
     """Nothing where the period was cut short, and nobody ended it."""
 
-
-class Rest(NamedTuple):
-    watched_s: float
-    asleep_s: float
-
     @property
-    def share(self) -> float:
-        return self.asleep_s / self.watched_s if self.watched_s else 0.0
-
-    @property
-    def is_never(self) -> bool:
-        return self.watched_s >= RESTLESS_AFTER_S and self.share < RESTLESS_SHARE
+    def key(self) -> tuple[float, str | None]:
+        """What tells it from every other."""
+        return self.at_s, self.cause and self.cause.access
 
 
 class Uses:
@@ -101,20 +90,14 @@ class Uses:
         self._packed += np.array((*use[:-1], self._number(use.cause)), _ROW).tobytes()
         del self._packed[: -MOST_USES * _ROW.itemsize]
 
+    def followed_by(self, later: Iterable[Use]) -> Self:
+        """With each use once, where the two overlap."""
+        return type(self)({use.key: use for use in (*self, *later)}.values())
+
     def copy(self) -> Self:
         copied = type(self)()
         copied._packed, copied._numbers = self._packed.copy(), self._numbers.copy()
         return copied
-
-    def rest(self, running: Use) -> Rest:
-        """Over the day up to the end of `running`, which is the stretch that no row holds yet."""
-        rows = self.rows()
-        rows = rows[np.array([not is_silent(cause) for cause in self._numbers])[rows["cause"]]]
-        rows = np.append(rows, np.array((*running[:-1], 0), _ROW))
-        ago_s = running.at_s - rows["at_s"]
-        within_s = np.where(ago_s >= 0, DAY_S - ago_s, 0).clip(0)
-        watched_s = np.minimum(rows["busy_s"] + rows["idle_s"], within_s)
-        return Rest(float(watched_s.sum()), float(np.minimum(rows["asleep_s"], watched_s).sum()))
 
     def _number(self, cause: Cause | None) -> int:
         """As the table fills, a new cause loses its file, and in the end its names."""

@@ -15,15 +15,16 @@ from governor.config.plugins import make_predictor
 from governor.config.profiles import load_profile
 from governor.config.toml import Key, Model, error_at, read_toml, validate
 from governor.core.errors import InputError, suggest
-from governor.core.policies import make_baseline, make_policy
+from governor.core.policies import make_baseline, make_policy, promised_policy
 from governor.core.profile import Profile, with_limits
 from governor.devices.kind import Kind
 from governor.devices.kinds import KINDS
 from governor.devices.mqtt.settings import BrokerSettings
-from governor.devices.settings import DeviceSettings, Paths, SettingError
+from governor.devices.settings import DeviceSettings, FilePath, Paths, SettingError
 from governor.store.folder import store_digest
 
 SYSTEM_RUNTIME_FOLDER = Path("/run/governor")
+USUAL_PROFILE = "hdd-3.5"
 
 
 def _address(text: str, source: str = "") -> tuple[str, int]:
@@ -49,10 +50,23 @@ class Http(Model):
         return text
 
 
+class Control(Model):
+    socket: FilePath | None = Field(
+        default=None,
+        description="For `wake`, `sleep` and `hold`. By default in the runtime folder.",
+    )
+    group: str | None = Field(default=None, description="Who may open it, beside root.")
+
+
+class Exclusions(Model):
+    exclude: list[str]
+
+
 class Settings(Model):
     poll_interval_s: float = Field(default=1, ge=0.01, le=3_600, description="For disks and CPUs.")
-    discover: bool = Field(
-        default=False, description="Also observe every disk that is not configured."
+    discover: bool | dict[str, Any] = Field(
+        default=False,
+        description="Also observe every other disk. Or a [table](disks.md#every-disk).",
     )
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         default="info", description="`debug` logs every period and step; `warning` not even wakes."
@@ -60,9 +74,17 @@ class Settings(Model):
     price_per_kwh: float | None = Field(default=None, ge=0, description="Shows savings as money.")
     currency: str = Field(default="", description="Shown beside the money.")
     http: Http = Http()
+    control: Control = Control()
     paths: Paths = Paths()
     mqtt: BrokerSettings | None = None
     devices: dict[str, dict[str, Any]] = Field(default={})
+
+    @field_validator("discover", mode="before")
+    @classmethod
+    def _is_switch_or_table(cls, value: object) -> object:
+        if not isinstance(value, bool | dict):
+            raise ValueError(f"should be true, false or a table, not {value!r:.60}")
+        return True if value == {} else value
 
 
 @dataclass(frozen=True)
@@ -108,7 +130,21 @@ class Config:
 
     @property
     def socket(self) -> Path:
-        return self.runtime_folder / f"governor-{store_digest(self.state_folder)}.sock"
+        name = f"governor-{store_digest(self.state_folder)}.sock"
+        return self.settings.control.socket or self.runtime_folder / name
+
+    @property
+    def exclusions(self) -> list[str]:
+        table = self.settings.discover
+        return table.get("exclude", []) if isinstance(table, dict) else []
+
+    def discovered(self, path: Path, profile: str, *, may_control: bool = True) -> DeviceConfig:
+        """A disk that was found, with the keys that all such disks share."""
+        shared = self.settings.discover if isinstance(self.settings.discover, dict) else {}
+        table = {"profile": profile, "policy": promised_policy(), **(shared if may_control else {})}
+        table.pop("exclude", None)
+        file = self.path or Path("governor.toml")
+        return _Devices(file).device(("discover",), table | {"kind": "disk", "path": path})
 
     @property
     def notes_folder(self) -> Path:
@@ -129,7 +165,9 @@ def load_places(path: Path | None) -> Config:
     """Only where things are. It still works when a profile or a secret cannot be read."""
     if path is None:
         return Config(None, Settings(), {})
-    table = {key: value for key, value in read_toml(path).items() if key in ("http", "paths")}
+    table = {
+        key: value for key, value in read_toml(path).items() if key in ("http", "paths", "control")
+    }
     return Config(path.absolute(), validate(Settings, table, path), {})
 
 
@@ -139,47 +177,56 @@ def load_config(path: Path | None, *, with_broker: bool = True) -> Config:
         return Config(None, Settings(discover=True), {})
     tables = {key: value for key, value in read_toml(path).items() if with_broker or key != "mqtt"}
     settings = validate(Settings, tables, path)
-    profile_named = cache(lambda name: load_profile(name, path.absolute().parent))
-
-    @cache
-    def try_out(key: str, name: str, profile: str) -> None:
-        make: dict[str, Callable[[str, Profile], object]]
-        make = {"policy": make_policy, "baseline": make_baseline, "predictor": make_predictor}
-        make[key](name, profile_named(profile))
-
-    devices = {}
+    maker, devices = _Devices(path), {}
     for name, table in settings.devices.items():
-        device = _device_settings(path, name, table)
-        with _blaming(path, ("devices", name), "profile"):
-            profile = profile_named(device.profile)
-            device.check_against(profile)
-            if KINDS[device.kind].needs_broker and with_broker and settings.mqtt is None:
-                raise SettingError(
-                    "kind", "this kind of device needs a broker; add an [mqtt] table"
-                )
-        limits = (device.not_before_s, device.max_spin_ups_per_day)
-        if limits != (None, None):
-            if 0 < (device.max_spin_ups_per_day or 0) < 1:
-                key_path = ("devices", name, "max_spin_ups_per_day")
-                raise error_at(path, key_path, "should be 0, or 1 or more")
-            profile = with_limits(profile, *limits)
-        for key in ("policy", "baseline", "predictor"):
-            with _blaming(path, ("devices", name), key):
-                try_out(key, getattr(device, key), device.profile)
-        devices[name] = DeviceConfig(device, profile)
+        if not name.strip():
+            raise error_at(path, ("devices", name), "a device needs a name")
+        devices[name] = device = maker.device(("devices", name), table)
+        if device.kind.needs_broker and with_broker and settings.mqtt is None:
+            mend = "this kind of device needs a broker; add an [mqtt] table"
+            raise error_at(path, ("devices", name, "kind"), mend)
+        if (group := getattr(device.settings, "group", None)) in settings.devices:
+            raise error_at(path, ("devices", name, "group"), f"{group!r} is a device's name")
     _refuse_overlaps(path, devices)
-    return Config(path.absolute(), settings, devices)
+    config = Config(path.absolute(), settings, devices)
+    if isinstance(shared := settings.discover, dict):
+        validate(Exclusions, {"exclude": shared.get("exclude", [])}, path, ("discover",))
+        for key in shared.keys() & {"kind", "path"}:
+            raise error_at(path, ("discover", key), "each disk that is found has its own")
+        config.discovered(Path("/dev/null"), USUAL_PROFILE)
+    return config
 
 
-def _device_settings(path: Path, name: str, table: dict[str, Any]) -> DeviceSettings:
-    if not name.strip():
-        raise error_at(path, ("devices", name), "a device needs a name")
-    kind = table.get("kind")
-    if not isinstance(kind, str) or kind not in KINDS:
-        problem = "this key is required" if kind is None else f"there is no kind {kind!r}"
-        raise error_at(path, ("devices", name, "kind"), f"{problem}; {suggest(str(kind), KINDS)}")
-    model: type[DeviceSettings] = KINDS[kind].settings
-    return validate(model, table, path, ("devices", name))
+class _Devices:
+    """Makes devices of one file's tables. A fleet's share their profiles, and their checks."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._profile_named = cache(lambda name: load_profile(name, path.absolute().parent))
+        self._tried: set[tuple[str, str, str]] = set()
+
+    def device(self, at: Key, table: dict[str, Any]) -> DeviceConfig:
+        path, kind = self._path, table.get("kind")
+        if not isinstance(kind, str) or kind not in KINDS:
+            problem = "this key is required" if kind is None else f"there is no kind {kind!r}"
+            raise error_at(path, (*at, "kind"), f"{problem}; {suggest(str(kind), KINDS)}")
+        device: DeviceSettings = validate(KINDS[kind].settings, table, path, at)
+        with _blaming(path, at, "profile"):
+            profile = self._profile_named(device.profile)
+            device.check_against(profile)
+        if 0 < (device.max_spin_ups_per_day or 0) < 1:
+            raise error_at(path, (*at, "max_spin_ups_per_day"), "should be 0, or 1 or more")
+        makers: dict[str, Callable[[str, Profile], object]]
+        makers = {"policy": make_policy, "baseline": make_baseline, "predictor": make_predictor}
+        for key, make in makers.items():
+            if (trial := (key, getattr(device, key), device.profile)) not in self._tried:
+                with _blaming(path, at, key):
+                    make(getattr(device, key), profile)
+                self._tried.add(trial)
+        limits = (device.not_before_s, device.max_spin_ups_per_day)
+        return DeviceConfig(
+            device, profile if limits == (None, None) else with_limits(profile, *limits)
+        )
 
 
 def _refuse_overlaps(path: Path, devices: Mapping[str, DeviceConfig]) -> None:

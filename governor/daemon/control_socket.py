@@ -1,5 +1,8 @@
 """The Unix socket for what is not for everybody who can reach the HTTP port."""
 
+import asyncio
+import grp
+import math
 import os
 import socket
 from contextlib import suppress
@@ -8,6 +11,9 @@ from pathlib import Path
 import structlog
 from aiohttp import web
 
+from governor.core.errors import InputError
+from governor.daemon.device.requests import Refusal
+from governor.daemon.device.runner import Runner
 from governor.daemon.service import Service
 from governor.export.why import why_response
 
@@ -19,18 +25,22 @@ class ControlSocket:
         self._service = service
         app = web.Application(client_max_size=1_024)
         app.router.add_get("/api/why", self._why)
+        app.router.add_post("/api/{act:wake|sleep|hold}", self._act)
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
         self._path: Path | None = None
 
-    async def open(self, path: Path) -> None:
+    async def open(self, path: Path, group: str | None) -> None:
         """The store's lock is held, so a socket that lies there is that of a run which died."""
         await self._runner.setup()
         listener = socket.socket(socket.AF_UNIX)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.unlink(missing_ok=True)
+            if path.is_socket():
+                path.unlink()
             listener.bind(os.fspath(path))
             path.chmod(0o600)  # nobody can connect before it listens
+            if group:
+                _open_to(group, path)
         except OSError as error:
             listener.close()
             log.warning("there is no control socket", path=str(path), error=str(error))
@@ -46,3 +56,44 @@ class ControlSocket:
 
     async def _why(self, request: web.Request) -> web.Response:
         return await why_response(self._service, request, with_files=True)
+
+    async def _act(self, request: web.Request) -> web.Response:
+        try:
+            runners = self._service.runners_named(request.query.get("name", ""))
+        except InputError as error:
+            raise web.HTTPNotFound(text=f"{error}\n") from None
+        refusals = await asyncio.gather(*(_do(request, r, rank) for rank, r in enumerate(runners)))
+        outcomes = zip(runners, refusals, strict=True)
+        return web.json_response(
+            {"devices": [{"name": r.name, "refusal": why} for r, why in outcomes]}
+        )
+
+
+async def _do(request: web.Request, runner: Runner, rank: int) -> Refusal:
+    act = request.match_info["act"]
+    if act == "hold":
+        try:
+            seconds = float(request.query.get("seconds", ""))
+        except ValueError:
+            seconds = math.nan
+        if not 0 <= seconds < math.inf:
+            raise web.HTTPBadRequest(text="seconds should be a number, 0 or more\n")
+        runner.hold(seconds, request.query.get("holder", ""))
+        if not (seconds and runner.is_in_control and runner.controller.may_be_asleep):
+            return None
+    if not runner.is_in_control:
+        return 'it is only observed; set mode = "control"'
+    if act == "sleep":
+        return await runner.sleep()
+    await asyncio.sleep(rank * getattr(runner.config.settings, "stagger_s", 0))
+    return await runner.wake()
+
+
+def _open_to(group: str, path: Path) -> None:
+    """If that fails, root can still use it."""
+    try:
+        if (number := grp.getgrnam(group).gr_gid) != path.stat().st_gid:
+            os.chown(path, -1, number)
+        path.chmod(0o660)
+    except (KeyError, OSError) as error:
+        log.warning("the control socket is not open to its group", group=group, error=str(error))

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from governor.core.profile import Profile
+from governor.core.rest import Rest
 from governor.daemon.device.runner import Runner
 from governor.devices.settings import DeviceSettings
 from governor.system.clock import Clock
@@ -51,8 +52,15 @@ def governing(settings: DeviceSettings, profile: Profile) -> Governing:
 
 def _question(runner: Runner) -> Question:
     how = governing(runner.config.settings, runner.controller.profile)
-    running, tracing = runner.diary.running(runner.settle()), runner.driver.details().get("tracing")
-    return Question(runner.name, how, runner.records.uses.copy(), running, tracing)
+    now_s, tracing = runner.settle(), runner.driver.details().get("tracing")
+    uses, running, rest = (
+        runner.records.uses.copy(),
+        runner.diary.running(now_s),
+        runner.rest(now_s),
+    )
+    return Question(
+        runner.name, how, uses, running, rest or Rest(), runner.config.settings.mode, tracing
+    )
 
 
 def _timed(question: Question) -> tuple[dict[str, Any], float]:

@@ -40,7 +40,7 @@ async def serve(config: Config) -> None:
     if systemd.has_watchdog:
         service.supervisor.start(WATCHDOG, systemd.keep_alive)
     try:
-        await control.open(config.socket)
+        await control.open(config.socket, config.settings.control.group)
         await service.start()
         log.info("governing", devices=len(service.runners), url=server.url)
         while True:

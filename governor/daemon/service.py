@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import structlog
 
-from governor.core.errors import GovernorError, InputError
+from governor.core.errors import GovernorError, InputError, suggest
 from governor.core.snapshot import Snapshot
 from governor.daemon.configuration import Config, DeviceConfig
 from governor.daemon.device.events import Event
@@ -76,8 +76,9 @@ class Service:
         self.supervisor.start(ARRANGING, self._keep_arranging)
 
     def check_reload(self, config: Config) -> None:
-        if config.settings.paths != self.config.settings.paths:
-            raise InputError(f"{config.path}: paths: a change here takes a restart")
+        for table in ("paths", "control"):
+            if getattr(config.settings, table) != getattr(self.config.settings, table):
+                raise InputError(f"{config.path}: {table}: a change here takes a restart")
 
     async def apply(self, config: Config) -> None:
         """Devices whose settings have not changed run on undisturbed."""
@@ -118,6 +119,17 @@ class Service:
 
     def names(self) -> list[str]:
         return list(self.config.devices | self._discovered)
+
+    def runners_named(self, name: str) -> list[Runner]:
+        """A device, or the members of a group."""
+        groups: dict[str, list[Runner]] = {}
+        for runner in self.runners.values():
+            if group := runner.driver.details().get("group"):
+                groups.setdefault(group, []).append(runner)
+        known = groups | {each: [runner] for each, runner in self.runners.items()}
+        if name not in known:
+            raise InputError(f"there is no device or group {name!r}; {suggest(name, known)}")
+        return known[name]
 
     def former_names(self) -> list[str]:
         return sorted(self._writer.records.keys() - self.names())
@@ -194,7 +206,7 @@ class Service:
         self._discovered = earlier if self.config.settings.discover else {}
         if self.config.settings.discover:
             memories = {name: self._writer.records[name].saved.driver for name in self.names()}
-            self._discovered = discover(self._host.paths, configured, earlier, memories)
+            self._discovered = discover(self.config, earlier, memories)
 
     async def _arrange(self) -> None:
         wanted = self.config.devices | self._discovered

@@ -61,6 +61,8 @@ class Driver:
         """What wears out, by a name that stays the same when the device is renamed."""
         self.problem: str | None = None
         """Something the user should mend, though activity can still be seen."""
+        self.wait_s: float | None = None
+        """For how long the last wake was measured to keep a request waiting."""
         self.busy_s = -math.inf
         """When it was last seen in use."""
         self.turn = asyncio.Lock()
@@ -87,7 +89,7 @@ class Driver:
     def missed(self, gap: Gap) -> None:
         """The running period is not to be trusted."""
         is_long = gap.was_suspended or self.now_s() - gap.since_s > LONG_STALL_S
-        if is_long and isinstance(self._latest, Idle):
+        if is_long and self.is_idle:
             self.report(Unknown(gap.since_s, gap.reason))
             self.idle()
 
@@ -103,7 +105,7 @@ class Driver:
         return None
 
     async def enter(self, state: State) -> Evidence:
-        """Put the device in this state, or raise a `DeviceError`."""
+        """Put the device in this state, or raise a `DeviceError`. `DOUBT` leaves it open."""
         return Evidence.COMMAND
 
     async def wake(self) -> None:
@@ -118,6 +120,18 @@ class Driver:
     async def cause(self, of: Report) -> Cause | None:
         """What is known of the use or the command that was last reported."""
         return None
+
+    def rouse_after_s(self) -> float | None:
+        """If the use last reported was that of another in its group: when to wake this one."""
+        return None
+
+    def unused_s(self, at_s: float) -> float:
+        """At a period's start: for how long the device itself has not been used."""
+        return 0.0
+
+    def agree(self, start_s: float, plan_s: list[float]) -> list[float]:
+        """The plan that it shares with its group."""
+        return plan_s
 
     def measurements(self) -> Iterable[Measurement]:
         return ()
@@ -145,7 +159,7 @@ class Driver:
             self.report(Busy(self.now_s()))
 
     def idle(self, since_s: float | None = None) -> None:
-        if not isinstance(self._latest, Idle):
+        if not self.is_idle:
             self.report(Idle(self.now_s() if since_s is None else since_s))
 
     def unknown(self, reason: str) -> None:
@@ -177,6 +191,10 @@ class Driver:
     @property
     def is_busy(self) -> bool:
         return isinstance(self._latest, Busy)
+
+    @property
+    def is_idle(self) -> bool:
+        return isinstance(self._latest, Idle)
 
     @property
     def pending(self) -> Report | None:

@@ -61,6 +61,9 @@ class DeviceSettings(Model):
     keep_awake: list[HoursText] = Field(
         default=[], description='Local hours in which no step is taken, like `["22:00-06:30"]`.'
     )
+    wake_for_keep_awake: bool = Field(
+        default=False, description="Wake the device when those hours begin."
+    )
     wait_price_watts: float = Field(
         default=0,
         ge=0,

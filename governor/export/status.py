@@ -41,7 +41,8 @@ def device_status(s: Snapshot) -> dict[str, Any]:
         "estimated_watts": s.watts,
         "keep_awake": s.keep_awake,
         "last_day": s.rest and {"watched_s": s.rest.watched_s, "asleep_share": s.rest.share},
-        "never_rests": bool(s.rest and s.rest.is_never) and s.policy != "never",
+        "never_rests": _never_rests(s),
+        "measured_wait_s": s.wait_s,
         "idle_s": s.running and s.running.idle_s,
         "predicted_s": s.running and s.running.predicted_s,
         "forecast": _forecast(s),
@@ -92,8 +93,15 @@ def explain(s: Snapshot) -> str:
             again = f"; next check in {show_duration(s.next_step[1])}" if s.next_step else ""
             return f"{held.state} is held: {held.hold.detail}{again}"
     if s.next_step:
-        return f"{s.next_step[0]} in {show_duration(s.next_step[1])}, as planned"
+        planned = f"{s.next_step[0]} in {show_duration(s.next_step[1])}"
+        if _never_rests(s) and s.last_cause:
+            return f"{planned}, unless it is used again first; the last use: {s.last_cause}"
+        return f"{planned}, as planned"
     return "the plan goes no deeper" if s.plan else "in its deepest state"
+
+
+def _never_rests(s: Snapshot) -> bool:
+    return s.rest is not None and s.rest.is_never and s.policy != "never"
 
 
 def _forecast(s: Snapshot) -> dict[str, Any] | None:

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from governor.core.policies import make_policy
 from governor.core.units import show_duration
-from governor.daemon.configuration import Config
+from governor.daemon.configuration import Config, DeviceConfig
 from governor.daemon.store_disks import hidden_disks_warning
 from governor.devices.disk.identity import locate
 from governor.devices.disk.mounts import disks_under
@@ -17,8 +17,10 @@ from governor.devices.errors import DeviceError
 from governor.devices.kind import Finding
 
 
-def findings(config: Config, name: str, memory: dict[str, str]) -> Iterator[Finding]:
-    device = config.devices[name]
+def findings(
+    config: Config, name: str, memory: dict[str, str], found: DeviceConfig | None = None
+) -> Iterator[Finding]:
+    device = found or config.devices[name]
     settings, profile = device.settings, device.profile
     yield from (Finding(True, note) for note in profile.notes)
     break_even_s = profile.costs_with_waiting(settings.wait_price_watts).break_even_s

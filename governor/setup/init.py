@@ -8,6 +8,7 @@ from governor.config.toml import toml_key, toml_text
 from governor.core.policies import USUAL_TIMEOUT_S, promised_policy
 from governor.core.units import show_duration
 from governor.devices.cpu.sysfs import idle_states, online_cpus
+from governor.devices.disk.arrays import array_names
 from governor.devices.disk.identity import locate, stable_name
 from governor.devices.disk.survey import is_hd_idle_running, is_system_disk, suited_profile
 from governor.devices.disk.sysfs import Block, drives
@@ -27,6 +28,7 @@ listen = "127.0.0.1:19750"
 class FirstConfig:
     def __init__(self, paths: Paths, hd_idle: HdIdle | None) -> None:
         self._paths, self._hd_idle = paths, hd_idle
+        self._arrays = array_names(paths)
         self.warnings: list[str] = []
         self.text = "\n".join(self._lines()) + "\n"
 
@@ -46,7 +48,9 @@ class FirstConfig:
 
     def _disks(self) -> Iterator[str]:
         default = self._hd_idle.default if self._hd_idle else None
-        attached: dict[Block, Scope | None] = dict.fromkeys(drives(self._paths), default)
+        attached: dict[Block, Scope | None] = dict.fromkeys(
+            (d for d in drives(self._paths) if d.is_first_route), default
+        )
         absent: dict[str, Scope] = {}
         for path, scope in (self._hd_idle.disks if self._hd_idle else {}).items():
             try:
@@ -58,6 +62,9 @@ class FirstConfig:
             name, stable = stable_name(disk)
             if not disk.is_rotational:
                 yield _comment(f"{name} is left out: it is a solid-state disk.") + "\n"
+                continue
+            if disk.is_removable:
+                yield _comment(f"{name} is left out: its medium is removable.") + "\n"
                 continue
             size_gb = int(disk.read("size") or 0) * 512 / 1e9
             yield _comment(
@@ -83,6 +90,8 @@ class FirstConfig:
         yield f"path = {toml_text(str(path))}"
         yield f'profile = "{profile}"  # estimates; docs/disks.md shows how to measure'
         yield 'mode = "observe"'
+        if disk and disk in self._arrays:
+            yield f"group = {toml_text(self._arrays[disk])}  # its array sleeps and wakes as one"
         if scope and self._hd_idle:
             yield from self._carried_over(name, profile, disk, scope, self._hd_idle.is_enabled)
         else:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from governor.core.errors import InputError
 from governor.daemon.configuration import Config, Settings, load_config, load_places
+from governor.daemon.discovery import discover
 from governor.devices.driver import Context
 from governor.devices.errors import DeviceError
 from governor.devices.kinds import restore_from_notes
@@ -27,7 +28,9 @@ def restore(path: Path | None) -> Iterator[str]:
         # First, because it needs nothing more of the configuration.
         restore_from_notes(places.notes_folder, Clock().boot_id)
         memories = read_memories(places.state_folder, places.runtime_folder)
-        for name, device in load_config(path, with_broker=False).devices.items():
+        config = load_config(path, with_broker=False)
+        found = discover(config, {}, memories) if config.settings.discover else {}
+        for name, device in (config.devices | found).items():
             if device.kind.restore and device.settings.mode == "control":
                 context = Context(name, device.settings, device.profile, memories.get(name, {}))
                 try:

@@ -43,7 +43,7 @@ _LATER_TABLES = (
     "CREATE TABLE IF NOT EXISTS stamp (stamp TEXT)",
     """CREATE TABLE IF NOT EXISTS uses (
         device TEXT, number INTEGER,
-        at_s REAL NOT NULL, busy_s REAL NOT NULL, idle_s REAL NOT NULL, asleep_s REAL NOT NULL,
+        at_s REAL NOT NULL, busy_s REAL NOT NULL, idle_s REAL NOT NULL, was_asleep NOT NULL,
         cause TEXT NOT NULL, PRIMARY KEY (device, number)
     ) WITHOUT ROWID""",
 )
@@ -123,7 +123,7 @@ class Database:
         if not self._has("uses"):
             return Uses()
         query = (
-            "SELECT at_s, busy_s, idle_s, asleep_s, cause FROM uses "
+            "SELECT at_s, busy_s, idle_s, was_asleep, cause FROM uses "
             "WHERE device = ? ORDER BY number DESC LIMIT ?"
         )
         rows, cause_of = self._db.execute(query, (device, most)).fetchall(), cache(_cause_of)
@@ -172,18 +172,18 @@ class Database:
         """A crash may have come between an earlier write and the backlog's removal."""
         stored = self.periods(device, 2 * len(backlog.periods))
         periods = {each[:2] for each in (*stored, *update.periods)}
-        uses = {*self.uses(device, 2 * len(backlog.uses)), *update.uses}
+        uses = {use.key for use in (*self.uses(device, 2 * len(backlog.uses)), *update.uses)}
         self._add_history(
             device,
             (each for each in backlog.periods if each[:2] not in periods),
-            (each for each in backlog.uses if each not in uses),
+            (each for each in backlog.uses if each.key not in uses),
         )
 
     def _add_history(self, device: str, periods: Iterable[Record], uses: Iterable[Use]) -> None:
         self._append(
             "periods", device, [(*p[:3], json.dumps(p.steps)) for p in periods], HISTORY_PERIODS
         )
-        self._append("uses", device, [(*u[:-1], json.dumps(u.cause)) for u in uses], MOST_USES)
+        self._append("uses", device, [(*u[:-1], _cause_as_json(u.cause)) for u in uses], MOST_USES)
 
     def _append(
         self, table: str, device: str, rows: Sequence[tuple[object, ...]], most: int
@@ -202,6 +202,11 @@ class Database:
     def _has(self, table: str) -> bool:
         query = "SELECT 1 FROM sqlite_master WHERE name = ?"
         return self._db.execute(query, (table,)).fetchone() is not None
+
+
+def _cause_as_json(cause: Cause | None) -> str:
+    """Without the file, since others may be able to read the store."""
+    return json.dumps(cause and cause._replace(file=None))
 
 
 def _cause_of(text: str) -> Cause | None:

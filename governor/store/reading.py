@@ -8,9 +8,9 @@ from typing import TypeVar
 
 from governor.core.errors import GovernorError, InputError, suggest
 from governor.core.snapshot import Record
-from governor.core.uses import Uses
 from governor.store.database import HISTORY_PERIODS, Database
 from governor.store.folder import FILE_NAME, backlog_path, check_owner
+from governor.store.saved import Contents
 
 T = TypeVar("T")
 
@@ -24,13 +24,19 @@ def read_history(state_folder: Path, runtime_folder: Path, device: str) -> list[
     return [period for _, periods in parts for period in periods][-HISTORY_PERIODS:]
 
 
-def read_uses(state_folder: Path, runtime_folder: Path) -> dict[str, Uses]:
-    uses: dict[str, Uses] = {}
+def read_uses(state_folder: Path, runtime_folder: Path) -> dict[str, Contents]:
+    """With the latest of what else is saved, but no periods and nothing learned."""
+    found: dict[str, Contents] = {}
     for part in _read(
-        state_folder, runtime_folder, lambda db: {n: db.uses(n) for n in db.devices()}
+        state_folder,
+        runtime_folder,
+        lambda db: [(n, s, db.uses(n)) for n, s in db.devices().items()],
     ):
-        uses |= {n: Uses(dict.fromkeys([*uses.get(n, ()), *more])) for n, more in part.items()}
-    return uses
+        for name, saved, uses in part:
+            found[name] = Contents(
+                saved, uses=found[name].uses.followed_by(uses) if name in found else uses
+            )
+    return found
 
 
 def read_memories(state_folder: Path, runtime_folder: Path) -> dict[str, dict[str, str]]:

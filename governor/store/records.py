@@ -24,8 +24,8 @@ class Records:
         self.recent = deque(contents.periods, maxlen=RECENT_PERIODS)
         self.totals = Totals()
         self.faults: Counter[str] = Counter()
-        self.held_until_s = -math.inf
-        """Somebody has asked that no step be taken before this."""
+        self.held_until_s: dict[str, float] = {}
+        """By who has asked that no step be taken before then."""
         self.has_news = True
         """Whether more than running totals has changed since the last write."""
         self.merged: Signal[[]] = Signal()
@@ -105,7 +105,7 @@ class Records:
         saved, other, ours = self.saved, stored.saved, self.recent
         recent = {each[:2]: each for each in (*stored.periods, *ours)}
         self.recent = deque(recent.values(), maxlen=RECENT_PERIODS)
-        our_uses, self.uses = len(self.uses), Uses(dict.fromkeys([*stored.uses, *self.uses]))
+        our_uses, self.uses = len(self.uses), stored.uses.followed_by(self.uses)
         if is_known and not saved.is_partial:
             self.learned = {**stored.learned, **self.learned}
             return
@@ -128,6 +128,7 @@ class Records:
             saved.credits[account] = Credits(
                 *map(min, credits, saved.credits.get(account, credits))
             )
+        saved.rest = other.rest | saved.rest
         saved.keep_awake |= other.keep_awake
         saved.driver.update(other.driver)
         saved.wakes = sorted({*other.wakes, *saved.wakes}, key=_at_s)[-RECENT_WAKES:]

@@ -8,8 +8,9 @@ from pydantic import BaseModel
 
 from governor.core.policies.base import Memory
 from governor.core.promise import Credits
+from governor.core.rest import RestByHour
 from governor.core.snapshot import Record, Wake
-from governor.core.uses import Uses
+from governor.core.uses import Use, Uses
 
 Learned: TypeAlias = Mapping[str, Memory]
 """By owner, like `policy:auto`, so that nothing is handed to a policy that did not make it."""
@@ -55,6 +56,9 @@ class Saved(BaseModel):
     lifetime: dict[str, dict[str, float]] = {}
     """By mode, so that what would have been saved never counts as saved."""
     wakes: list[Wake] = []
+    rest: RestByHour = {}
+    running: Use | None = None
+    """The time since the last use, for the run that comes after a kill."""
     is_partial: bool = False
     """Begun while the store could not be read, so the store's totals are still to be added."""
 

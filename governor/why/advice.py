@@ -8,12 +8,13 @@ from typing import NamedTuple
 from governor.core.uses import Cause
 
 NEAR = 0.03
-ATIME = "If it only reads there, these writes are access times: mount with noatime."
+ATIME = "These writes may be only the access times of files that are read: mount with noatime."
 
 
 class Advice(NamedTuple):
     text: str
     who: str | None = None
+    file: str | None = None
     access: str | None = None
     every_s: float | None = None
     is_chore: bool = True
@@ -26,7 +27,8 @@ class Advice(NamedTuple):
             return False
         if self.who is None:
             return self.every_s is None or cause.who is None
-        return bool(re.search(self.who, f"{cause.who or ''} {cause.file or ''}", re.IGNORECASE))
+        is_its_file = self.file is not None and (cause.file or "").endswith(self.file)
+        return is_its_file or bool(re.search(self.who, cause.who or "", re.IGNORECASE))
 
 
 # Read at the start, so that a question cannot wake the disk that holds the file.

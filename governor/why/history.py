@@ -34,14 +34,14 @@ class History:
     @classmethod
     def of(cls, uses: Uses, running: Use | None, most_s: float) -> Self:
         """The latest stretch, of at most so long. `uses` is added to."""
-        last = next(iter(uses.latest(1)), Use(0, 0, 0, 0, None))
+        last = next(iter(uses.latest(1)), Use(0, 0, 0, False, None))
         if running or is_silent(last.cause) or not uses:
             uses.add(running or last._replace(cause=None))
         rows = uses.rows()
         steps = np.flatnonzero(np.diff(rows["at_s"]) < -CLOCK_STEP_S)
         rows = rows[steps[-1] + 1 :] if steps.size else rows
         rows["at_s"] = np.maximum.accumulate(rows["at_s"])
-        return cls(rows, uses.causes).since(rows["at_s"][-1] - most_s)
+        return cls(rows, uses.causes).since(rows["at_s"][-1] - most_s)._joined()
 
     @classmethod
     def of_trace(cls, trace: Trace) -> Self:
@@ -57,6 +57,23 @@ class History:
         rows["idle_s"] = np.minimum(rows["idle_s"], within_s)
         rows["busy_s"] = np.minimum(rows["busy_s"], within_s - rows["idle_s"]).clip(0)
         return type(self)(rows, self.causes)
+
+    def _joined(self) -> Self:
+        """A glimpse of a disk that stayed busy goes to the use before, but for a new name."""
+        rows, is_glimpse = self.rows.copy(), np.zeros(len(self.rows), dtype=bool)
+        before: Cause | None = None
+        busy_s = 0.0
+        for index, (_, more_s, idle_s, _, number) in enumerate(self.rows[:-1].tolist()):
+            cause = self.causes[number]
+            rows["busy_s"][index] += busy_s
+            if not is_silent(cause):
+                is_same = (
+                    cause is not None and before is not None and cause.who in (None, before.who)
+                )
+                is_glimpse[index] = is_same and not idle_s
+                busy_s, before = (busy_s + more_s, before) if is_glimpse[index] else (0.0, cause)
+        rows["busy_s"][-1] += busy_s
+        return type(self)(rows[~is_glimpse], self.causes)
 
     @property
     def at_s(self) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from governor.core.arrays import Bools
+from governor.core.rest import Rest
 from governor.core.units import DAY_S
 from governor.core.uses import COMMAND, Cause, Use, Uses, is_silent
 from governor.traces.trace import Trace
@@ -16,6 +17,7 @@ from governor.why.sources import Source, did_wake, find_sources, timers
 
 WINDOW_S = 7 * DAY_S
 MOST_SOURCES = 8
+NO_REST = Rest()
 HARMLESS = "These commands leave the drive asleep."
 
 
@@ -27,6 +29,8 @@ class Question:
     governing: Governing
     uses: Uses
     running: Use | None = None
+    rest: Rest = NO_REST
+    mode: str = "control"
     tracing: str | None = None
 
 
@@ -35,25 +39,27 @@ class Finding(NamedTuple):
     cause: Cause
     advice: Advice | None
     wakes: bool | None
+    quiet_s: float
+    busy_s: float
 
     @property
     def is_avoidable(self) -> bool:
         """As far as can be told, nobody is waiting for it."""
-        is_chore = self.advice is not None and self.advice.is_chore
+        is_chore = self.advice is not None and self.advice.is_chore and self.quiet_s < 2 * DAY_S
         return bool(self.source.every_s) or is_chore
 
 
 def answer(question: Question) -> dict[str, Any]:
     """Its sources are dearest first. They were taken away, to price them, by `order`."""
-    uses = question.uses
-    last = question.running or Use(max((u.at_s for u in uses.latest(1)), default=0), 0, 0, 0, None)
-    rest, history = uses.rest(last), History.of(uses, question.running, WINDOW_S)
+    rest, history = question.rest, History.of(question.uses, question.running, WINDOW_S)
     report: dict[str, Any] = {
         "name": question.name,
+        "mode": question.mode,
         "tracing": question.tracing,
         "watched_s": history.watched_s,
         "last_day": {"watched_s": rest.watched_s, "asleep_share": rest.share},
         "never_rests": rest.is_never,
+        "replayed_asleep_share": None,
         "possible_asleep_share": None,
         "avoidable_joules_per_day": 0.0,
         "sources": [],
@@ -97,6 +103,7 @@ def _priced(history: History, governing: Governing) -> dict[str, Any]:
         _as_json(*pair, order) for order, pair in enumerate(zip(findings, saved, strict=True), 1)
     ]
     return {
+        "replayed_asleep_share": series[0].asleep_share,
         "possible_asleep_share": series[avoidable].asleep_share,
         "avoidable_joules_per_day": sum(saved[:avoidable]),
         "sources": sorted(sources, key=lambda source: -source["joules_per_day"]),
@@ -109,7 +116,9 @@ def _finding(history: History, source: Source) -> Finding:
     advice = (
         Advice(HARMLESS, is_chore=False) if wakes is False else advice_for(cause, source.every_s)
     )
-    return Finding(source, cause, advice, wakes)
+    quiet_s = float(history.at_s[-1] - history.at_s[source.rows].max())
+    busy_s = float(history.busy_after_s[source.rows].sum())
+    return Finding(source, cause, advice, wakes, quiet_s, busy_s)
 
 
 def _in_order(history: History, findings: list[Finding]) -> list[Finding]:
@@ -119,8 +128,12 @@ def _in_order(history: History, findings: list[Finding]) -> list[Finding]:
         share = finding.source.awake_alone_s(history) / history.watched_s
         return finding.wakes is not False, round(share, 2), len(finding.source.rows)
 
-    weightiest = sorted(findings, key=weight, reverse=True)[:MOST_SOURCES]
-    return sorted(weightiest, key=lambda finding: not finding.is_avoidable)
+    findings = sorted(findings, key=weight, reverse=True)
+    listed = sorted(findings[:MOST_SOURCES], key=lambda finding: not finding.is_avoidable)
+    if not (rest := [finding.source.rows for finding in findings[MOST_SOURCES:]]):
+        return listed
+    others = _finding(history, Source(np.concatenate(rest)))
+    return [*listed, others._replace(cause=Cause("request"), advice=None, wakes=True)]
 
 
 def _all_ran_since_s(history: History, findings: list[Finding]) -> float:
@@ -140,7 +153,7 @@ def _shortened(history: History, first_s: float) -> tuple[History, int]:
 
 
 def _as_json(finding: Finding, joules_per_day: float, order: int) -> dict[str, Any]:
-    source, cause, advice, wakes = finding
+    source, cause, advice, wakes, quiet_s, busy_s = finding
     return {
         "who": cause.who,
         "is_sure": cause.is_sure,
@@ -149,6 +162,8 @@ def _as_json(finding: Finding, joules_per_day: float, order: int) -> dict[str, A
         "file": cause.file,
         "every_s": source.every_s,
         "count": source.ticks or len(source.rows),
+        "busy_s": busy_s,
+        "quiet_s": quiet_s,
         "wakes": wakes,
         "is_avoidable": finding.is_avoidable,
         "order": order,

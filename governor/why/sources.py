@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from governor.core.arrays import Bools, Floats, Ints
 from governor.core.rhythms import POLL_SLACK_S, SAME, find_rhythms, is_met
@@ -13,8 +14,12 @@ from governor.core.uses import ANSWERED_WITHIN_S, COMMAND, WAKE, Cause, is_silen
 from governor.why.history import History
 
 GONE_AFTER_TICKS = 6
+TELLING_COMMANDS = 3
+"""So that a monitor which has been mended is soon seen to be."""
 MOST_NAMES = 12
-"""Of the rarer names, none is looked into."""
+"""The rarer ones are searched for timers together, with what has no name."""
+MOST_UNITS = 3
+"""A program in more than these, such as a new container each time, goes by its name alone."""
 ALONE_S = 600.0
 """Sources are ranked by how long each alone would keep a disk awake under this timeout."""
 
@@ -24,20 +29,23 @@ class Source:
     rows: Ints
     every_s: float | None = None
     ticks: int | None = None
+    who: str | None = None
 
     def mask(self, history: History) -> Bools:
         return np.bincount(self.rows, minlength=len(history.rows)) > 0
 
     def cause(self, history: History) -> Cause:
-        """Its commonest, of those with a name if there are any."""
+        """Its commonest. A timer that was found with no name takes one that most uses have."""
         counts = np.bincount(history.rows["cause"][self.rows]).tolist()
         seen = Counter({c: n for c, n in zip(history.causes, counts, strict=False) if c and n})
-        usual = max(seen, key=lambda cause: (cause.who is not None, seen[cause]))
-        files: Counter[str] = Counter()
-        for cause, count in seen.items():
-            files.update({cause.file: count} if cause.file else {})
-        file = max(files, key=lambda file: (file.startswith("/"), files[file]), default=None)
-        return usual._replace(is_sure=any(cause.is_sure for cause in seen), file=file)
+        usual = seen.most_common(1)[0][0]
+        is_most = sum(seen[each] for each in seen if each.who == usual.who) > len(self.rows) / 2
+        who = self.who or (usual.who if is_most and self.every_s else None)
+        own = [
+            cause for cause, _ in seen.most_common() if who and (cause.who or "").startswith(who)
+        ]
+        file = next((cause.file for cause in own if cause.file), None)
+        return usual._replace(who=who, is_sure=any(cause.is_sure for cause in own), file=file)
 
     def is_gone(self, history: History) -> bool:
         """A timer that has been quiet for longer than ever, as one that runs by night is not."""
@@ -53,17 +61,14 @@ class Source:
 
 
 def find_sources(history: History) -> list[Source]:
-    sources = []
+    sources, whos = [], _whos(history)
     for lane in _lanes(history):
-        whos = np.array([cause.who or "" if cause else "" for cause in history.causes])
-        named = Counter(filter(None, whos[history.rows["cause"][lane]].tolist()))
+        names = whos[history.rows["cause"][lane]]
         is_left, found = np.ones(len(lane), dtype=bool), []
-        for who, _ in named.most_common(MOST_NAMES):
-            is_own = (whos == who)[history.rows["cause"][lane]]
-            found += _of_one_name(history, lane[is_own])
-            is_left &= ~is_own
-        rest = lane[is_left & (whos == "")[history.rows["cause"][lane]]]
-        sources += [*found, *_unnamed(history, rest, found)]
+        for who, _ in Counter(filter(None, names.tolist())).most_common(MOST_NAMES):
+            found += [replace(each, who=who) for each in _of_one_name(history, lane[names == who])]
+            is_left &= names != who
+        sources += [*found, *_unnamed(history, lane[is_left], found)]
     return sources
 
 
@@ -80,10 +85,20 @@ def timers(history: History, rows: Ints, span_s: float) -> list[Source]:
 
 
 def did_wake(history: History, source: Source) -> bool | None:
-    """Whether its commands woke the drive. Nothing if none came while that could be seen."""
-    if _is_answered(history)[source.rows].any():
-        return True
-    return False if history.rows["asleep_s"][source.rows].any() else None
+    """Whether its latest commands woke the drive. Nothing if none came while that could be seen."""
+    rows, woke = np.sort(source.rows), _is_answered(history)
+    telling = rows[woke[rows] | history.rows["was_asleep"][rows]]
+    return bool(woke[telling[-TELLING_COMMANDS:]].any()) if telling.size else None
+
+
+def _whos(history: History) -> NDArray[np.str_]:
+    """For each cause."""
+    whos = [cause.who or "" if cause else "" for cause in history.causes]
+    units = Counter(who.partition(" (")[0] for who in set(whos))
+    programs = (who.partition(" (")[0] for who in whos)
+    return np.array(
+        [p if units[p] > MOST_UNITS else w for p, w in zip(programs, whos, strict=True)]
+    )
 
 
 def _lanes(history: History) -> Iterator[Ints]:
@@ -105,9 +120,14 @@ def _has(history: History, access: str) -> Bools:
 
 
 def _of_one_name(history: History, rows: Ints) -> list[Source]:
-    found, rest = _timers_at_any_time(history, rows)
-    if found and len(rest) < len(rows) / 3:  # the odd ones of a timer, and no second use
-        largest = max(found, key=lambda source: len(source.rows))
+    return _with_the_rest(history, *_timers_at_any_time(history, rows))
+
+
+def _with_the_rest(history: History, found: list[Source], rest: Ints) -> list[Source]:
+    """A few uses beside one program's timer are its odd ticks, and no second use."""
+    running = (source for source in found if not source.is_gone(history))
+    largest = max(running, key=lambda source: len(source.rows), default=None)
+    if largest and len(rest) < len(largest.rows) / 2:
         largest.rows = np.append(largest.rows, rest)
         return found
     return [*found, Source(rest)] if rest.size else found
@@ -131,7 +151,9 @@ def _unnamed(history: History, rows: Ints, named: list[Source]) -> list[Source]:
             _join(same, source)
         else:
             apart.append(source)
-    return [*apart, Source(rest)] if rest.size else apart
+    if history.is_silent[rest].all():  # no person sends commands
+        return _with_the_rest(history, apart, rest)
+    return [*apart, Source(rest)]
 
 
 def _fills_a_gap(times_s: Floats, ticks_s: Floats, every_s: float) -> Bools:

@@ -60,11 +60,11 @@ def test_a_usb_bridge_gets_the_commands_that_it_takes(rig, govern, drive, restar
     assert drive.moves == (["standby"] if commands else [])
 
 
-def test_a_plain_stop_to_a_sata_disk_is_checked_through_ata(rig, govern):
+def test_a_plain_stop_to_a_sata_disk_counts_and_brings_no_ata_command(rig, govern):
     drive = govern(keys='commands = "scsi-stop"')
     rig.wait(200)
     assert bytes.fromhex("1B 00 00 00 00 00") in drive.cdbs
-    assert rig.status()["state"] == "standby"
+    assert (rig.status()["state"], 0x85 in {cdb[0] for cdb in drive.cdbs}) == ("standby", False)
 
 
 @pytest.mark.parametrize("ending", ["exit", "reload", "kill, then restore", "kill, then start"])

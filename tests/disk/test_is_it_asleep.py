@@ -29,32 +29,22 @@ def test_a_silent_spin_up_is_noticed_counted_and_undone_within_the_budget(rig, g
     assert "monitor" in rig.status()["wakes"][0]["best_guess"]
 
 
-@pytest.mark.parametrize(
-    ("trait", "problem"),
-    [
-        ("ignores_stops", "reports active"),
-        ("gives_no_state", "gives no state"),
-        ("refuses_stops", "refused"),
-    ],
-)
-def test_a_stop_that_is_not_confirmed_saves_nothing_and_is_retried_ever_more_seldom(
-    rig, govern, trait, problem
-):
-    drive = govern(AtaDrive(**{trait: True}))
+def test_a_stop_that_is_refused_is_retried_ever_more_seldom(rig, govern):
+    drive = govern(AtaDrive(refuses_stops=True))
     rig.wait(5 * HOUR_S)
     assert sum(cdb[14] == 0xE0 for cdb in drive.cdbs) == 9  # after 0, 1, 3, 7, … 255 min
     assert (rig.status()["state"], rig.metrics()("command_failures_total")) == ("idle", 9)
-    assert saved_joules(rig) == pytest.approx(0)
-    assert problem in rig.status()["problem"]
-    assert len(rig.logged("a command failed")) == 1
+    assert (saved_joules(rig), len(rig.logged("a command failed"))) == (pytest.approx(0), 1)
+    assert "refused" in rig.status()["problem"]
+    assert "refused" in rig.status()["reason"]
 
 
 def test_the_back_off_grows_across_periods(rig, govern):
-    drive = govern(AtaDrive(ignores_stops=True))
+    drive = govern(AtaDrive(refuses_stops=True))
     for _ in range(100):
         rig.wait(150)
         rig.io("sda")
-    assert 4 <= len(drive.moves) <= 9
+    assert sum(cdb[14] == 0xE0 for cdb in drive.cdbs) == 8
 
 
 @pytest.mark.parametrize(("trait", "left"), [("refuses_stops", 9), ("gives_no_state", 8)])
@@ -73,12 +63,15 @@ def test_a_sleeping_drive_that_stops_answering_is_not_asleep(rig, govern):
     assert rig.status()["state"] == "idle"
 
 
-def test_a_query_that_wakes_the_drive_is_reported_and_backed_off_from(rig, govern):
-    drive = govern(AtaDrive(query_wakes=True))
-    rig.wait(5 * HOUR_S)
-    assert len(drive.moves) == 3
-    assert "probe = false" in rig.status()["problem"]
-    assert saved_joules(rig) < 0
+@pytest.mark.parametrize(("every_s", "stops"), [(30, 3), (200, 18)])
+def test_a_drive_that_is_woken_right_after_each_stop_is_left_alone(rig, govern, every_s, stops):
+    drive = govern()
+    for _ in range(int(HOUR_S / every_s)):
+        rig.wait(every_s)
+        drive.state = "active"
+    assert len(drive.moves) == stops
+    assert ("soon after each stop" in rig.status()["reason"]) == (stops == 3)
+    assert rig.status()["saved_joules"]["baseline"] > -HOUR_S
 
 
 def test_probing_can_be_turned_off(rig, govern):

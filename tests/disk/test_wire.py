@@ -30,7 +30,7 @@ def ata12(send):
         (Ata, ("enter", B), "85 06 20 00 4A 00 82 00 01 00 00 00 00 40 EF 00 <0"),
         (Ata, ("enter", C), "85 06 20 00 4A 00 83 00 01 00 00 00 00 40 EF 00 <0"),
         (Ata, ("condition",), "85 06 20 00 00 00 00 00 00 00 00 00 00 40 E5 00 <0"),
-        (Ata, ("is_self_testing",), "85 08 0E 00 D0 00 01 00 00 00 4F 00 C2 40 B0 00 <512"),
+        (Ata, ("self_test_status",), "85 08 0E 00 D0 00 01 00 00 00 4F 00 C2 40 B0 00 <512"),
         (
             Ata,
             ("abilities",),
@@ -42,7 +42,7 @@ def ata12(send):
         (ata12, ("enter", STANDBY), "A1 06 20 00 00 00 00 00 40 E0 00 00 <0"),
         (ata12, ("enter", B), "A1 06 20 4A 82 01 00 00 40 EF 00 00 <0"),
         (ata12, ("condition",), "A1 06 20 00 00 00 00 00 40 E5 00 00 <0"),
-        (ata12, ("is_self_testing",), "A1 08 0E D0 01 00 4F C2 40 B0 00 00 <512"),
+        (ata12, ("self_test_status",), "A1 08 0E D0 01 00 4F C2 40 B0 00 00 <512"),
         (Scsi, ("enter", B), "1B 00 00 01 20 00 <0"),
         (Scsi, ("enter", C), "1B 00 00 02 20 00 <0"),
         (Scsi, ("enter", STANDBY), "1B 00 00 00 30 00 <0"),
@@ -50,7 +50,7 @@ def ata12(send):
         (Scsi, ("hand_back",), "1B 00 00 00 70 00 <0"),
         (Scsi, ("condition",), "03 00 00 00 FC 00 <252"),
         (Scsi, ("abilities",), "12 01 8A 00 12 00 <18"),
-        (Scsi, ("is_self_testing",), "4D 00 50 00 00 00 00 00 18 00 <24"),
+        (Scsi, ("self_test_status",), "4D 00 50 00 00 00 00 00 18 00 <24"),
         (PlainStop, ("enter", STANDBY), "1B 00 00 00 00 00 <0"),
     ],
 )
@@ -96,7 +96,7 @@ def test_ata_power_modes(sense, expected):
         (fixed_sense(0, 0x5E, 2), STANDBY),
         (fixed_sense(0, 0x5E, 5), B),
         (bytes([0x72, 0, 0x5E, 8, 0, 0, 0, 0]), C),
-        (fixed_sense(2, 4, 2), STANDBY),
+        (fixed_sense(2, 4, 2), Condition.STOPPED),
         (fixed_sense(0, 0x5E, 0), None),
         (fixed_sense(2, 0x3A, 0), None),
         (fixed_sense(6, 0x5E, 2), None),
@@ -127,7 +127,7 @@ def test_no_odd_reply_crashes_or_reads_as_asleep_by_accident():
         for commands in (Ata(lambda *_, r=reply: r), Scsi(lambda *_, r=reply: r)):
             assert (commands.condition() or 0) <= Condition.IDLE_A
             commands.abilities()
-            commands.is_self_testing()
+            commands.self_test_status()
 
 
 def test_the_header_has_the_kernels_layout():

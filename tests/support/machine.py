@@ -7,6 +7,7 @@ from pathlib import Path
 _COLUMNS = {
     "reads": 0,
     "read": 2,
+    "read_ms": 3,
     "writes": 4,
     "written": 6,
     "in_flight": 8,

@@ -31,7 +31,7 @@ qemu-system-x86_64 -accel tcg -machine q35 -smp 1 -m 1024 -nodefaults -display n
 class Guest:
     def __init__(self, work: Path):
         self.work = work
-        for name in ("sata", "scsi", "usb"):
+        for name in ("sata", "scsi", "usb", "uas"):
             with (work / f"{name}.img").open("wb") as image:
                 image.truncate(64 << 20)
         command = [*QEMU.split(), "-append", "root=/dev/vda rw console=ttyS0 quiet"]

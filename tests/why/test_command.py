@@ -1,6 +1,7 @@
 """`governor why` beside the real process, and after it."""
 
 import json
+import signal
 import stat
 
 from governor.daemon.configuration import load_places
@@ -54,6 +55,8 @@ def test_files_go_out_over_http_only_if_that_is_allowed(live_rig, daemon):
     assert "/srv/secret.txt" in why(daemon).stdout
     for route in ("/api/why", "/api/status", "/api/device?name=d", "/metrics"):
         assert "secret" not in fetch(daemon.url + route)
-    daemon.stop()
     daemon.config.write_text(daemon.config.read_text() + "show_files = true\n")
-    assert "/srv/secret.txt" in fetch(f"{daemon.start().url}/api/why?name=d")
+    daemon.process.send_signal(signal.SIGHUP)
+    wait_for(lambda: "/srv/secret.txt" in fetch(f"{daemon.url}/api/why?name=d"))
+    daemon.stop()
+    assert b"secret" not in (daemon.folder / "state/governor.db").read_bytes()

@@ -87,7 +87,11 @@ def test_a_reader_is_named_and_one_on_another_disk_is_not(kernel):
     kernel.bio("sync", 6, "FWS", sectors=0)
     kernel.bio("jellyfin", 7)
     kernel.bio("second", 8)
-    assert kernel.cause() == ("jellyfin (container abababababab)", True, "/srv/film.mkv")
+    assert kernel.cause() == (
+        "jellyfin (container abababababab)",
+        True,
+        "/srv/film.mkv (open at the time)",
+    )
 
 
 def test_one_that_has_ended_keeps_the_unit_of_its_ancestors(kernel):
@@ -203,7 +207,7 @@ def test_a_disk_that_stays_busy_is_traced_only_for_a_glimpse(rig, kernel):
         rig.io("sda")
         rig.wait(1)
     assert 6 < sum(traced) < 12
-    assert [(s["who"], s["count"]) for s in rig.why()["sources"]] == [("cp", 2)]
+    assert [(s["who"], s["busy_s"] > 300) for s in rig.why()["sources"]] == [("cp", True)]
     rig.wait(3)
     assert f"dev == {8 << 20 | 1} " in kernel.filter
 

@@ -151,7 +151,7 @@ def test_the_uses_outlast_a_kill_and_a_restart_once_each(rig, polls, is_store_on
         end()
         rig.start()
     config = rig.service.config
-    stored = read_uses(config.state_folder, config.runtime_folder)["d"]
+    stored = read_uses(config.state_folder, config.runtime_folder)["d"].uses
     assert sum(use.cause is not None for use in stored) == 90
     assert list(stored) == list(rig.service.runners["d"].records.uses)
 
@@ -231,3 +231,86 @@ def test_known_sources_have_their_mend(who, access, mend):
 def test_a_hint_from_the_interval_is_not_given_against_a_name():
     assert "may be pvestatd" in advice_for(Cause("read"), 10).text
     assert advice_for(Cause("read", who="duplex"), 10) is None
+
+
+def sources_of(*timers, days=3):
+    """Each timer is the times of its uses, a name for each, and how long each lasts."""
+    events = sorted(
+        (at_s, who(at_s), busy_s) for times_s, who, busy_s in timers for at_s in times_s
+    )
+    uses, free_s, left_s = Uses(), 0.0, 0.0
+    for at_s, who, busy_s in events:
+        cause = Cause("read", "sda", who, who is not None)
+        if at_s > free_s:
+            uses.add(Use(at_s, left_s, at_s - free_s, False, cause))
+            for glimpse_s in range(300, busy_s, 300):
+                uses.add(Use(at_s + glimpse_s, 300, 0, False, cause))
+            free_s, left_s = at_s + busy_s, busy_s % 300
+    running = Use(days * DAY_S, left_s, days * DAY_S - free_s, False, None)
+    why = answer(Question("d", Governing(load_profile("hdd-3.5"), "timeout:600"), uses, running))
+    return [
+        (s["who"], s["every_s"] and round(s["every_s"]), s["joules_per_day"])
+        for s in why["sources"]
+    ]
+
+
+def ticks(every_s, days=3):
+    return range(17, int(days * DAY_S) - 1_000, every_s)
+
+
+def test_a_timers_long_job_is_one_source_at_its_whole_price():
+    ((_, every_s, joules),) = sources_of((ticks(3_600), lambda _: None, 700))
+    assert (every_s, joules) == (3_600, pytest.approx(24 * (1_300 * 3.5 + 400), rel=0.05))
+
+
+def test_a_program_in_a_new_container_each_time_is_one_source():
+    found = sources_of((ticks(600, 1), lambda at_s: f"curl (container {at_s})", 0), days=1)
+    assert [each[:2] for each in found] == [("curl", 600)]
+
+
+def test_many_chatty_names_do_not_hide_a_timer():
+    chatty = ((range(5_000 + n * 3, 9_000, 41), lambda _, n=n: f"tool{n}", 0) for n in range(13))
+    assert sources_of((ticks(3_600), lambda _: "waker", 0), *chatty)[0][:2] == ("waker", 3_600)
+
+
+def test_a_mended_timer_is_gone_though_its_program_is_still_used():
+    watching = ([2 * DAY_S + 900 * n**2 for n in range(10)], lambda _: "jellyfin", 0)
+    found = sources_of((ticks(300, 2), lambda _: "jellyfin", 0), watching)
+    assert [each[:2] for each in found] == [("jellyfin", None)]
+
+
+def test_a_monitor_that_was_mended_is_seen_to_be_harmless(rig, polls):
+    rig.start("poll_interval_s = 2\n" + disk_table(policy="timeout:600", profile="hdd-3.5"))
+    every(rig, 5, (1_800, lambda: polls.send(8, wakes=True)))
+    rig.wait(1_778)
+    every(rig, 3, (1_800, lambda: polls.send(1)))
+    assert [(s["wakes"], s["joules_per_day"]) for s in rig.why()["sources"]] == [(False, 0)]
+
+
+def test_the_last_day_holds_only_its_own_sleep_and_outlasts_a_kill(rig, polls):
+    rig.start("poll_interval_s = 10\n" + disk_table(policy="timeout:600", profile="hdd-3.5"))
+    rig.wait(10 * HOUR_S)
+    rig.kill()
+    rig.start()
+    assert rig.status()["last_day"]["asleep_share"] == pytest.approx(0.98, abs=0.01)
+    assert rig.why()["watched_s"] == pytest.approx(10 * HOUR_S, abs=901)
+    rig.wait(60)
+    rig.service.keep_awake("d", True)
+    polls.send(8, wakes=True)
+    rig.wait(25 * HOUR_S)
+    assert (rig.status()["last_day"]["asleep_share"], rig.status()["never_rests"]) == (0, True)
+
+
+def test_when_observing_the_figures_are_said_to_be_what_would_have_been(rig, polls, capsys):
+    rig.start(DISK.replace("control", "observe"))
+    every(rig, 3, (300, lambda: polls.send(8)))
+    print_why({"devices": [rig.why()], "price_per_kwh": None, "currency": ""})
+    shown = capsys.readouterr().out
+    assert ("would have been asleep 9" in shown, "% if the commands wake it" in shown) == (
+        True,
+        True,
+    )
+
+
+def test_a_files_name_does_not_choose_the_advice():
+    assert advice_for(Cause("read", who="cat", file="/srv/Under Scrutiny.mkv"), None) is None

@@ -1,44 +1,38 @@
-"""Writes one device's uses into its records, each with the time that led up to it."""
+"""Writes one device's uses into its records, each with the time that led up to it, and its rest."""
 
-from collections.abc import Callable
-from itertools import pairwise
-
-from governor.core.snapshot import Record
+from governor.core.rest import add_rest
 from governor.core.uses import Cause, Use, is_woken_by
 from governor.devices.driver import Driver
 from governor.store.records import Records
 
 
 class Diary:
-    def __init__(
-        self,
-        driver: Driver,
-        records: Records,
-        period_at: Callable[[float], Record | None],
-        deepest: Callable[[], str],
-    ) -> None:
+    def __init__(self, driver: Driver, records: Records) -> None:
         self._driver, self._records = driver, records
-        self._period_at, self._deepest = period_at, deepest
         self._used_s: float | None = None
+        self._began_s: float | None = None
+        self._noted_s = 0.0
+        self._is_asleep: bool | None = None
+        if cut_short := records.saved.running:  # by a kill
+            records.saved.running = None
+            self._add(cut_short)
 
     def running(self, at_s: float) -> Use:
         """The time since the last use."""
-        idle_s = asleep_s = 0.0
-        if period := self._period_at(at_s):
-            idle_s, spans = period.idle_s, pairwise([*period.steps, (period.idle_s, "")])
-            asleep_s = sum(b[0] - a[0] for a, b in spans if a[1] == self._deepest())
+        idle_s = 0.0 if self._began_s is None else max(at_s - self._began_s, 0.0)
         busy_s = 0.0 if self._used_s is None else max(at_s - self._used_s - idle_s, 0.0)
-        return Use(self._driver.wall_s(at_s), busy_s, idle_s, asleep_s, None)
+        return Use(self._driver.wall_s(at_s), busy_s, idle_s, False, None)
 
-    def used(self, running: Use, at_s: float, cause: Cause | None) -> None:
-        """`running` is from before the period was ended, and the cause from after."""
-        self._add(running._replace(cause=cause or Cause("request")))
-        self._used_s = at_s
+    def began(self, at_s: float) -> None:
+        self._began_s = at_s
 
-    def disturbed(self, at_s: float, cause: Cause, *, is_asleep: bool) -> None:
+    def used(self, at_s: float, cause: Cause | None) -> None:
+        self._add(self.running(at_s)._replace(cause=cause or Cause("request")))
+        self._used_s, self._began_s = at_s, None
+
+    def disturbed(self, at_s: float, cause: Cause, *, was_asleep: bool) -> None:
         """By something that leaves the period running."""
-        running = self.running(at_s)
-        self._add(running._replace(asleep_s=running.asleep_s * is_asleep, cause=cause))
+        self._add(self.running(at_s)._replace(was_asleep=was_asleep, cause=cause))
 
     def waker(self) -> str:
         """Of the wake with no I/O that was just noted."""
@@ -48,10 +42,25 @@ class Diary:
         return "no activity was seen, so a monitor, a timer or a person"
 
     def cut(self, at_s: float) -> None:
-        """Before a period is abandoned."""
+        """The period is abandoned."""
         if (running := self.running(at_s)).busy_s or running.idle_s:
             self._add(running)
-        self._used_s = None
+        self._used_s = self._began_s = None
+        self.rests(at_s, None)
+
+    def rests(self, at_s: float, is_asleep: bool | None) -> None:
+        """From now on; nothing if it is out of sight."""
+        self.settle(at_s)
+        self._is_asleep = is_asleep
+
+    def settle(self, at_s: float) -> None:
+        if not self._driver.tells_causes:
+            return
+        saved, running = self._records.saved, self.running(at_s)
+        if self._is_asleep is not None and (more_s := at_s - self._noted_s) > 0:
+            add_rest(saved.rest, running.at_s - more_s, running.at_s, is_asleep=self._is_asleep)
+        self._noted_s = max(at_s, self._noted_s)
+        saved.running = running if running.busy_s or running.idle_s else None
 
     def _add(self, use: Use) -> None:
         if self._driver.tells_causes:

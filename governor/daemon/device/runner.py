@@ -12,9 +12,11 @@ from governor.core.belief import Evidence
 from governor.core.controller import Controller
 from governor.core.policies.odds import Odds
 from governor.core.profile import Profile
+from governor.core.rest import Rest, last_day
 from governor.core.snapshot import Activity, Record, Wake
 from governor.core.uses import COMMAND, WAKE, Cause
 from governor.daemon.configuration import DeviceConfig
+from governor.daemon.device.alarm import Alarm
 from governor.daemon.device.carryover import Carryover
 from governor.daemon.device.diary import Diary
 from governor.daemon.device.events import Event, Happening
@@ -44,7 +46,7 @@ from governor.system.tasks import run_together
 MAX_STEPS_KEPT = 64
 LOG_BLINDNESS_EVERY_S = 60.0
 """A sensor that flaps must not fill the log."""
-ASKED = Cause("a request to wake")
+ASKED = Cause("it was asked to wake")
 
 
 class Runner:
@@ -70,12 +72,12 @@ class Runner:
             self._log = self._log.bind(simulated=True)
         self._start_s, self._start_wall_s, self._logged_blind_s = 0.0, 0.0, -math.inf
         self._steps: list[tuple[float, str]] = []
-        self._requests = Requests(driver.interrupt)
+        self._requests, self._alarm = Requests(driver.interrupt), Alarm(settings, driver)
         self._hooks = Hooks(name, settings, records.faults, self._log)
         write_ahead = partial(writer.write_ahead, name)
         self._stepper = Stepper(settings, driver, records, self._hooks, write_ahead, self._log)
         self._learning = Learning(config, config.profile, driver.now_s(), records, self._log)
-        self.diary = Diary(driver, records, self.record, lambda: self.controller.profile.names[-1])
+        self.diary = Diary(driver, records)
         self._carryover = Carryover(name, driver, writer.records, self.is_in_control)
         self._carryover.recall_wear(self.controller)
         self._carryover.recall_credits(self.controller)
@@ -125,9 +127,13 @@ class Runner:
         """Take every step now, or as soon in this period as the guards allow."""
         return await self._requests.ask(self._sleep)
 
-    def hold(self, seconds: float) -> None:
-        """Take no step for so long, in place of any earlier hold. This wakes nothing."""
-        self.records.held_until_s = self.driver.host.clock.now_s() + seconds
+    def hold(self, seconds: float, holder: str = "") -> None:
+        """Take no step for so long, in place of that holder's earlier hold. This wakes nothing."""
+        now_s = self.driver.host.clock.now_s()
+        holds = self.records.held_until_s | {holder: now_s + seconds}
+        self.records.held_until_s = {
+            who: until_s for who, until_s in holds.items() if until_s > now_s
+        }
         self._ask_again("hold")
 
     def keep_awake(self, is_on: bool) -> None:
@@ -149,7 +155,15 @@ class Runner:
         """Bill up to now, or up to news that is still unread. Returns that moment."""
         now_s = self.driver.read_up_to_s()
         self.controller.settle(now_s)
+        self.diary.settle(now_s)
         return now_s
+
+    def rest(self, now_s: float) -> Rest | None:
+        """In the last day, as far as it is settled."""
+        driver = self.driver
+        return (
+            last_day(self.records.saved.rest, driver.wall_s(now_s)) if driver.tells_causes else None
+        )
 
     def odds(self) -> Odds | None:
         return self._learning.odds() if self.controller.period else None
@@ -185,10 +199,13 @@ class Runner:
             step_s = step[1] if (step := controller.next_step()) else math.inf
             probe_s = driver.probe_due_s(controller.belief)
             wake_s = stepper.wake_again_s if self.activity == "busy" else math.inf
-            if report := await driver.next_report(min(step_s, probe_s, wake_s)):
+            if report := await driver.next_report(min(step_s, probe_s, wake_s, self._alarm.due_s)):
                 await self._take(report)
             elif (now_s := driver.now_s()) >= wake_s:
                 await stepper.wake(controller)
+            elif now_s >= self._alarm.due_s:
+                if self._alarm.rings() and controller.may_be_asleep and (why := await self._wake()):
+                    self._log.warning("it could not be woken for its keep-awake hours", error=why)
             elif now_s >= probe_s:
                 await driver.probe(controller.belief)
             elif now_s >= step_s:
@@ -201,16 +218,19 @@ class Runner:
             case Busy(at_s):
                 self.activity, self._blindness = "busy", None
                 self._emit("busy", at_s, self.controller.state)
+                delay_s = self.driver.rouse_after_s() if self.controller.may_be_asleep else None
                 await self._end(at_s)
+                if delay_s is not None:
+                    await self._stepper.rouse_for_group(at_s + delay_s)
             case StillBusy(at_s):
-                self.diary.used(self.diary.running(at_s), at_s, await self.driver.cause(report))
+                self.diary.used(at_s, await self.driver.cause(report))
             case Commanded(at_s):
                 state, evidence, _ = self.controller.belief
                 is_asleep = (
                     evidence is Evidence.ANSWER and state == len(self.driver.profile.states) - 1
                 )
                 cause = await self.driver.cause(report) or Cause(COMMAND)
-                self.diary.disturbed(at_s, cause, is_asleep=is_asleep)
+                self.diary.disturbed(at_s, cause, was_asleep=is_asleep)
             case Unknown(at_s, reason):
                 self._lose_sight(at_s, reason)
             case Attached():
@@ -228,6 +248,9 @@ class Runner:
         state = controller.step(driver.now_s())
         if state and (taken := await self._stepper.step(controller, state, due_s)):
             at_s = driver.read_up_to_s()
+            if taken.evidence is Evidence.DOUBT:
+                controller.unconfirmed(state, at_s)
+                return
             controller.entered(state, at_s, taken.evidence)
             self._note_state("stepped", at_s)
             name = controller.profile.names[state]
@@ -236,7 +259,11 @@ class Runner:
     async def _begin(self, at_s: float) -> None:
         self._start_s, self._start_wall_s = at_s, self.driver.wall_s(at_s)
         predicted_s = await self._learning.predictor.predict(self._start_wall_s)
-        period = self.controller.begin(at_s, local_s(self._start_wall_s), predicted_s)
+        driver, busy_s = self.driver, self.diary.running(at_s).busy_s
+        self.diary.began(at_s)
+        period = self.controller.begin(at_s, local_s(self._start_wall_s), predicted_s, driver.agree)
+        if not self.controller.state and (unused_s := driver.unused_s(at_s)):
+            self.controller.ledger.carry_on(unused_s, min(unused_s, busy_s))
         self.activity, self._blindness = "idle", None
         state, names = self.controller.state, self.controller.profile.names
         self._steps = [(0.0, names[state])] if state else []
@@ -247,7 +274,6 @@ class Runner:
 
     async def _end(self, at_s: float, *, was_asked: bool = False) -> None:
         controller, slept_in = self.controller, self.controller.state
-        running = self.diary.running(at_s)
         if record := self.record(at_s):
             controller.end(record.idle_s)
             self.records.add_period(record)
@@ -258,7 +284,7 @@ class Runner:
         if record:
             await self._learning.predictor.learn(record.idle_s)
         cause = ASKED if was_asked else await self.driver.cause(Busy(at_s))
-        self.diary.used(running, at_s, cause)
+        self.diary.used(at_s, cause)
         if slept_in:
             self._note_wake(slept_in, at_s, cause and str(cause))
 
@@ -277,7 +303,7 @@ class Runner:
     def _found(self, state: int, at_s: float, evidence: Evidence) -> None:
         controller, before = self.controller, self.controller.state
         if is_woken := state < before and evidence is Evidence.ANSWER:
-            self.diary.disturbed(at_s, Cause(WAKE), is_asleep=True)
+            self.diary.disturbed(at_s, Cause(WAKE), was_asleep=True)
         controller.found(state, at_s, evidence)
         if state != before:
             self._note_state("found", at_s)
@@ -322,6 +348,8 @@ class Runner:
         write(event, state=names[state], best_guess=cause)
 
     def _emit(self, what: Happening, at_s: float, state: int, cause: str | None = None) -> None:
+        is_asleep = what != "busy" and self.controller.state == len(self.driver.profile.states) - 1
+        self.diary.rests(at_s, None if self.activity == "unknown" else is_asleep)
         event = Event(self.name, what, at_s, self.controller.profile.names[state], cause)
         self._hooks.follow(event)
         self._on_event(event)
@@ -341,6 +369,8 @@ class Runner:
 
     async def _sleep(self) -> Refusal:
         while (period := self.controller.period) and self.controller.state < len(period.plan_s):
+            if period.trusted:
+                return period.holds[self.controller.state + 1][0].detail
             self.controller.hurry()
             await self._step(self.driver.now_s())
             if period.holds:

@@ -46,7 +46,9 @@ def take_snapshot(runner: Runner) -> Snapshot:
         measurements=list(driver.measurements()),
         recent=tuple(records.recent),
         wakes=records.saved.wakes,
-        rest=records.uses.rest(runner.diary.running(now_s)) if driver.tells_causes else None,
+        wait_s=driver.wait_s,
+        last_cause=next((use.cause for use in records.uses.latest(1)), None),
+        rest=runner.rest(now_s),
     )
 
 

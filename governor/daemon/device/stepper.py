@@ -114,6 +114,13 @@ class Stepper:
             async with self._driver.turn:
                 await self._driver.rouse()
 
+    async def rouse_for_group(self, at_s: float) -> None:
+        await asyncio.sleep(at_s - self._driver.now_s())
+        try:
+            await self.rouse()
+        except DeviceError as error:  # the I/O that reaches it will wake it all the same
+            self._note_failure(error, is_repeat=True)
+
     async def release(self, controller: Controller) -> None:
         if not self._is_in_control:
             return
@@ -143,7 +150,8 @@ class Stepper:
         now_s = self._driver.now_s()
         if self._records.saved.keep_awake:
             return Hold("switch", "the keep-awake switch is on", math.inf)
-        if (left_s := self._records.held_until_s - self._driver.host.clock.now_s()) > 0:
+        held_until_s = max(self._records.held_until_s.values(), default=-math.inf)
+        if (left_s := held_until_s - self._driver.host.clock.now_s()) > 0:
             return Hold("hold", "it was asked to stay awake", left_s * self._driver.speed)
         if self._records.saved.is_partial and self._driver.needs_memory:
             return Hold("store", "only the store can tell which device is meant", RETRY_S)

@@ -61,9 +61,9 @@ class Ata:
                 abilities[condition] = Ability(recovery_tenths / 10 or None, timer_s)
         return abilities
 
-    def is_self_testing(self) -> bool:
+    def self_test_status(self) -> int:
         data = self._read(SMART, feature=SMART_READ_DATA, lba=SMART_KEY)
-        return bool(data) and data[363] >> 4 == 0xF
+        return data[363] if data and data[363] >> 4 == 0xF else 0
 
     def enter(self, condition: Condition) -> None:
         if condition == Condition.STANDBY:
@@ -127,5 +127,7 @@ def _succeeded(reply: Reply) -> bool:
         return False
     if sense is None:
         return reply.status == GOOD
+    if registers and registers.status & READY:  # some bridges put any key beside a good status
+        return reply.status in (GOOD, CHECK_CONDITION)
     is_benign = sense.key in (NO_SENSE, RECOVERED_ERROR) and sense.code in (ATA_INFORMATION, (0, 0))
     return is_benign and reply.status in (GOOD, CHECK_CONDITION)

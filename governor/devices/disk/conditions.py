@@ -17,6 +17,8 @@ class Condition(IntEnum):
     IDLE_C = 3
     STANDBY_Y = 4
     STANDBY = 5
+    STOPPED = 6
+    """It fails every read until it is told to start."""
 
 
 COMMANDS = {
@@ -52,8 +54,8 @@ class CommandSet(Protocol):
     def abilities(self) -> Abilities:
         """May spin a sleeping drive up."""
 
-    def is_self_testing(self) -> bool:
-        """May spin a sleeping drive up."""
+    def self_test_status(self) -> int:
+        """0 unless one is running; it changes as the test gets on. May spin a sleeping drive up."""
 
     def enter(self, condition: Condition) -> None: ...
 

@@ -11,11 +11,13 @@ from governor.core.guards import Hold
 from governor.core.profile import State
 from governor.core.units import HOUR_S
 from governor.devices.disk import sgio
-from governor.devices.disk.commands import DiskCommands
+from governor.devices.disk.commands import STANDBY_ONLY, STOPS, DiskCommands
 from governor.devices.disk.conditions import Condition, condition_of
+from governor.devices.disk.self_test import SelfTest
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.disk.sysfs import Block
 from governor.devices.disk.usage import Usage
+from governor.devices.disk.waits import SPUN_UP_S, Wait
 from governor.devices.driver import Context, Driver
 from governor.devices.errors import DeviceError, RefusedError
 from governor.devices.reports import Fitted, Found
@@ -27,12 +29,15 @@ TIMEOUT_S = 2 * sgio.TIMEOUT_S + 5
 """For a command and its check. The kernel's own limit should strike first."""
 RETRY_S = 60.0
 RESTLESS_AFTER = 3
-"""So many stops in a row, undone by the very next query, suggest that the query undoes them."""
+"""So many stops in a row are undone before the next query, and it is left alone for a while."""
 RESTLESS_S = 6 * HOUR_S
-RESTLESS = (
-    "the drive is awake again at the first query after each stop; look for a monitor that polls "
-    "it, or set probe = false if the query itself wakes it"
-)
+RESTLESS = "the drive is awake again soon after each stop; `governor why` may say what polls it"
+SPINNING_FOR_S = 180.0
+"""After its last I/O. The standby timers of drives and enclosures are longer as shipped."""
+QUICK_WAKES = 3
+"""So many in a row show that a drive ignores its stops."""
+SPINS_ON = "the drive accepts each stop, but quick reads afterwards show that it keeps spinning"
+UNPROVEN = "no saving is claimed until a slow wake has proved it"
 
 
 class Stage(Enum):
@@ -62,15 +67,23 @@ class DiskControl:
         """Somebody else has sent a command since the drive was last asked."""
         self._driver, self._usage, self._worker = driver, usage, worker
         self._settings, self._declared = context.settings, context.profile
-        self._commands = DiskCommands(disk, context.settings, usage.expect_read)
+        self._commands = DiskCommands(disk, context.settings, context.memory, usage.expect_read)
         self._stage = Stage.NEW
         self._lack: str | None = None
         self._asked_s = self._stopped_s = self._rest_until_s = -math.inf
-        self._undone_stops = 0
+        self._undone_stops = self._quick_wakes = 0
+        self._disk, self._self_test = disk, SelfTest()
+        self._is_query_harmless, self._awake_s = False, -math.inf
+        self.last_stop: Evidence | None = None
+        """How the stop in this period was confirmed, if there was one."""
 
     @property
     def command_set(self) -> str | None:
         return known.name if (known := self._commands.known_set) else None
+
+    @property
+    def quirks(self) -> str:
+        return str(self._commands.quirks)
 
     def probe_due_s(self, belief: Belief) -> float:
         """One that should be awake is left alone, in case queries reset its timers."""
@@ -79,7 +92,9 @@ class DiskControl:
         if self._stage is Stage.GREETED and self._driver.is_busy:
             # While it is busy, since fitting starts the period again.
             return self._asked_s + RETRY_S if self._driver.problem else -math.inf
-        if belief.state and self._settings.probe:
+        if self._commands.is_blind:
+            return self._self_test_due_s()
+        if belief.state:
             # At once after such a command, to learn whether it is one that wakes the drive.
             return self._asked_s + (0 if self.may_be_woken else self._settings.probe_interval_s)
         return math.inf
@@ -88,6 +103,8 @@ class DiskControl:
         try:
             if self._stage is Stage.NEW:
                 await self._greet(belief)
+            elif self._stage is Stage.FITTED and self._commands.is_blind:
+                await self._ask_about_self_test()
             elif belief.state:
                 await self._check_asleep(belief)
             else:
@@ -106,14 +123,15 @@ class DiskControl:
             condition = await self._ask(belief)
             if driver.pending:
                 return None  # the news may make this step needless
+            if danger := self._commands.danger:
+                return Hold("unsafe", danger, math.inf, binds_baseline=True)
             if condition is None and condition_of(state) != Condition.STANDBY:
                 return Hold("state_unknown", "the drive may already be deeper", RETRY_S)
             # A drive with its heads parked is running no test, and asking could wake it.
-            # Unasked, one whose stop was lost on the way is more likely spinning than not.
-            is_lost = not self._settings.probe and belief[:2] == (0, Evidence.DOUBT)
-            may_be_testing = is_lost or _is_awake(condition, belief)
-            if may_be_testing and await self._call(DiskCommands.is_self_testing):
-                return Hold("self_test", "a self-test is running", RETRY_S)
+            if self._is_spinning(condition):
+                await self._ask_about_self_test()
+                if self._self_test.is_running(driver.now_s()):
+                    return Hold("self_test", "a self-test is running", RETRY_S)
         except DeviceError as error:
             driver.problem = str(error)
             driver.faults["command"] += 1
@@ -131,21 +149,112 @@ class DiskControl:
             if driver.is_busy:
                 return Evidence.COMMAND  # I/O has woken it again before the check
             raise
-        self._asked_s = self._stopped_s = driver.now_s()
+        if wanted is Condition.STANDBY:
+            self.last_stop = Evidence.DOUBT
+        if self._commands.danger:
+            raise DeviceError(self._commands.danger)
         driver.problem = self._lack
-        if not driver.pending and (found := self._state_at(condition)) != state.name:
-            driver.report(Found(driver.now_s(), found))
-        return Evidence.ANSWER if self._settings.probe else Evidence.COMMAND
+        if condition is not None and condition >= wanted:
+            evidence = Evidence.ANSWER
+            if not driver.pending and (found := self._state_at(condition)) != state.name:
+                driver.report(Found(driver.now_s(), found))
+        else:
+            evidence = await self._unconfirmed(wanted, condition)
+        if wanted is Condition.STANDBY:
+            self.last_stop = evidence
+            await self._try_the_query(condition)
+        self._asked_s = self._stopped_s = driver.now_s()
+        return evidence
+
+    def waited(self, wait: Wait) -> None:
+        """The first request after a period has come back."""
+        last_stop, self.last_stop = self.last_stop, None
+        commands = self._commands
+        if last_stop in (None, Evidence.ANSWER) or not commands.stops_spindle:
+            return
+        if wait.seconds >= SPUN_UP_S:
+            self._quick_wakes = 0
+            commands.quirks.note(STOPS)
+            self._driver.problem = self._lack
+        self._quick_wakes += wait.was_spinning
+        if self._quick_wakes >= QUICK_WAKES:
+            commands.quirks.note(STOPS, False)
+            self._driver.problem = SPINS_ON
 
     async def rouse(self) -> None:
+        self.last_stop = None
         await self._call(DiskCommands.start)
 
     async def hand_back(self) -> None:
         if self._commands.is_present:
             await self._call(DiskCommands.hand_back)
 
+    async def _unconfirmed(self, wanted: Condition, found: Condition | None) -> Evidence:
+        driver, commands = self._driver, self._commands
+        await driver.look()
+        if driver.has_unread_use:
+            return Evidence.COMMAND  # I/O has woken it again before the check
+        says = "gives no state" if found is None else f"reports {found.name.lower()}"
+        if wanted is not Condition.STANDBY:
+            commands.quirks.note(STANDBY_ONLY)
+            self._stage = Stage.GREETED
+            raise DeviceError(f"the drive accepted {wanted.name.lower()} but {says}")
+        if commands.was_woken_by_query:
+            return Evidence.COMMAND
+        if self._quick_wakes >= QUICK_WAKES:
+            driver.problem = SPINS_ON
+        elif commands.stops_spindle and not commands.is_trusted:
+            driver.problem = f"the drive accepted a stop but {says}; {UNPROVEN}"
+        return Evidence.COMMAND if commands.is_trusted else Evidence.DOUBT
+
+    async def _try_the_query(self, found: Condition | None) -> None:
+        """Once: if a second query at once finds the drive awake, the first has woken it."""
+        driver, commands = self._driver, self._commands
+        if found is Condition.STANDBY and not self._is_query_harmless:
+            with suppress(DeviceError):
+                again = await self._call(DiskCommands.answer)
+                self._is_query_harmless = again is Condition.STANDBY
+                commands.was_woken_by_query |= again is not None and again <= Condition.IDLE_A
+        if commands.was_woken_by_query:
+            await driver.look()
+            commands.was_woken_by_query = False
+            if not driver.pending:
+                commands.ban_query()
+                driver.report(Found(driver.now_s(), driver.profile.names[0], Evidence.DOUBT))
+
+    def _is_spinning(self, condition: Condition | None) -> bool:
+        """Surely, so that no query can spin it up."""
+        if condition is not None:
+            return condition <= Condition.IDLE_A
+        driver, test = self._driver, self._self_test
+        if self._disk.is_suspended or self._stopped_s > self._used_s:
+            return False
+        is_testing = test.is_running(now_s := driver.now_s())
+        return is_testing or driver.is_busy or now_s - self._used_s <= SPINNING_FOR_S + 1
+
+    def _self_test_due_s(self) -> float:
+        """A blind drive may be asleep by the time of the step, so it is asked before that."""
+        driver = self._driver
+        if self._stage is not Stage.FITTED or driver.is_busy:
+            return math.inf
+        return math.inf if self._self_test.asked_s > self._used_s else self._used_s + SPINNING_FOR_S
+
+    @property
+    def _used_s(self) -> float:
+        return max(self._driver.busy_s, self._awake_s)
+
+    async def _ask_about_self_test(self) -> None:
+        is_safe = not self._commands.is_blind or self._is_spinning(None)
+        self._self_test.asked_s = self._driver.now_s()
+        if is_safe:
+            self._self_test.note(
+                await self._call(DiskCommands.self_test_status), self._driver.now_s()
+            )
+
     async def _greet(self, belief: Belief) -> None:
         self._stage = Stage.GREETED
+        if belief.is_surely_awake:
+            self._awake_s = self._driver.now_s()
         await self._ask(belief)
         # An earlier run may have been killed while it had the drive's timers off.
         with suppress(RefusedError):
@@ -154,10 +263,13 @@ class DiskControl:
     async def _check_asleep(self, belief: Belief) -> None:
         driver, is_first_query = self._driver, self._asked_s == self._stopped_s
         self._asked_s = driver.now_s()
+        if self._disk.is_suspended and not self._disk.is_stopped_by_kernel:
+            return  # a query would resume it, and nobody else has
         try:
             condition = await self._call(DiskCommands.condition)
         except DeviceError as error:
             condition, driver.problem = None, str(error)
+        driver.problem = self._commands.danger or driver.problem
         # Unknown is never asleep.
         found = await self._tell(condition, belief)
         if found is None or self._driver.profile.names.index(found) > belief.state:
@@ -175,13 +287,14 @@ class DiskControl:
         condition = await self._call(DiskCommands.condition)
         if condition is not None:
             await self._tell(condition, belief)
-        may_ask = _is_awake(condition, belief) or self._driver.is_busy or not self._settings.probe
+        may_ask = self._is_spinning(condition) or self._driver.is_busy or self._commands.is_blind
         if self._stage is not Stage.FITTED and may_ask:
             fitted, unable = await self._call(lambda each: each.fitted(self._declared))
             self._stage = Stage.FITTED
             self._lack = f"the drive cannot enter {', '.join(unable)}" if unable else None
             self._driver.problem = self._lack
             self._driver.report(Fitted(self._driver.now_s(), fitted))
+        self._driver.problem = self._commands.danger or self._driver.problem
         return condition
 
     async def _tell(self, condition: Condition | None, belief: Belief) -> str | None:
@@ -215,7 +328,3 @@ class DiskControl:
                 return await self._worker.run(work, TIMEOUT_S)
         except TimeoutError:
             raise DeviceError(f"the drive did not answer within {TIMEOUT_S} s") from None
-
-
-def _is_awake(condition: Condition | None, belief: Belief) -> bool:
-    return belief.is_surely_awake if condition is None else condition <= Condition.IDLE_A

@@ -42,6 +42,11 @@ class Requests(NamedTuple):
         return cls(fields[0], sum(fields[4:5] + fields[11:12] + fields[15:16]), fields[8])
 
 
+def parse_lines(data: bytes) -> dict[str, bytes]:
+    rows = (line.split(None, 3) for line in data.splitlines())
+    return {row[2].decode(errors="replace"): row[3] for row in rows if len(row) == 4}
+
+
 class Diskstats:
     def __init__(self, host: Host) -> None:
         self._host, self._path = host, host.paths.proc / "diskstats"
@@ -92,7 +97,6 @@ class Diskstats:
         except OSError:
             data = b""
         if data != self._data:
-            rows = (line.split(None, 3) for line in data.splitlines())
-            lines = {row[2].decode(errors="replace"): row[3] for row in rows if len(row) == 4}
+            lines = parse_lines(data)
             self.generation += lines.keys() != self.lines.keys()
             self._data, self.lines = data, lines

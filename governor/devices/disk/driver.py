@@ -3,7 +3,7 @@
 import asyncio
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,11 +17,13 @@ from governor.devices.disk.causes.witness import Clue, Witness
 from governor.devices.disk.commands import DiskCommands
 from governor.devices.disk.control import DiskControl
 from governor.devices.disk.diskstats import Diskstats
+from governor.devices.disk.groups import Group, groups_of
 from governor.devices.disk.identity import hardware_name, is_kernel_name, locate
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.disk.survey import survey
 from governor.devices.disk.sysfs import Block
 from governor.devices.disk.usage import Usage
+from governor.devices.disk.waits import SPUN_UP_S, Stopwatch
 from governor.devices.driver import Context, Driver
 from governor.devices.errors import DeviceError, RefusedError
 from governor.devices.host import Gap, Host
@@ -54,6 +56,7 @@ class Attachment:
     busy_polls: int = 1
     """In a row, up to the last one."""
     count_due_s: float = 0.0
+    stopwatch: Stopwatch | None = None
 
 
 class DiskDriver(Driver):
@@ -69,6 +72,10 @@ class DiskDriver(Driver):
         self._generation, self._search_at_s = -1, -math.inf
         self._commands, self._inquiries = Worker(), Worker()
         self._retrace = asyncio.Event()
+        name = context.settings.group
+        self._group = host.shared(groups_of)[name] if name else Group()
+        self._joined: tuple[Attachment, float] | None = None
+        """The member whose use ended this one's period, and how long to wait before waking."""
 
     @property
     def disk(self) -> Block | None:
@@ -76,7 +83,11 @@ class DiskDriver(Driver):
 
     @contextmanager
     def watching(self) -> Iterator[None]:
-        with super().watching(), self._stats.followed(self.contained(self._sample)):
+        with ExitStack() as stack:
+            stack.enter_context(super().watching())
+            stack.enter_context(self._stats.followed(self.contained(self._sample)))
+            if self._settings.group:  # once every member has been sampled
+                stack.enter_context(self.host.after_poll.connected(self.contained(self._rest)))
             try:
                 self._stats.read()
                 self._search()
@@ -95,6 +106,8 @@ class DiskDriver(Driver):
         self._stats.read()
         self._search()
         self._sample()
+        for member in [each for each in self._group.members if each is not self]:
+            member.contained(member._sample)()
 
     def missed(self, gap: Gap) -> None:
         if gap.was_suspended:
@@ -130,13 +143,27 @@ class DiskDriver(Driver):
             return None
         if isinstance(of, Commanded):
             return await attached.witness.cause_of_commands()
+        if self._joined and not attached.busy_polls:
+            attached = self._joined[0]
         return await attached.witness.cause_of_use()
+
+    def rouse_after_s(self) -> float | None:
+        is_in_use = self._attachment is None or self._attachment.busy_polls
+        return self._joined[1] if self._joined and not is_in_use else None
+
+    def unused_s(self, at_s: float) -> float:
+        return max(at_s - self._attachment.used_s, 0.0) if self._attachment else 0.0
+
+    def agree(self, start_s: float, plan_s: list[float]) -> list[float]:
+        return self._group.agree(self, start_s, plan_s)
 
     def details(self) -> Mapping[str, str]:
         details = {
             "path": str(self._settings.path),
             "disk": self.disk.name if self.disk else None,
             "commands": self._last_control.command_set if self._last_control else None,
+            "quirks": self._last_control.quirks if self._last_control else None,
+            "group": self._settings.group,
             "tracing": self.host.shared(Tracer).condition,
         }
         return {key: text for key, text in details.items() if text}
@@ -157,12 +184,15 @@ class DiskDriver(Driver):
             self._search()
         if attached is None or attached is not self._attachment:
             return  # nothing to compare with
+        line = attached.usage.line
         match attached.usage.sample(self._stats.lines, now_s):
             case "idle" if attached.busy_polls:
-                self.idle(attached.used_s)
-                attached.busy_polls = 0
+                attached.busy_polls, attached.stopwatch = 0, None
                 self._retrace.set()
+                if not self._settings.group:
+                    self._rest()
             case "busy":
+                self._time_wait(attached, line)
                 self._note_use(attached, gap)
             case "reset":
                 self._lose("its counters went backwards")
@@ -182,7 +212,30 @@ class DiskDriver(Driver):
         if _is_traced(polls) != _is_traced(polls - 1):
             self._retrace.set()
         attached.used_s = self.now_s()
+        if not self.is_busy:
+            self._joined = None
         self.busy()
+        others = [member for member in self._group.members if not member.is_busy]
+        for rank, member in enumerate(others, 1):
+            member._joined = (attached, rank * member._settings.stagger_s)
+            member.busy()
+
+    def _rest(self) -> None:
+        """A period begins when the last member of the group has come to rest."""
+        attachments = [each._attachment for each in self._group.members if each._attachment]
+        if self._attachment and not self.is_idle and not any(a.busy_polls for a in attachments):
+            self.idle(max(each.used_s for each in attachments))
+
+    def _time_wait(self, attached: Attachment, line_before: bytes | None) -> None:
+        if not attached.busy_polls and line_before:
+            attached.stopwatch = Stopwatch(line_before, self.now_s())
+        watch, line, control = attached.stopwatch, attached.usage.line, self._control
+        if watch and line and (wait := watch.stop(line, self.now_s())):
+            attached.stopwatch = None
+            if wait.seconds >= SPUN_UP_S or (wait.was_spinning and control and control.last_stop):
+                self.wait_s = wait.seconds
+            if control:
+                control.waited(wait)
 
     def _count(self, attached: Attachment) -> None:
         now_s = self.now_s()
@@ -231,7 +284,7 @@ class DiskDriver(Driver):
             raise DeviceError(f"{disk.name} is already the device {owner!r}")
         if disk.read("size") == "0":
             raise DeviceError(f"{disk.name} is empty: it was detached, or has no medium")
-        if disk.read("device/state") in ("offline", "transport-offline"):
+        if disk.is_offline:
             raise DeviceError(f"the kernel has taken {disk.name} offline")
         if disk.read("queue/iostats") == "0":
             raise DeviceError(f"queue/iostats is 0 for {disk.name}, so its activity is hidden")
@@ -252,6 +305,7 @@ class DiskDriver(Driver):
             )
         self.hardware = hardware_name(disk)
         self._retrace.set()
+        self._group.members.append(self)
         self._stats.claim(disk, self._context.name)
         self.report(Attached(self.now_s()))
 
@@ -264,6 +318,7 @@ class DiskDriver(Driver):
         if self._attachment:
             self._stats.disclaim(self._attachment.disk)
             self._attachment.witness.forget()
+            self._group.members.remove(self)
         self._attachment = None
 
 
@@ -278,7 +333,7 @@ def _refuse_overlap(settings: DiskSettings, name: str, other: DiskSettings) -> N
 
 def _restore(paths: Paths, context: Context[DiskSettings]) -> None:
     disk = locate(paths, context.settings.path, context.memory)
-    DiskCommands(disk, context.settings).recover()
+    DiskCommands(disk, context.settings, context.memory).recover()
 
 
 DISK = Kind(DiskSettings, DiskDriver, survey, _refuse_overlap, _restore)

@@ -15,13 +15,14 @@ def locate(paths: Paths, path: Path, memory: dict[str, str]) -> Block:
     """
     if identity := memory.get(str(path)):
         found = [drive for drive in drives(paths) if drive.identity == identity]
+        found = [drive for drive in found if drive.is_first_route]
         if not found:
             raise DeviceError(f"the drive first seen as {path} ({identity}) is missing")
         if len(found) == 1:
             return found[0]
     if (block := by_path(paths, path)) is None:
         raise DeviceError(f"{path} is missing, or is no block device")
-    disks = block.disks()
+    disks = {disk.routes()[0] for disk in block.disks()}
     disk = disks.pop() if len(disks) == 1 else block
     if path.parent.name == "by-id" and (twins := _twins_without_link(disk)):
         raise DeviceError(
@@ -41,6 +42,9 @@ def is_kernel_name(paths: Paths, path: Path) -> bool:
 def stable_name(disk: Block) -> tuple[str, Path]:
     """A name for a device, and the steadiest path to it."""
     links = [] if _twins_without_link(disk) else disk.links("by-id")
+    if len(routes := disk.routes()) > 1:  # the link then leads to their map, or to any of them
+        maps = [volume for volume in disk.volumes() if volume.disks() == set(routes)]
+        links = [link for block in (*maps[:1], *routes) for link in block.links("by-id")]
     if link := next(iter(links + disk.links("by-path")), None):
         return as_text(link.name), "/dev" / link.relative_to(disk.paths.dev)
     return (disk.identity if not disk.twins() else "") or disk.name, Path("/dev", disk.name)

@@ -65,16 +65,16 @@ def _blocks(paths: Paths, mount: Mount) -> list[Block]:
     return [Block(paths, each.name) for m in members for each in m.parent.iterdir()] or [block]
 
 
+def zfs_pool(block: Block) -> str | None:
+    """The kernel does not list a pool's members, but udev noted each one's label on arrival."""
+    noted = read_attribute(block.paths.dev.parent / f"run/udev/data/b{block.read('dev')}")
+    facts = dict(line.partition("=")[::2] for line in noted.splitlines())
+    return facts.get("E:ID_FS_LABEL") if facts.get("E:ID_FS_TYPE") == "zfs_member" else None
+
+
 def _pool_members(paths: Paths, pool: str) -> list[Block]:
-    """The kernel does not list them, but udev noted each one's label when it arrived."""
-    noted = paths.dev.parent / "run/udev/data"
-    return [
-        block
-        for drive in drives(paths)
-        for block in (drive, *drive.volumes())
-        if {"E:ID_FS_TYPE=zfs_member", f"E:ID_FS_LABEL={pool}"}
-        <= set(read_attribute(noted / f"b{block.read('dev')}").splitlines())
-    ]
+    blocks = (block for drive in drives(paths) for block in (drive, *drive.volumes()))
+    return [block for block in blocks if zfs_pool(block) == pool]
 
 
 def _unescape(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import struct
 
-from governor.devices.disk.conditions import Abilities, Ability, CommandSet, Condition, Send
+from governor.devices.disk.conditions import Abilities, Ability, Condition, Send
 from governor.devices.disk.sense import NO_SENSE, NOT_READY, decode_sense
 from governor.devices.disk.sgio import CHECK_CONDITION, GOOD
 from governor.devices.errors import RefusedError
@@ -41,7 +41,7 @@ class Scsi:
         if reply.status != GOOD or (sense := decode_sense(reply.data)) is None:
             return None
         if sense == (NOT_READY, _NEEDS_START):
-            return Condition.STANDBY
+            return Condition.STOPPED
         if sense.key != NO_SENSE:
             return None
         if sense.code[0] == _LOW_POWER:
@@ -58,9 +58,9 @@ class Scsi:
             if page[byte] & bit
         }
 
-    def is_self_testing(self) -> bool:
+    def self_test_status(self) -> int:
         page = self._read((LOG_SENSE, 0, 0x40 | SELF_TEST_PAGE, 0, 0, 0, 0, 0, 24, 0), 24)
-        return len(page) > 8 and page[0] & 0x3F == SELF_TEST_PAGE and page[8] & 0x0F == 0xF
+        return int(len(page) > 8 and page[0] & 0x3F == SELF_TEST_PAGE and page[8] & 0x0F == 0xF)
 
     def enter(self, condition: Condition) -> None:
         if condition == Condition.STANDBY:
@@ -93,16 +93,12 @@ class PlainStop(Scsi):
 
     name = "scsi-stop"
 
-    def __init__(self, send: Send, asked_through: CommandSet | None = None) -> None:
-        """An ATA drive takes this stop, but shows its state only to ATA commands."""
+    def __init__(self, send: Send, *, sees_self_tests: bool = True) -> None:
         super().__init__(send, START_VALID)
-        self._asked_through = asked_through or Scsi(send)
+        self._sees_self_tests = sees_self_tests
 
-    def condition(self) -> Condition | None:
-        return self._asked_through.condition()
-
-    def is_self_testing(self) -> bool:
-        return self._asked_through.is_self_testing()
+    def self_test_status(self) -> int:
+        return super().self_test_status() if self._sees_self_tests else 0
 
     def abilities(self) -> Abilities:
         return {Condition.STANDBY: Ability()}

@@ -13,7 +13,7 @@ from governor.devices.settings import DeviceSettings, FilePath, SettingError
 class DiskSettings(DeviceSettings):
     path: FilePath = Field(description="Best a link in `/dev/disk/by-id`. Any block device works.")
     profile: str = Field(default="hdd-3.5", description="As for every device.")
-    commands: Literal["auto", "ata", "ata12", "scsi", "scsi-stop"] = Field(
+    commands: Literal["auto", "ata", "ata12", "scsi", "scsi-stop", "jmicron"] = Field(
         default="auto", description="See [command sets](disks.md#command-sets)."
     )
     power_condition: Literal[2, 3, 10, 11] = Field(
@@ -25,6 +25,18 @@ class DiskSettings(DeviceSettings):
     )
     probe_interval_s: float = Field(
         default=60, gt=0, description="How often to ask a sleeping drive."
+    )
+    removable: bool = Field(
+        default=False,
+        description="Command it although the kernel says that its medium is removable.",
+    )
+    group: str | None = Field(
+        default=None,
+        min_length=1,
+        description="Disks with one [group](disks.md#arrays) sleep and wake together.",
+    )
+    stagger_s: float = Field(
+        default=0, ge=0, le=60, description="In a group: the time between two members' spin-ups."
     )
     noise_sectors_per_minute: int = Field(
         default=0,

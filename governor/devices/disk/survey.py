@@ -40,7 +40,9 @@ def survey(paths: Paths, context: Context[DiskSettings]) -> Iterator[Finding]:
     yield Finding(True, f"{settings.path} is {disk.name} {disk.read('device/model')}".rstrip())
     yield from _about_the_path(disk, settings.path)
     if settings.mode == "control":
-        yield from _about_the_drive(DiskCommands(disk, settings), profile)
+        yield from _about_the_drive(DiskCommands(disk, settings, context.memory), profile)
+        if disk.is_ata and settings.commands == "scsi-stop":
+            yield Finding(False, 'self-tests cannot be seen; commands = "ata" sends the same stop')
         if is_hd_idle_running(paths):
             yield Finding(False, "hd-idle is running and will stop disks too; turn it off")
     elif disk.cached_identify and not has_epc(disk.cached_identify):
@@ -67,6 +69,8 @@ def _about_the_path(disk: Block, path: Path) -> Iterator[Finding]:
 def _about_the_drive(drive: DiskCommands, profile: Profile) -> Iterator[Finding]:
     yield Finding(True, f"commands: {drive.command_set.name}")
     condition = drive.condition()
+    if drive.danger:
+        yield Finding(False, drive.danger)
     yield Finding(
         True, f"the drive's state: {'not known' if condition is None else condition.name.lower()}"
     )

@@ -57,6 +57,31 @@ class Block:
         return any(re.fullmatch(r"usb\d+", part) for part in self.folder.resolve().parts)
 
     @property
+    def usb_id(self) -> str | None:
+        """Its bridge's, like `0bc2:ab38`."""
+        for folder in self.folder.resolve().parents:
+            if vendor := read_attribute(folder / "idVendor"):
+                return f"{vendor}:{read_attribute(folder / 'idProduct')}"
+        return None
+
+    @property
+    def is_removable(self) -> bool:
+        """A card reader, say, which takes a stop for an order to eject."""
+        return self.read("removable") == "1"
+
+    @property
+    def is_stopped_by_kernel(self) -> bool:
+        """A runtime suspend stops the spindle only where the driver asks for that."""
+        if not self.is_suspended:
+            return False
+        flags = [
+            read_attribute(file)
+            for name in ("manage_runtime_start_stop", "manage_start_stop")  # before 6.6, the second
+            for file in self.folder.glob(f"device/scsi_disk/*/{name}")
+        ]
+        return flags[0] == "1" if flags else self.is_ata
+
+    @property
     def is_suspended(self) -> bool:
         return self.read("device/power/runtime_status") in ("suspended", "suspending")
 
@@ -93,6 +118,28 @@ class Block:
 
     def twins(self) -> list["Block"]:
         """Other drives that give the same identity."""
+        return [drive for drive in self._namesakes() if drive not in self.routes()]
+
+    def routes(self) -> list["Block"]:
+        """All the names by which the kernel reaches this one drive, those that work first."""
+        maps = self._blocks(self.folder.glob("holders/dm-*"))
+        routes = {self}.union(*(m.disks() for m in maps if m.read("dm/uuid").startswith("mpath-")))
+        # Cheap bridges share their serials, but a world-wide name is one drive's alone.
+        if not self.is_usb and (maps or self.identity.startswith("naa.")):
+            mapped = {disk for each in maps for disk in each.disks()}
+            is_unique = self.identity.startswith("naa.")
+            routes |= {d for d in self._namesakes() if not d.is_usb and (is_unique or d in mapped)}
+        return sorted(routes, key=lambda route: (route.is_offline, len(route.name), route.name))
+
+    @property
+    def is_first_route(self) -> bool:
+        return self.routes()[0] == self
+
+    @property
+    def is_offline(self) -> bool:
+        return self.read("device/state") in ("offline", "transport-offline")
+
+    def _namesakes(self) -> list["Block"]:
         identity = self.identity
         return [d for d in drives(self.paths) if identity and d != self and d.identity == identity]
 

@@ -40,12 +40,19 @@ class Usage:
 
     def restack(self, lines: Mapping[str, bytes]) -> None:
         """Take in the volumes that have come or gone."""
-        self.volumes = self._disk.volumes()
+        routes = self._disk.routes()
+        blocks = (block for route in routes for block in (route, *route.volumes()))
+        volumes = [block for block in dict.fromkeys(blocks) if block != self._disk]
         # A volume that spans disks can be busy on the others alone, so it proves nothing here.
-        self._own = [volume.name for volume in self.volumes if volume.disks() == {self._disk}]
+        self._own = [volume.name for volume in volumes if volume.disks() <= set(routes)]
         known = dict(zip(self._names, self._lines, strict=True))
-        self._names = [self._disk.name, *(volume.name for volume in self.volumes)]
+        self._names = [self._disk.name, *(volume.name for volume in volumes)]
         self._lines = [known.get(name, lines.get(name)) for name in self._names]
+
+    @property
+    def line(self) -> bytes | None:
+        """The disk's own, as last sampled."""
+        return self._lines[0]
 
     def sample(self, lines: Mapping[str, bytes], now_s: float) -> Literal["busy", "idle", "reset"]:
         """What happened since the last sample. After a reset, nobody can tell."""

@@ -51,7 +51,7 @@ def file_of(proc: Path, pid: int, places: Sequence[Path], inode: int | None) -> 
     """The one with this inode or, where that is not known, the only one that it has open there."""
     paths = {f.path for f in open_files(proc, pid, places) if inode in (None, f.inode)}
     if len(paths) == 1:
-        return as_text(paths.pop())
+        return as_text(paths.pop()) + ("" if inode else " (open at the time)")
     return f"inode {inode}" if inode else None
 
 

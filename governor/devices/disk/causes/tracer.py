@@ -13,6 +13,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from governor.core.units import DAY_S
 from governor.devices.disk.causes.events import LOST, Event, Pipe
 from governor.devices.disk.causes.instances import DISKS, TASKS, instances_folder, write_filters
 from governor.devices.disk.causes.tasks import Tasks
@@ -63,7 +64,7 @@ class Culprit(NamedTuple):
 class Tracer:
     def __init__(self, host: Host) -> None:
         self._folder, self._turn = instances_folder(host.paths.sys), threading.Lock()
-        self._tasks = Tasks(host.paths.proc)
+        self._tasks, self._clock = Tasks(host.paths.proc), host.clock
         self._touches: dict[tuple[int, bool], deque[Touch]] = {}
         """By device, and whether they only dirtied its memory."""
         self._lost_until_s = -math.inf
@@ -80,7 +81,8 @@ class Tracer:
 
     @property
     def condition(self) -> str:
-        return "off" if not self.is_on else "on" if self._lost_until_s < 0 else "lost events"
+        has_lost = self._clock.now_s() - self._lost_until_s < DAY_S
+        return "off" if not self.is_on else "lost events" if has_lost else "on"
 
     def close(self) -> None:
         with self._turn:

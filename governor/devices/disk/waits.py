@@ -1,0 +1,44 @@
+"""How long the first request after a period waited. Seconds prove that the drive had stopped."""
+
+from typing import NamedTuple
+
+SPUN_UP_S = 1.5
+"""No drive takes this long to seek, and none spins up faster."""
+
+
+class Times(NamedTuple):
+    reads: int
+    writes: int
+    waited_ms: int
+    """The sum over all that are done."""
+
+    @classmethod
+    def parse(cls, line: bytes) -> "Times":
+        fields = line.split()
+        return cls(int(fields[0]), int(fields[4]), int(fields[3]) + int(fields[7]))
+
+
+class Wait(NamedTuple):
+    seconds: float
+    was_spinning: bool
+    """Surely so. A write may be quick only because the drive has a cache."""
+
+
+class Stopwatch:
+    """From the disk's line in diskstats at the last poll that found it idle."""
+
+    def __init__(self, idle_line: bytes, now_s: float) -> None:
+        self._before, self._began_s, self._stalled_s = Times.parse(idle_line), now_s, 0.0
+
+    def stop(self, line: bytes, now_s: float) -> Wait | None:
+        """Nothing until a request is done."""
+        reads, writes, waited_ms = (
+            a - b for a, b in zip(Times.parse(line), self._before, strict=True)
+        )
+        if reads + writes <= 0:
+            self._stalled_s = now_s - self._began_s
+            return None
+        # Many quick requests behind the first would water the mean down.
+        waited_s = waited_ms / 1e3
+        least_s = min(waited_s, now_s - self._began_s) if self._stalled_s else 0.0
+        return Wait(max(waited_s / (reads + writes), least_s), reads > 0 < waited_s < SPUN_UP_S)

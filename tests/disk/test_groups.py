@@ -1,0 +1,176 @@
+"""Arrays that sleep and wake together, and disks that are found."""
+
+import threading
+import time
+from random import Random
+
+import pytest
+
+from governor import InputError
+from governor.core.units import HOUR_S
+from governor.setup.init import FirstConfig
+from tests.support.devices import disk_table
+from tests.support.drives import AtaDrive
+from tests.support.profiles import disk
+
+NAMES = ("sda", "sdb", "sdc")
+
+
+def array(rig, keys='group = "md"', head="", make=AtaDrive, **values):
+    for name in NAMES:
+        rig.machine.add_disk(name, name)
+        rig.drives[name] = make()
+    rig.start(head + "".join(disk_table(keys, name, f"/dev/{name}", **values) for name in NAMES))
+    return [rig.drives[name] for name in NAMES]
+
+
+def test_a_group_has_one_period_and_one_random_plan_and_each_pays_its_wear(rig):
+    rig.profile(disk(max_entries_per_day=500))
+    drives, rng = array(rig, policy="classic"), Random(0)
+    for _ in range(30):
+        rig.io(rng.choice(NAMES))
+        rig.wait(3)
+        assert len({drive.state for drive in drives}) == 1
+        assert len({str(rig.status(name)["plan"]) for name in NAMES}) == 1
+        rig.wait(rng.uniform(5, 200))
+    assert rig.periods("sda") == rig.periods("sdb") == rig.periods("sdc")
+    for name, drive in zip(NAMES, drives, strict=True):
+        assert rig.status(name)["spin_ups"] == len(drive.moves) == len(drives[0].moves) > 10
+        assert rig.status(name)["wear"][0]["left"] < 499
+
+
+def test_io_on_one_member_at_the_last_moment_stops_none(rig):
+    drives = array(rig, head="poll_interval_s = 30\n")
+    rig.wait(99)
+    rig.io("sdc")
+    rig.wait(5)
+    assert [drive.moves for drive in drives] == [[]] * 3
+
+
+def test_the_others_wake_in_turn_if_they_are_staggered(rig):
+    drives = array(rig, 'group = "md"\nstagger_s = 4')
+    rig.wait(200.5)
+    rig.io("sdb")
+    for expected in ("standby standby", "active standby", "active active"):
+        rig.wait(4)
+        assert f"{drives[0].state} {drives[2].state}" == expected
+    assert rig.status("sdc")["wakes"][0]["best_guess"] == "read on sdb"
+
+
+def test_the_baseline_leaves_a_member_asleep_that_nobody_uses(rig):
+    array(rig, baseline="timeout:100")
+    for _ in range(10):
+        rig.wait(1_000)
+        for _ in range(50):
+            rig.io("sda")
+            rig.wait(1)
+    rig.wait(1_000)
+    used, unused = rig.status("sda"), rig.status("sdb")
+    assert (used["baseline_spin_ups"], unused["baseline_spin_ups"], unused["spin_ups"]) == (
+        11,
+        1,
+        11,
+    )
+    assert used["saved_joules"]["baseline"] == pytest.approx(0, abs=1)
+    wake_joules = rig.service.snapshot("sdb").profile.states[1].wake_joules
+    assert unused["saved_joules"]["baseline"] == pytest.approx(
+        -10 * (4 * 149 + wake_joules), abs=20
+    )
+
+
+def test_a_missing_member_holds_nobody_up_and_an_observed_one_is_sent_nothing(rig):
+    drives = array(rig)
+    rig.reload(
+        "".join(
+            disk_table('group = "md"', n, f"/dev/{n}", mode=m)
+            for n, m in zip(NAMES, ("control", "observe", "control"), strict=True)
+        )
+    )
+    rig.io("sdc", in_flight=1)
+    rig.wait(2)
+    rig.machine.remove_disk("sdc")
+    sent = len(drives[1].cdbs)
+    rig.wait(200)
+    rig.io("sda")
+    rig.wait(5)
+    assert (drives[0].moves, len(drives[1].cdbs)) == (["standby"], sent)
+
+
+def test_the_members_spin_up_at_the_same_time(live_rig):
+    """Each start returns only once the other has begun."""
+    both = threading.Barrier(2, timeout=20)
+    drives = array(live_rig, head="poll_interval_s = 0.02\n", policy="timeout:0.3")
+    live_rig.until(lambda: all(live_rig.status(name)["state"] == "standby" for name in NAMES))
+    for drive in drives:
+        drive.on_command = lambda cdb: cdb[14] == 0x40 and both.wait()
+    live_rig.io("sda")
+    live_rig.until(lambda: all(len(drive.moves) == 2 for drive in drives))
+    assert not both.broken
+
+
+def test_init_groups_arrays_and_leaves_pools_of_single_disks_apart(rig):
+    machine = rig.machine
+    for letter in "abcdefghi":
+        machine.add_disk(f"sd{letter}", letter, partitions=2)
+    machine.add_stack("md0", on=["sda1", "sdb1"])
+    machine.add_stack("md1", on=["sdb2", "sdc2"])
+    for name in ("sdd1", "sde"):
+        machine.write(machine.sys / f"fs/btrfs/12345678-9abc/devices/{name}", "")
+    machine.write(machine.sys / "fs/btrfs/alone/devices/sdh1", "")
+    for name in ("sdf/sdf1", "sdg/sdg1"):
+        number = (machine.sys / "block" / name / "dev").read_text().strip()
+        machine.write(
+            machine.root / f"run/udev/data/b{number}", "E:ID_FS_TYPE=zfs_member\nE:ID_FS_LABEL=tank"
+        )
+    machine.mount(None, "/mnt/pool", "fuse.mergerfs", "/mnt/h:/mnt/i")
+    text = FirstConfig(rig.config("").settings.paths, None).text
+    devices = rig.config(text[text.index("[devices") :]).devices.values()
+    expected = ["md0"] * 3 + ["btrfs-12345678"] * 2 + ["tank"] * 2 + [None] * 2
+    assert [device.settings.group for device in devices] == expected
+
+
+def test_what_is_found_can_be_controlled_but_for_what_is_excluded(rig):
+    for name, rotational in (("sda", 1), ("sdb", 1), ("sdc", 0)):
+        rig.machine.add_disk(name, name.upper(), rotational=rotational)
+        rig.drives[name] = AtaDrive()
+    table = '[discover]\nmode = "control"\npolicy = "timeout:5m"\nexclude = ["*-SDB"]\n'
+    rig.start(table)
+    rig.machine.add_disk("sdd", "SDD")
+    rig.drives["sdd"] = AtaDrive()
+    rig.wait(400)
+    assert [len(drive.moves) for drive in rig.drives.values()] == [1, 0, 0, 1]
+    assert rig.service.names() == ["ata-SDA", "ata-SDC", "ata-SDD"]
+    rig.reload(table.replace("control", "observe").replace("*-SDB", "/dev/sdd"))
+    assert {n: rig.status(n)["mode"] for n in rig.service.names()} == {
+        f"ata-SD{x}": "observe" for x in "ABC"
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('discover = "yes"', "true, false or a table"),
+        ('[discover]\nmode = "contorl"', "discover.mode"),
+        ('[discover]\nexclude = "sda"', "discover.exclude"),
+        ('[discover]\npath = "/dev/sda"', "has its own"),
+        (disk_table('group = "d"'), "a device's name"),
+    ],
+)
+def test_bad_keys_are_named(rig, text, message):
+    with pytest.raises(InputError, match=message):
+        rig.config(text)
+
+
+def test_keep_awake_hours_can_wake_a_disk_once_at_their_start(rig, govern, monkeypatch):
+    monkeypatch.setattr("time.localtime", time.gmtime)
+    drive = govern(keys='keep_awake = ["01:10-02:00"]\nwake_for_keep_awake = true')
+    for until_s, state in (
+        (4_190, "standby"),
+        (4_210, "active"),
+        (7_190, "active"),
+        (7_300, "standby"),
+    ):
+        rig.wait(until_s - rig.loop.time())
+        assert drive.state == state
+    rig.wait(3 * HOUR_S)
+    assert len(drive.moves) == 2

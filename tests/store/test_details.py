@@ -1,0 +1,172 @@
+"""Small promises of the store and the stepper, each of which a one-line change could break."""
+
+import os
+import shutil
+import sqlite3
+
+import pytest
+
+from governor import GovernorError, InputError
+from governor.core.units import HOUR_S
+from governor.store import database
+from governor.store.database import Database
+from governor.store.folder import check_owner
+from governor.store.reading import read_history, read_memories
+from governor.store.records import AllRecords, Loaded, Records
+from governor.store.saved import Contents, Saved, Wear
+from governor.store.storage import Storage
+from tests.store.test_faults import failing, locked
+from tests.support.devices import disk_table, plugin_table, table
+from tests.support.drives import AtaDrive
+from tests.support.project import need_root
+
+WEAR = Wear(left={"standby": 3}, boot_id="", uptime_s=0)
+
+
+def one(**saved):
+    return {"d": Contents(Saved(**saved))}
+
+
+@pytest.fixture
+def storage(tmp_path):
+    storage = Storage(tmp_path / "state", tmp_path / "no/such/run")
+    storage.start()
+    yield storage
+    storage.close()
+
+
+def test_a_merge_keeps_both_sides_and_doubts_the_wear():
+    ours = Saved(keep_awake=True, wear_by_hardware={"a": WEAR}, is_partial=True)
+    theirs = Saved(wear_by_hardware={"b": WEAR}, lifetime={"control": {"periods": 4}})
+    Records(Contents(ours)).merge(Contents(theirs), is_known=False)
+    assert (ours.keep_awake, ours.lifetime, ours.state) == (True, theirs.lifetime, "unknown")
+    assert ours.wear_by_hardware == {"a": None, "b": None}
+
+
+def test_with_no_more_periods_than_the_store_what_it_learned_wins():
+    records = Records(Contents(Saved(lifetime={"observe": {}}), learned={"x": "ours"}))
+    records.merge(Contents(Saved(), learned={"x": "stored"}), is_known=False)
+    assert records.learned == {"x": "stored"}
+
+
+def test_a_device_that_comes_later_is_doubted_too():
+    records = AllRecords({})
+    records.load(Loaded({}, is_known=True))
+    assert records["sure"].saved.wear is not None
+    records.doubt()
+    assert records["late"].saved.wear is None
+
+
+def test_an_update_that_is_put_back_is_news_again():
+    records = Records(Contents(Saved()))
+    records.put_back(records.take_update(whole=False))
+    assert records.has_news
+
+
+def test_the_backlog_says_whether_it_has_everything(storage, tmp_path):
+    assert not Storage(tmp_path / "other", None).write_backlog(one())
+    assert (storage.write_backlog(one()), storage.has_backlog) == (True, True)
+    shutil.rmtree(tmp_path / "no")
+    assert (storage.write_backlog(one()), storage.has_backlog) == (False, False)
+    (backlog := storage._backlog.path).mkdir(parents=True)
+    (backlog / "governor.db").write_text("damaged" * 99)
+    assert storage.write_backlog(one())
+    assert (backlog / "governor.db.corrupt-1").exists()
+
+
+def test_a_store_that_fails_loses_its_marker(storage, monkeypatch):
+    assert storage.write_store(one(), mark=True, flush=False)
+    with failing(monkeypatch, sqlite3.OperationalError("full")):
+        assert not storage.write_store(one(), mark=True, flush=False)
+    assert not storage.is_marked
+
+
+def test_readers_join_the_store_and_the_backlog_and_create_nothing(storage, tmp_path):
+    folders = (tmp_path / "state", tmp_path / "no/such/run")
+    storage.write_store({"a": Contents(Saved(driver={"k": "a"}))}, mark=True, flush=False)
+    storage.write_backlog({"b": Contents(Saved()), "c": Contents(Saved(is_partial=True))})
+    assert (read_memories(*folders), read_history(*folders, "a")) == (
+        {"a": {"k": "a"}, "b": {}},
+        [],
+    )
+    with pytest.raises(InputError, match=r"governor\.db has no device 'z'; choose from a, b, c"):
+        read_history(*folders, "z")
+    (tmp_path / "empty").mkdir()
+    assert (read_memories(tmp_path / "empty", tmp_path), [*(tmp_path / "empty").iterdir()]) == (
+        {},
+        [],
+    )
+    (tmp_path / "empty/governor.db").touch()
+    with pytest.raises(GovernorError, match="damaged"):
+        read_history(tmp_path / "empty", tmp_path, "a")
+
+
+def test_root_trusts_a_backlog_of_the_stores_owner_and_no_other(tmp_path):
+    need_root()
+    for name, owner in (("state", 1_234), ("theirs", 1_234), ("mine", 0), ("other", 99)):
+        (tmp_path / name).mkdir()
+        os.chown(tmp_path / name, owner, 0)
+    check_owner(tmp_path / "theirs", tmp_path / "state")
+    check_owner(tmp_path / "mine", tmp_path / "state")
+    with pytest.raises(PermissionError):
+        check_owner(tmp_path / "other", tmp_path / "state")
+
+
+@pytest.mark.parametrize("mode", ["control", "observe"])
+def test_a_quiet_device_with_nothing_to_record_ahead_writes_seldom(rig, monkeypatch, mode):
+    writes, write = [], Database.write
+    monkeypatch.setattr(Database, "write", lambda *a: (writes.append(rig.loop.time()), write(*a)))
+    rig.machine.add_disk("sda", "A")
+    rig.drives["sda"] = AtaDrive()
+    rig.wait(HOUR_S)
+    rig.start(disk_table(mode=mode))
+    rig.wait(1_000)
+    assert [round(at_s - HOUR_S) for at_s in writes] == [0, 120, 900]
+
+
+def test_an_exit_with_the_store_locked_leaves_everything_in_the_backlog(rig, monkeypatch):
+    monkeypatch.setattr(database, "LOCKED_S", 0)
+    rig.start(table(kind="simulated"))
+    rig.stop()
+    with locked(rig):
+        rig.start()
+        rig.wait(HOUR_S)
+        periods = rig.status()["periods"]
+        rig.call(rig.service._writer.close(may_wake=False))
+        rig.cancel_tasks()
+    assert len(rig.history()) == periods > 0
+
+
+def test_a_hold_runs_on_the_real_clock_also_for_a_simulated_device(rig):
+    rig.start(table(kind="simulated", keys='workload = "bursts"\nspeed = 10\nseed = 1'))
+    rig.service.runners["d"].hold(100)
+    rig.wait(50)
+    assert (rig.status()["next_step"]["in_s"], rig.status()["spin_ups"]) == (pytest.approx(500), 0)
+
+
+def test_each_new_failure_is_logged_once_and_a_wake_clears_only_its_own(rig, thing):
+    rig.start(plugin_table())
+    for error in ("one", "two", "two"):
+        thing.raises["enter"] = OSError(error)
+        rig.until(lambda: not thing.raises, 1_000)
+    assert [line["error"] for line in rig.logged("a command failed")] == [
+        "OSError('one')",
+        "OSError('two')",
+    ]
+    thing.is_used = True
+    rig.wait(20)
+    assert rig.status()["problem"] == "OSError('two')"
+    thing.is_used = False
+    rig.wait(120)
+    assert ("two" in rig.status()["reason"], rig.status()["next_step"]["in_s"] < 120) == (
+        True,
+        True,
+    )
+    rig.wait(200)
+    for _ in range(2):
+        thing.raises["wake"], thing.is_used = OSError("stuck"), True
+        rig.wait(20)
+        assert rig.status()["problem"] is None
+        thing.is_used = False
+        rig.wait(200)
+    assert len(rig.logged("a command failed")) == 4
