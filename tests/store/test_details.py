@@ -1,8 +1,10 @@
 """Small promises of the store and the stepper, each of which a one-line change could break."""
 
+import asyncio
 import os
 import shutil
 import sqlite3
+from concurrent.futures import Future
 
 import pytest
 
@@ -15,6 +17,7 @@ from governor.store.reading import read_history, read_memories
 from governor.store.records import AllRecords, Loaded, Records
 from governor.store.saved import Contents, Saved, Wear
 from governor.store.storage import Storage
+from governor.system import threads
 from tests.store.test_faults import failing, locked
 from tests.support.devices import disk_table, plugin_table, table
 from tests.support.drives import AtaDrive
@@ -170,3 +173,67 @@ def test_each_new_failure_is_logged_once_and_a_wake_clears_only_its_own(rig, thi
         thing.is_used = False
         rig.wait(200)
     assert len(rig.logged("a command failed")) == 4
+
+
+def test_an_update_is_a_copy_and_holds_only_what_is_new():
+    records = Records(Contents(Saved(), learned={"x": {}}))
+    assert records.has_news
+    update = records.take_update(whole=False)
+    records.saved.driver["k"] = "later"
+    assert (update.saved.driver, update.learned, records.has_news) == ({}, {}, False)
+
+
+def test_the_marker_is_gone_before_a_write_that_leaves_it_off(storage, monkeypatch):
+    marked = []
+    monkeypatch.setattr(Database, "write", lambda *_: marked.append(storage.is_marked))
+    for mark in (True, True, False):
+        storage.write_store(one(), mark=mark, flush=False)
+    assert (marked[1:], storage.is_behind) == ([True, False], False)
+
+
+def test_a_store_that_was_replaced_is_not_written_blindly(storage, tmp_path):
+    file = tmp_path / "state/governor.db"
+    shutil.copy(file, tmp_path / "copy")
+    (tmp_path / "copy").replace(file)
+    assert not storage.write_store(one(), mark=True, flush=False)
+    assert "was replaced" in storage.problems[0]
+
+
+def test_a_new_store_that_cannot_be_made_has_nothing_to_wait_for(tmp_path):
+    (tmp_path / "file").touch()
+    assert not Storage(tmp_path / "file/state", None).start()["d"].saved.is_partial
+
+
+def test_a_backlog_without_its_marker_leaves_no_wear(storage, tmp_path):
+    storage.write_backlog(one(wear=WEAR))
+    storage._backlog.mark(False)
+    storage.close()
+    again = Storage(tmp_path / "state", tmp_path / "no/such/run")
+    assert again.start()["d"].saved.wear is None
+    again.close()
+
+
+def test_the_exit_gives_up_on_a_device_that_will_not_be_handed_back(rig, thing):
+    rig.start(plugin_table("command_timeout_s = 5"))
+    rig.wait(200)
+    rig.service.runners["d"].driver.release = lambda: asyncio.sleep(HOUR_S)
+    rig.stop()
+    assert (rig.loop.time(), len(rig.logged("the device could not be handed back"))) == (206, 1)
+
+
+def test_the_exit_waits_ten_seconds_for_a_store_that_hangs(rig, monkeypatch):
+    rig.start(table(kind="simulated"))
+    monkeypatch.setattr(threads, "start", lambda call: Future())
+    rig.stop()
+    assert (rig.loop.time(), len(rig.logged("the last write did not finish"))) == (10, 1)
+
+
+def test_a_step_that_is_held_anyway_asks_no_veto_and_no_drive(rig):
+    rig.machine.add_disk("sda", "A")
+    rig.drives["sda"] = drive = AtaDrive()
+    rig.start(disk_table())
+    rig.wait(10)
+    sent = len(drive.cdbs)
+    rig.service.keep_awake("d", True)
+    rig.wait(200)
+    assert len(drive.cdbs) == sent

@@ -55,7 +55,9 @@ def test_a_drive_that_the_kernel_would_not_restart_is_started_and_left_alone(gue
 def test_a_drive_that_is_busy_on_one_path_is_not_stopped_through_the_other(guest, debug):
     first, second = sorted(debug("add_host=2 vpd_use_hostno=0"))
     guest.sh(f"""for each in {DEBUG_DISKS}/scsi_disk/*; do echo 1 > $each/allow_restart; done
-        modprobe dm_multipath; multipath -a {first}; multipath -p failover {first}; udevadm settle""")
+        {read(second)} || true  # the first read only tells of the power-on
+        modprobe dm_multipath; multipath -a {first}; multipath -p failover {first}
+        udevadm settle""")
     assert guest.sh(f"cat /sys/block/{second[5:]}/holders/*/dm/uuid").startswith("mpath-")
     guest.sh(f"systemd-run --unit=paths sh -c 'while {read(second)}; do sleep 0.5; done'")
     guest.configure(disk(guest, "paths", first, 'commands = "scsi-stop"'))
