@@ -39,9 +39,12 @@ def _hold_while(command: list[str], target: str, config: Path | None) -> int:
     def hold(seconds: float) -> dict[str, str | None]:
         return _ask("hold", target, config, seconds=str(seconds), holder=holder)
 
-    for name, refusal in hold(LEASE_S).items():
-        if refusal:
-            tell(f"warning: {name} is held, but could not be woken: {refusal}")
+    try:
+        for name, refusal in hold(LEASE_S).items():
+            if refusal:
+                tell(f"warning: {name} is held, but could not be woken: {refusal}")
+    except NoDaemonError as error:  # no reason to skip a backup
+        tell(f"warning: {error}")
     try:
         child = subprocess.Popen(command)
         # The terminal sends the command its own Ctrl-C.

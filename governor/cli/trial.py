@@ -31,11 +31,11 @@ def run_trial(device: str, path: Path | None, is_agreed: bool) -> int:
         print("Nothing is written to it, but a program that uses it meanwhile will have to wait.")
         if not (is_agreed or _agrees()):
             raise GovernorError("nothing was sent; answer yes, or pass --yes")
-        trial = Trial(disk, settings)
+        memories = read_memories(config.state_folder, config.runtime_folder)
+        trial = Trial(disk, settings, memories.get(name, {}))
         for number in (signal.SIGTERM, signal.SIGHUP):  # so that the drive is left awake
             signal.signal(number, signal.default_int_handler)
         with _held(name, path):
-            trial.check_unused()
             outcomes = list(trial.outcomes())
     except DeviceError as error:
         raise GovernorError(str(error)) from None
@@ -105,7 +105,7 @@ def _verdict(last: Outcome) -> Iterator[str]:
     else:
         yield "It works, and the drive is awake again. Set these keys on its device:"
         yield f'  commands = "{last.commands}"'
-        if last.query_wakes or not last.is_confirmed:
+        if last.query_wakes:
             yield "  probe = false"
 
 

@@ -48,10 +48,12 @@ class Outcome:
 
 
 class Trial:
-    def __init__(self, disk: Block, settings: DiskSettings) -> None:
-        self._disk, self._settings = disk, settings
+    def __init__(self, disk: Block, settings: DiskSettings, memory: dict[str, str]) -> None:
+        """`memory` is the daemon's, so that no query is sent that is known to do harm."""
+        self._disk, self._settings, self._memory = disk, settings, memory
+        self._chokes_on_ata = False
 
-    def check_unused(self) -> None:
+    def _check_unused(self) -> None:
         disk = self._disk
         if is_system_disk(disk):
             raise GovernorError(f"{disk.name} is in use: it holds the system")
@@ -63,6 +65,8 @@ class Trial:
     def outcomes(self) -> Iterator[Outcome]:
         """Up to the first command set that works, or shows a danger."""
         for name in self._safe_sets():
+            if self._chokes_on_ata and name.startswith("ata"):
+                continue
             outcome = self._attempt(name, probe=True)
             if not (outcome.works or outcome.error or outcome.is_unsafe):
                 # It may have been woken by the query, and been ready again before the read.
@@ -82,17 +86,26 @@ class Trial:
             names = (
                 ["ata"] if disk.is_ata else ["scsi", *["scsi-stop"] * disk.is_restarted_by_kernel]
             )
-        return list(dict.fromkeys([configured, *names] if configured != "auto" else names))
+        # On SATA every set ends in the same stop, and only ATA's can see a self-test.
+        return (
+            names if configured == "auto" or disk.is_ata else [*dict.fromkeys([configured, *names])]
+        )
 
     def _attempt(self, name: str, *, probe: bool) -> Outcome:
         settings = self._settings.model_copy(update={"commands": name, "probe": probe})
-        drive, outcome = DiskCommands(self._disk, settings, {}), Outcome(name)
+        drive, outcome = DiskCommands(self._disk, settings, self._memory), Outcome(name)
         commands = drive.command_set  # it refuses a disk that no set is safe for
+        if drive.danger:
+            return replace(outcome, is_unsafe=True)
+        self._check_unused()
         if self._timed_read(drive) is None:
             raise GovernorError(f"{drive.node} cannot be read, even before a stop")
         is_ready = False
         try:
-            if drive.self_test_status() not in (0, NOTHING_LEFT):
+            if (status := drive.self_test_status()) is None and name.startswith("ata"):
+                is_ready = self._chokes_on_ata = True
+                return replace(outcome, error="the bridge fails on ATA commands")
+            if status not in (None, 0, NOTHING_LEFT):
                 is_ready = True
                 raise GovernorError("a self-test is running; try again when it has ended")
             commands.enter(Condition.STANDBY)

@@ -85,6 +85,23 @@ def test_a_stop_that_cannot_be_asked_about_is_made_and_proved_by_a_slow_wake(
     assert (rig.status()["state"], rig.status()["problem"]) == ("standby", None)
 
 
+def test_a_slow_write_proves_nothing(rig, govern):
+    usb(rig)
+    govern(Seagate(ignores_stops=True), **USB)
+    for _ in range(2):
+        rig.wait(HOUR_S)
+        rig.io("sda", writes=1, written=8, read_ms=3_000)
+    rig.wait(HOUR_S)
+    assert rig.status()["state"] == "idle"
+
+
+def test_another_vendors_bridge_gets_no_plain_stop_unasked(rig, govern):
+    usb(rig, usb_id="1234:5678")
+    drive = govern(Seagate(), **USB)
+    rig.wait(HOUR_S)
+    assert (drive.moves, "governor try" in rig.status()["problem"]) == ([], True)
+
+
 def test_an_enclosure_that_ignores_the_stop_is_never_credited(rig, govern):
     usb(rig, usb_id="0bc2:2322")
     drive = govern(Seagate(ignores_stops=True), **USB)
@@ -93,9 +110,10 @@ def test_an_enclosure_that_ignores_the_stop_is_never_credited(rig, govern):
     assert ("keeps spinning" in rig.status()["problem"], len(drive.moves)) == (True, 12)
 
 
-def test_trust_is_withdrawn_from_a_drive_that_no_longer_stops(rig, govern):
+@pytest.mark.parametrize("keys", ["", 'commands = "scsi-stop"\nprobe = false'])
+def test_trust_is_withdrawn_from_a_drive_that_no_longer_stops(rig, govern, keys):
     usb(rig)
-    drive = govern(Seagate(), **USB)
+    drive = govern(Seagate(), keys, **USB)
     live(rig, drive, 3)
     drive.ignores_stops = True
     live(rig, drive, 5)
@@ -199,7 +217,7 @@ def test_an_idle_power_condition_is_no_failure_and_no_standby(rig, govern, numbe
     )
 
 
-@pytest.mark.parametrize("keys", [SAS, 'commands = "scsi-stop"'])
+@pytest.mark.parametrize("keys", [SAS, f"{SAS}probe = false", 'commands = "scsi-stop"'])
 def test_a_drive_that_needs_a_start_gets_one_and_is_never_stopped_again(rig, govern, keys):
     drive = govern(NeedsStart(), keys, bus="scsi")
     for _ in range(3):
@@ -320,3 +338,53 @@ def test_a_drive_that_goes_deeper_than_it_was_told_is_believed(rig, govern):
     govern(drive, profile="hdd-3.5-epc", policy="timeout:200,400,900")
     rig.wait(210)
     assert rig.status()["state"] == "standby"
+
+
+def test_a_sas_stop_that_cannot_be_checked_is_undone(rig, govern):
+    def lose_checks(cdb):
+        if drive.moves and cdb[0] == 0x03:
+            raise OSError(errno.EIO, "lost")
+
+    drive = NeedsStart(on_command=lose_checks)
+    govern(drive, SAS, bus="scsi")
+    rig.wait(DAY_S / 4)
+    assert (drive.was_stopped_for_good, len(drive.moves)) == (False, 1)
+
+
+def test_io_that_races_a_stop_does_not_blind_the_next_period_to_a_self_test(rig, govern):
+    drive = govern(policy="timeout:600")
+    drive.on_command = lambda cdb: drive.moves and cdb[14] == 0xE5 and rig.io("sda")
+    rig.wait(610)
+    drive.on_command = lambda cdb: None
+    rig.wait(400)
+    drive.self_testing = True
+    rig.wait(HOUR_S)
+    assert len(drive.moves) == 1
+
+
+def test_a_lost_query_does_not_end_the_wait_for_a_self_test(rig, govern):
+    usb(rig)
+    drive = govern(AtaDrive(self_testing=True), bus="usb")
+    rig.wait(200)
+    drive.lose_next(0xB0)
+    rig.wait(HOUR_S)
+    assert drive.moves == []
+
+
+def test_a_command_to_a_disk_that_then_suspends_sets_off_no_loop(rig, govern):
+    usb(rig)
+    rig.machine.set("sda", "device/iorequest_cnt", "0x1")
+    drive = govern(bus="usb")
+    rig.wait(200)
+    sent = len(drive.cdbs)
+    rig.machine.set("sda", "device/iorequest_cnt", "0x9")
+    rig.machine.set("sda", "device/power/runtime_status", "suspended")
+    rig.wait(200)
+    assert (len(drive.cdbs), rig.status()["state"]) == (sent, "standby")
+
+
+def test_a_disk_that_the_kernel_has_stopped_can_be_woken(rig, govern):
+    drive = govern(AtaDrive(state="standby"))
+    rig.machine.set("sda", "device/power/runtime_status", "suspended")
+    rig.wait(10)
+    assert (rig.call(rig.service.runners["d"].wake()), drive.state) == (None, "active")

@@ -174,3 +174,21 @@ def test_keep_awake_hours_can_wake_a_disk_once_at_their_start(rig, govern, monke
         assert drive.state == state
     rig.wait(3 * HOUR_S)
     assert len(drive.moves) == 2
+
+
+def test_a_member_keeps_a_policy_of_its_own(rig):
+    drives = array(rig)
+    policies = zip(NAMES, ("timeout:100", "never", "timeout:900"), strict=True)
+    rig.reload("".join(disk_table('group = "md"', n, f"/dev/{n}", policy=p) for n, p in policies))
+    rig.io("sda")
+    rig.wait(500)
+    assert [len(drive.moves) for drive in drives] == [1, 0, 0]
+
+
+def test_a_member_that_its_own_timer_has_stopped_is_woken_too(rig):
+    drives = array(rig, 'group = "md"\nprobe = false', policy="timeout:1h")
+    rig.wait(600)
+    drives[1].state = "standby"
+    rig.io("sda")
+    rig.wait(3)
+    assert drives[1].state == "active"

@@ -10,7 +10,7 @@ import pytest
 from governor import GovernorError
 from governor.cli.trial import run_trial
 from governor.setup import trial
-from tests.support.bridges import AlwaysActiveDock, MyBook, NeedsStart, Seagate, usb
+from tests.support.bridges import AlwaysActiveDock, Choker, MyBook, NeedsStart, Seagate, usb
 from tests.support.drives import AtaDrive, ScsiDrive
 
 
@@ -53,8 +53,8 @@ def attempt(rig, monkeypatch, capsys):
         (AtaDrive, "ata", '"ata"\n\n', "the query says standby; the first read took 7.00 s"),
         (lambda: AtaDrive(opcodes=(0xA1,)), "usb", '"ata12"\n\n', "ata: the drive refused"),
         (ScsiDrive, "scsi", '"scsi"\n\n', "stops"),
-        (Seagate, "usb", '"scsi-stop"\n  probe = false', "stops; the query says active"),
-        (AlwaysActiveDock, "usb", '"ata"\n  probe = false', "stops; the query says active"),
+        (Seagate, "usb", '"scsi-stop"\n\n', "stops; the query says active"),
+        (AlwaysActiveDock, "usb", '"ata"\n\n', "stops; the query says active"),
         (MyBook, "usb", '"ata"\n  probe = false', "the query wakes it"),
         (lambda: AtaDrive(query_wakes=True), "ata", '"ata"\n  probe = false', "the query wakes it"),
     ],
@@ -109,3 +109,16 @@ def test_an_interruption_leaves_the_drive_awake_and_readable(attempt):
     with pytest.raises(KeyboardInterrupt):
         attempt(drive, "scsi")
     assert (drive.state, drive.was_stopped_for_good) == ("active", False)
+
+
+def test_a_bridge_that_chokes_gets_one_ata_command(attempt):
+    status, _ = attempt(drive := Choker())
+    assert (status, sum(cdb[0] in (0x85, 0xA1) for cdb in drive.cdbs)) == (0, 1)
+
+
+def test_no_further_stop_is_sent_once_the_disk_is_in_use(rig, attempt):
+    drive = Seagate(ignores_stops=True)
+    attempt.clock.on_sleep = lambda: drive.moves and rig.io("sda", writes=1, written=8)
+    with pytest.raises(GovernorError, match="in use"):
+        attempt(drive)
+    assert len(drive.moves) == 1

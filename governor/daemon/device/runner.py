@@ -218,7 +218,7 @@ class Runner:
             case Busy(at_s):
                 self.activity, self._blindness = "busy", None
                 self._emit("busy", at_s, self.controller.state)
-                delay_s = self.driver.rouse_after_s() if self.controller.may_be_asleep else None
+                delay_s = self.driver.rouse_after_s()
                 await self._end(at_s)
                 if delay_s is not None:
                     await self._stepper.rouse_for_group(at_s + delay_s)
@@ -369,10 +369,11 @@ class Runner:
 
     async def _sleep(self) -> Refusal:
         while (period := self.controller.period) and self.controller.state < len(period.plan_s):
-            if period.trusted:
-                return period.holds[self.controller.state + 1][0].detail
-            self.controller.hurry()
-            await self._step(self.driver.now_s())
+            if not period.trusted:
+                self.controller.hurry()
+                await self._step(self.driver.now_s())
+            if period.trusted:  # it has been sent, which is all that can be done
+                return None
             if period.holds:
                 return next(iter(period.holds.values()))[0].detail
             while report := self.driver.pending and await self.driver.next_report(-math.inf):

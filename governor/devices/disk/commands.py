@@ -25,9 +25,10 @@ T = TypeVar("T")
 FAILURES_ALLOWED = 2
 """Of one query in a row, but none over USB, where each failure resets the port."""
 SEAGATE = "0bc2:"
+"""Its bridges start the drive by themselves after a plain stop."""
 BECOMING_READY = Sense(NOT_READY, (0x04, 0x01))
 REFUSED_BY_UAS = Sense(ILLEGAL_REQUEST, (0x24, 0x00))
-"""How `uas` answers ATA commands for Seagate's bridges, which wake by themselves after a stop."""
+"""How `uas` answers ATA commands for Seagate's bridges. It stands in where sysfs has no vendor."""
 STOPS, STANDBY_ONLY, BEHIND_UAS = "stops without saying so", "standby only", "ata refused by uas"
 
 
@@ -44,7 +45,9 @@ class DiskCommands:
         self._diskseq, self._identity = disk.read("diskseq"), disk.identity
         self.quirks = Quirks(memory, hardware_name(disk))
         self._needs_start = f"needs a start after {settings.commands} {settings.power_condition}"
-        self._timers_are_off = self._is_stranded = self._has_lied = False
+        self._timers_are_off = self._is_stranded = self._may_resume = False
+        self.has_lied = False
+        """It did not confirm its last stop."""
         self._failures: Counter[str] = Counter()
         self._sense: Sense | None = None
         self.was_woken_by_query = False
@@ -74,7 +77,7 @@ class DiskCommands:
     def is_blind(self) -> bool:
         """Whether the drive's state cannot be asked for, or its answer is worthless."""
         is_banned = self.known_set is not None and _ban(self.known_set.name) in self.quirks
-        return not self._settings.probe or is_banned or self._has_lied or STOPS in self.quirks
+        return not self._settings.probe or is_banned or self.has_lied or STOPS in self.quirks
 
     @property
     def stops_spindle(self) -> bool:
@@ -111,7 +114,12 @@ class DiskCommands:
     def answer(self) -> Condition | None:
         """What the drive says, whatever that has been worth. One that is stranded is started."""
         commands = self.command_set
-        condition = self._query(commands.name, commands.condition) if self._settings.probe else None
+        if self._may_strand:  # whatever the keys say: REQUEST SENSE wakes no SAS drive
+            condition = commands.condition()
+        else:
+            condition = (
+                self._query(commands.name, commands.condition) if self._settings.probe else None
+            )
         if condition is not Condition.STOPPED:
             return condition
         if isinstance(commands, PlainStop) and self._disk.is_restarted_by_kernel:
@@ -126,8 +134,9 @@ class DiskCommands:
         self.quirks.note(_ban(self.command_set.name))
         self.quirks.note(STOPS)
 
-    def self_test_status(self) -> int:
-        return self._query("self-test", self.command_set.self_test_status) or 0
+    def self_test_status(self) -> int | None:
+        """Nothing if the drive cannot be asked."""
+        return self._query("self-test", self.command_set.self_test_status)
 
     def fitted(self, profile: Profile) -> tuple[Profile, list[str]]:
         """The profile as this drive can follow it, and the states that it cannot enter."""
@@ -143,16 +152,24 @@ class DiskCommands:
         self.was_woken_by_query = False
         try:
             found = self.answer()
-        except RefusedError:  # the query's refusal is not the command's, which may have worked
-            found = None
-        if condition == Condition.STANDBY and self.stops_spindle:
-            self._has_lied = (found or 0) < condition
-            if not self._has_lied:
-                self.quirks.note(STOPS, False)
+        except DeviceError as error:
+            if self._may_strand and not self._is_stranded:  # unchecked, it may be failing reads
+                self._is_stranded = True
+                self.start()
+            if self._may_strand or not isinstance(error, RefusedError):
+                raise DeviceError(str(error)) from None
+            found = None  # the query's refusal is not the command's, which may have worked
+        if found is Condition.STANDBY:
+            self.has_lied = False
+            self.quirks.note(STOPS, False)
         return found
 
     def start(self) -> None:
-        self.command_set.start()
+        self._may_resume = True
+        try:
+            self.command_set.start()
+        finally:
+            self._may_resume = False
         self._is_stranded = False
 
     def hand_back(self) -> None:
@@ -169,6 +186,10 @@ class DiskCommands:
             if not self.is_blind or self._settings.commands == "scsi":
                 commands.hand_back()
         self._timers_are_off = False
+
+    @property
+    def _may_strand(self) -> bool:
+        return isinstance(self.command_set, Scsi) and not (self._disk.is_ata or self._disk.is_usb)
 
     def _query(self, name: str, ask: Callable[[], T]) -> T | None:
         """One that is unknown to the drive, wakes it or keeps failing is never sent again."""
@@ -187,7 +208,7 @@ class DiskCommands:
                 self.quirks.note(_ban(each))
             return None
         self._failures[name] = 0
-        if self._disk.is_usb and (sense := self._sense) and not answer:
+        if self._disk.is_usb and (sense := self._sense) and answer is None:
             self.was_woken_by_query = sense == BECOMING_READY
             if self.was_woken_by_query or sense.key == ILLEGAL_REQUEST:
                 self.quirks.note(_ban(name))
@@ -234,7 +255,7 @@ class DiskCommands:
                 self.quirks.note(BEHIND_UAS)
             if _ban(ata.name) not in self.quirks:
                 silent = silent or ata
-        is_seagate = (disk.usb_id or "").startswith(SEAGATE) or BEHIND_UAS in self.quirks
+        is_seagate = disk.usb_id.startswith(SEAGATE) if disk.usb_id else BEHIND_UAS in self.quirks
         if is_seagate or disk.is_restarted_by_kernel:
             return PlainStop(self._send, sees_self_tests=False)
         if silent:
@@ -247,7 +268,7 @@ class DiskCommands:
     def _send(self, cdb: bytes, read_bytes: int) -> sgio.Reply:
         if not self.is_present:
             raise RefusedError(f"{self._disk.name} is now another disk")
-        if self._disk.is_stopped_by_kernel:
+        if self._disk.is_stopped_by_kernel and not self._may_resume:
             raise RefusedError(f"the kernel has suspended {self._disk.name}")
         if self._on_send:
             self._on_send(read_bytes)

@@ -17,7 +17,7 @@ from governor.devices.disk.self_test import SelfTest
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.disk.sysfs import Block
 from governor.devices.disk.usage import Usage
-from governor.devices.disk.waits import SPUN_UP_S, Wait
+from governor.devices.disk.waits import Wait
 from governor.devices.driver import Context, Driver
 from governor.devices.errors import DeviceError, RefusedError
 from governor.devices.reports import Fitted, Found
@@ -73,7 +73,9 @@ class DiskControl:
         self._asked_s = self._stopped_s = self._rest_until_s = -math.inf
         self._undone_stops = self._quick_wakes = 0
         self._disk, self._self_test = disk, SelfTest()
-        self._is_query_harmless, self._awake_s = False, -math.inf
+        self._is_query_harmless = False
+        self.used_s = -math.inf
+        """When this very drive was last known to work."""
         self.last_stop: Evidence | None = None
         """How the stop in this period was confirmed, if there was one."""
 
@@ -89,7 +91,7 @@ class DiskControl:
         """One that should be awake is left alone, in case queries reset its timers."""
         if self._stage is Stage.NEW:
             return -math.inf
-        if self._stage is Stage.GREETED and self._driver.is_busy:
+        if self._stage is Stage.GREETED and self._is_working:
             # While it is busy, since fitting starts the period again.
             return self._asked_s + RETRY_S if self._driver.problem else -math.inf
         if self._commands.is_blind:
@@ -172,7 +174,7 @@ class DiskControl:
         commands = self._commands
         if last_stop in (None, Evidence.ANSWER) or not commands.stops_spindle:
             return
-        if wait.seconds >= SPUN_UP_S:
+        if wait.was_stopped:
             self._quick_wakes = 0
             commands.quirks.note(STOPS)
             self._driver.problem = self._lack
@@ -184,6 +186,7 @@ class DiskControl:
     async def rouse(self) -> None:
         self.last_stop = None
         await self._call(DiskCommands.start)
+        self.used_s = self._driver.now_s()
 
     async def hand_back(self) -> None:
         if self._commands.is_present:
@@ -201,9 +204,11 @@ class DiskControl:
             raise DeviceError(f"the drive accepted {wanted.name.lower()} but {says}")
         if commands.was_woken_by_query:
             return Evidence.COMMAND
+        commands.has_lied = commands.stops_spindle
         if self._quick_wakes >= QUICK_WAKES:
             driver.problem = SPINS_ON
-        elif commands.stops_spindle and not commands.is_trusted:
+            return Evidence.DOUBT
+        if commands.stops_spindle and not commands.is_trusted:
             driver.problem = f"the drive accepted a stop but {says}; {UNPROVEN}"
         return Evidence.COMMAND if commands.is_trusted else Evidence.DOUBT
 
@@ -222,39 +227,42 @@ class DiskControl:
                 commands.ban_query()
                 driver.report(Found(driver.now_s(), driver.profile.names[0], Evidence.DOUBT))
 
+    @property
+    def is_surely_spinning(self) -> bool:
+        return self._is_spinning(None)
+
+    @property
+    def _is_working(self) -> bool:
+        """Itself, and not only another of its group."""
+        return self._driver.is_busy and self._driver.now_s() - self.used_s <= SPINNING_FOR_S
+
     def _is_spinning(self, condition: Condition | None) -> bool:
         """Surely, so that no query can spin it up."""
         if condition is not None:
             return condition <= Condition.IDLE_A
         driver, test = self._driver, self._self_test
-        if self._disk.is_suspended or self._stopped_s > self._used_s:
+        if self._disk.is_suspended or self._stopped_s > self.used_s:
             return False
         is_testing = test.is_running(now_s := driver.now_s())
-        return is_testing or driver.is_busy or now_s - self._used_s <= SPINNING_FOR_S + 1
+        return is_testing or now_s - self.used_s <= SPINNING_FOR_S + 1
 
     def _self_test_due_s(self) -> float:
         """A blind drive may be asleep by the time of the step, so it is asked before that."""
         driver = self._driver
         if self._stage is not Stage.FITTED or driver.is_busy:
             return math.inf
-        return math.inf if self._self_test.asked_s > self._used_s else self._used_s + SPINNING_FOR_S
-
-    @property
-    def _used_s(self) -> float:
-        return max(self._driver.busy_s, self._awake_s)
+        return math.inf if self._self_test.asked_s > self.used_s else self.used_s + SPINNING_FOR_S
 
     async def _ask_about_self_test(self) -> None:
         is_safe = not self._commands.is_blind or self._is_spinning(None)
         self._self_test.asked_s = self._driver.now_s()
-        if is_safe:
-            self._self_test.note(
-                await self._call(DiskCommands.self_test_status), self._driver.now_s()
-            )
+        if is_safe and (status := await self._call(DiskCommands.self_test_status)) is not None:
+            self._self_test.note(status, self._driver.now_s())
 
     async def _greet(self, belief: Belief) -> None:
         self._stage = Stage.GREETED
         if belief.is_surely_awake:
-            self._awake_s = self._driver.now_s()
+            self.used_s = self._driver.now_s()
         await self._ask(belief)
         # An earlier run may have been killed while it had the drive's timers off.
         with suppress(RefusedError):
@@ -264,6 +272,7 @@ class DiskControl:
         driver, is_first_query = self._driver, self._asked_s == self._stopped_s
         self._asked_s = driver.now_s()
         if self._disk.is_suspended and not self._disk.is_stopped_by_kernel:
+            self.may_be_woken = False
             return  # a query would resume it, and nobody else has
         try:
             condition = await self._call(DiskCommands.condition)
@@ -287,7 +296,7 @@ class DiskControl:
         condition = await self._call(DiskCommands.condition)
         if condition is not None:
             await self._tell(condition, belief)
-        may_ask = self._is_spinning(condition) or self._driver.is_busy or self._commands.is_blind
+        may_ask = self._is_spinning(condition) or self._is_working or self._commands.is_blind
         if self._stage is not Stage.FITTED and may_ask:
             fitted, unable = await self._call(lambda each: each.fitted(self._declared))
             self._stage = Stage.FITTED

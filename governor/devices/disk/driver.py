@@ -148,14 +148,18 @@ class DiskDriver(Driver):
         return await attached.witness.cause_of_use()
 
     def rouse_after_s(self) -> float | None:
-        is_in_use = self._attachment is None or self._attachment.busy_polls
-        return self._joined[1] if self._joined and not is_in_use else None
+        control, attached = self._control, self._attachment
+        if not (control and attached and self._joined) or attached.busy_polls:
+            return None
+        return None if control.is_surely_spinning else self._joined[1]
 
     def unused_s(self, at_s: float) -> float:
         return max(at_s - self._attachment.used_s, 0.0) if self._attachment else 0.0
 
     def agree(self, start_s: float, plan_s: list[float]) -> list[float]:
-        return self._group.agree(self, start_s, plan_s)
+        return self._group.plans[self._settings.policy, self._settings.mode].agree(
+            self, start_s, plan_s
+        )
 
     def details(self) -> Mapping[str, str]:
         details = {
@@ -212,6 +216,8 @@ class DiskDriver(Driver):
         if _is_traced(polls) != _is_traced(polls - 1):
             self._retrace.set()
         attached.used_s = self.now_s()
+        if control := self._control:
+            control.used_s = attached.used_s
         if not self.is_busy:
             self._joined = None
         self.busy()

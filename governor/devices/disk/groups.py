@@ -14,10 +14,8 @@ SAME_PERIOD_S = 60.0
 """Members that were asked to wake begin their period as each gets ready."""
 
 
-class Group:
+class SharedPlan:
     def __init__(self) -> None:
-        self.members: list[DiskDriver] = []
-        """Those that are attached."""
         self._start_s, self._plan_s = -math.inf, [math.inf]
         self._agreed: set[DiskDriver] = set()
 
@@ -30,6 +28,14 @@ class Group:
         if len(shared_s) == len(plan_s):
             return shared_s
         return no_later_than_deeper([*plan_s[:-1], shared_s[-1]])
+
+
+class Group:
+    def __init__(self) -> None:
+        self.members: list[DiskDriver] = []
+        """Those that are attached."""
+        self.plans: defaultdict[tuple[str, str], SharedPlan] = defaultdict(SharedPlan)
+        """By policy and mode, so that none is stopped against its own settings."""
 
 
 def groups_of(host: Host) -> defaultdict[str, Group]:

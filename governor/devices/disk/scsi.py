@@ -11,7 +11,9 @@ REQUEST_SENSE, INQUIRY, START_STOP_UNIT, LOG_SENSE = 0x03, 0x12, 0x1B, 0x4D
 POWER_CONDITION_PAGE, SELF_TEST_PAGE = 0x8A, 0x10
 START_VALID, IDLE, STANDBY, LU_CONTROL = 0x0, 0x2, 0x3, 0x7
 
-_LOW_POWER, _NEEDS_START, _SELF_TESTING = 0x5E, (0x04, 0x02), (0x04, 0x09)
+_LOW_POWER, _SELF_TESTING = 0x5E, (0x04, 0x09)
+_STOPPED = ((0x04, 0x02), (0x04, 0x00))
+"""It needs a start, or is not ready and will not say why."""
 # Each condition has one qualifier for "by timer" and one for "by command".
 _QUALIFIERS = {
     **dict.fromkeys((0x01, 0x03), Condition.IDLE_A),
@@ -40,7 +42,7 @@ class Scsi:
         reply = self._send(bytes((REQUEST_SENSE, 0, 0, 0, 252, 0)), 252)
         if reply.status != GOOD or (sense := decode_sense(reply.data)) is None:
             return None
-        if sense == (NOT_READY, _NEEDS_START):
+        if sense.key == NOT_READY and sense.code in _STOPPED:
             return Condition.STOPPED
         if sense.key != NO_SENSE:
             return None

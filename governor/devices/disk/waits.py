@@ -21,7 +21,8 @@ class Times(NamedTuple):
 class Wait(NamedTuple):
     seconds: float
     was_spinning: bool
-    """Surely so. A write may be quick only because the drive has a cache."""
+    was_stopped: bool
+    """Only reads tell either: a cache makes a write quick, and a shingled drive makes it slow."""
 
 
 class Stopwatch:
@@ -41,4 +42,7 @@ class Stopwatch:
         # Many quick requests behind the first would water the mean down.
         waited_s = waited_ms / 1e3
         least_s = min(waited_s, now_s - self._began_s) if self._stalled_s else 0.0
-        return Wait(max(waited_s / (reads + writes), least_s), reads > 0 < waited_s < SPUN_UP_S)
+        seconds = max(waited_s / (reads + writes), least_s)
+        return Wait(
+            seconds, reads > 0 and 0 < waited_s < SPUN_UP_S, reads > 0 and seconds >= SPUN_UP_S
+        )
