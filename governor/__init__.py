@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from governor.core.profile import Profile, State
     from governor.devices.polled import Device
     from governor.replay.evaluate import Replay, Score, compare, plan
-    from governor.traces import ReadOptions, read_trace
+    from governor.traces.options import ReadOptions
+    from governor.traces.recognise import read_trace
     from governor.traces.trace import Trace
 
 __all__ = [
@@ -41,7 +42,8 @@ _HOMES = {
     "devices.polled": ("Device",),
     "config.profiles": ("load_profile",),
     "replay.evaluate": ("Replay", "Score", "compare", "plan"),
-    "traces": ("ReadOptions", "read_trace"),
+    "traces.options": ("ReadOptions",),
+    "traces.recognise": ("read_trace",),
     "traces.trace": ("Trace",),
 }
 

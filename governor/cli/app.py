@@ -216,7 +216,7 @@ def replay(
 ) -> None:
     """Compare policies on a trace: what would each have saved?"""
     from governor.cli.replay import show_replay
-    from governor.traces import ReadOptions
+    from governor.traces.options import ReadOptions
 
     options = ReadOptions(
         min_idle_s=_seconds("--min-idle", min_idle),

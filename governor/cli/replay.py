@@ -14,7 +14,8 @@ from governor.core.units import DAY_S, show_duration, show_energy, show_interval
 from governor.replay.evaluate import DEFAULT_POLICIES, Replay, Score, compare
 from governor.replay.timeouts import best_timeout, frontier
 from governor.replay.verdict import Rates, verdict
-from governor.traces import ReadOptions, read_trace
+from governor.traces.options import ReadOptions
+from governor.traces.recognise import read_trace
 from governor.traces.trace import Trace
 from governor.why.prices import Governing
 from governor.why.report import rhythms_of

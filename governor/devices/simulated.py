@@ -60,7 +60,7 @@ class SimulatedSettings(DeviceSettings):
     def read_trace(self) -> Trace | None:
         if self.trace is None:
             return None
-        from governor.traces import read_trace  # most daemons never read one
+        from governor.traces.recognise import read_trace  # most daemons never read one
 
         return read_trace(self.trace)
 

@@ -13,7 +13,7 @@ import numpy as np
 from governor.config.profiles import load_profile
 from governor.core.errors import InputError
 from governor.replay.evaluate import compare
-from governor.traces import read_trace
+from governor.traces.recognise import read_trace
 from governor.traces.trace import Trace
 
 COMBINED = ("classic", "follow", "paper", "combined:psk", "combined:adjkr", "combined:follow")

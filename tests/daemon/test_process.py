@@ -88,7 +88,7 @@ def test_the_demo_shows_periods_predictions_steps_and_joules(daemon):
     wait_for(lambda: daemon.logged("step") and daemon.logged("period ended"))
     assert daemon.logged("step")[0]["simulated"] is True
     metrics = daemon.metrics()
-    assert metrics("device_info", kind="simulated") == 3
+    assert metrics("device_info", kind="simulated") == 4
     for name in ("idle_period_seconds_count", "prediction_seconds", "state_entries_total"):
         assert metrics(name) > 0
     assert metrics("energy_joules_total", policy="governed") > 0

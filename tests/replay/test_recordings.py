@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks import recordings as bench
 from governor import compare, load_profile, read_trace
-from governor.traces import ReadOptions
+from governor.traces.options import ReadOptions
 from tests.support.project import recordings
 
 

@@ -27,6 +27,7 @@ def replay(tmp_path):
 def test_json_is_keyed_by_the_policy_as_typed(replay):
     done = replay("--policy", "timeout:6e2", "--policy", "follow", "--predictor", "trace", "--json")
     assert json.loads(done.stdout) == {
+        "rhythms": [],
         "periods": 3,
         "optimal_joules": 3_050,
         "policies": {

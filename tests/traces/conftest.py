@@ -1,7 +1,8 @@
 import pytest
 
 from governor.core.errors import InputError
-from governor.traces import ReadOptions, read_trace
+from governor.traces.options import ReadOptions
+from governor.traces.recognise import read_trace
 
 
 @pytest.fixture

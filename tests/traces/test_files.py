@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from governor.core.errors import InputError
-from governor.traces import ReadOptions, periods, read_trace, source
+from governor.traces import periods, source
+from governor.traces.options import ReadOptions
+from governor.traces.recognise import read_trace
 
 FRENCH = "Durées\r\nidle_s;remarque\r\n1\u00a0500,5;été\r\n2;\r\n"
 

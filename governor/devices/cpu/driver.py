@@ -6,7 +6,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
-import psutil
 from pydantic import AfterValidator, Field
 
 from governor.core.belief import Evidence
@@ -143,6 +142,9 @@ class CpuDriver(Driver):
 
     def _load_percent(self, online: list[int]) -> float:
         """The busiest CPU's load since the last call. With nothing to compare with, it is full."""
+
+        import psutil  # a daemon with no CPU to watch can do without its megabytes
+
         psutil.PROCFS_PATH = str(self.host.paths.proc)
         before_s, self._times_s = self._times_s, {}
         loads = []

@@ -1,8 +1,9 @@
 """/proc/diskstats, read once for all disks."""
 
 import math
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from governor.devices.disk.sysfs import Block
@@ -47,6 +48,16 @@ def parse_lines(data: bytes) -> dict[str, bytes]:
     return {row[2].decode(errors="replace"): row[3] for row in rows if len(row) == 4}
 
 
+@dataclass(slots=True, eq=False)
+class Follower:
+    """It is called only at the polls that concern it, so that an idle disk costs nothing."""
+
+    sample: Callable[[], None]
+    names: Collection[str] = ()
+    due_s: float = -math.inf
+    """From when on it is called even if none of those lines has changed."""
+
+
 class Diskstats:
     def __init__(self, host: Host) -> None:
         self._host, self._path = host, host.paths.proc / "diskstats"
@@ -60,15 +71,37 @@ class Diskstats:
         self._owners: dict[Block, tuple[str, str]] = {}
         """For each watched disk: its device's name, and the file that holds its size."""
         self._polled_s, self._sized_s = -math.inf, host.polled_s
+        self.polled_before_s = host.polled_s
+        self._followers: list[Follower] = []
+        self._told, self._connection = (self.lines, self.generation), ExitStack()
 
-    def followed(self, callback: Callable[[], None]) -> AbstractContextManager[None]:
-        """Inside this, `callback` is called at each poll, with the lines up to date."""
+    @contextmanager
+    def followed(self, follower: Follower) -> Iterator[None]:
+        if not self._followers:
+            self._connection.enter_context(self._host.polled.connected(self._tell))
+        self._followers.append(follower)
+        try:
+            yield
+        finally:
+            self._followers.remove(follower)
+            if not self._followers:
+                self._connection.close()
 
-        def poll() -> None:
-            self.poll()
-            callback()
-
-        return self._host.polled.connected(poll)
+    def _tell(self) -> None:
+        self.poll()
+        (before, generation), lines, now_s = self._told, self.lines, self._polled_s
+        self._told = (lines, self.generation)
+        changed = (
+            {name for name, _ in lines.items() - before.items()} if lines is not before else set()
+        )
+        is_restacked = generation != self.generation
+        for each in tuple(self._followers):
+            if (
+                now_s >= each.due_s
+                or is_restacked
+                or (changed and not changed.isdisjoint(each.names))
+            ):
+                each.sample()
 
     def owner_of(self, disk: Block) -> str | None:
         return self._owners[disk][0] if disk in self._owners else None
@@ -85,7 +118,7 @@ class Diskstats:
         """Only the first call in a poll reads."""
         if self._polled_s == self._host.polled_s:
             return
-        self._polled_s = self._host.polled_s
+        self.polled_before_s, self._polled_s = self._polled_s, self._host.polled_s
         self.read()
         if self._polled_s - self._sized_s >= SIZE_EVERY_S:
             self._sized_s = self._polled_s

@@ -16,7 +16,7 @@ from governor.devices.disk.causes.tracer import Tracer
 from governor.devices.disk.causes.witness import Clue, Witness
 from governor.devices.disk.commands import DiskCommands
 from governor.devices.disk.control import DiskControl
-from governor.devices.disk.diskstats import Diskstats
+from governor.devices.disk.diskstats import Diskstats, Follower
 from governor.devices.disk.groups import Group, groups_of
 from governor.devices.disk.identity import hardware_name, is_kernel_name, locate
 from governor.devices.disk.settings import DiskSettings
@@ -52,7 +52,6 @@ class Attachment:
     witness: Witness
     used_s: float
     """When it was last seen busy."""
-    sampled_s: float
     busy_polls: int = 1
     """In a row, up to the last one."""
     count_due_s: float = 0.0
@@ -71,7 +70,7 @@ class DiskDriver(Driver):
         self._last_control: DiskControl | None = None
         self._generation, self._search_at_s = -1, -math.inf
         self._commands, self._inquiries = Worker(), Worker()
-        self._retrace = asyncio.Event()
+        self._retrace, self._follower = asyncio.Event(), Follower(self.contained(self._sample))
         name = context.settings.group
         self._group = host.shared(groups_of)[name] if name else Group()
         self._joined: tuple[Attachment, float] | None = None
@@ -85,7 +84,7 @@ class DiskDriver(Driver):
     def watching(self) -> Iterator[None]:
         with ExitStack() as stack:
             stack.enter_context(super().watching())
-            stack.enter_context(self._stats.followed(self.contained(self._sample)))
+            stack.enter_context(self._stats.followed(self._follower))
             if self._settings.group:  # once every member has been sampled
                 stack.enter_context(self.host.after_poll.connected(self.contained(self._rest)))
             try:
@@ -182,7 +181,6 @@ class DiskDriver(Driver):
         return control
 
     def _sample(self, gap: Gap | None = None) -> None:
-        """Runs at every poll, so on a disk that stays idle it only compares a few lines."""
         attached, now_s = self._attachment, self.host.polled_s
         if self._generation != self._stats.generation or now_s >= self._search_at_s:
             self._search()
@@ -200,18 +198,31 @@ class DiskDriver(Driver):
                 self._note_use(attached, gap)
             case "reset":
                 self._lose("its counters went backwards")
-        attached.sampled_s = now_s
         if attached.requests.is_there and now_s >= attached.count_due_s:
             self._count(attached)
+        self._follow()
+
+    def _follow(self) -> None:
+        """Say at which polls there is something to do."""
+        attached, follower = self._attachment, self._follower
+        if attached is None or attached.busy_polls or not attached.usage.is_settled:
+            follower.due_s = -math.inf
+        else:
+            follower.names = attached.usage.names
+            follower.due_s = attached.count_due_s if attached.requests.is_there else math.inf
 
     def _note_use(self, attached: Attachment, gap: Gap | None) -> None:
         attached.busy_polls = polls = attached.busy_polls + 1 if self.is_busy else 1
         if polls == 1:
-            attached.witness.clue = Clue(attached.usage.moved, attached.sampled_s, attached.used_s)
+            attached.witness.clue = Clue(
+                attached.usage.moved, self._stats.polled_before_s, attached.used_s
+            )
             if gap:
                 self.report(Unknown(gap.since_s, gap.reason))
         elif polls % GLIMPSE_EVERY_POLLS == 0:
-            attached.witness.clue = Clue(attached.usage.moved, attached.sampled_s, -math.inf)
+            attached.witness.clue = Clue(
+                attached.usage.moved, self._stats.polled_before_s, -math.inf
+            )
             self.report(StillBusy(self.now_s()))
         if _is_traced(polls) != _is_traced(polls - 1):
             self._retrace.set()
@@ -262,6 +273,7 @@ class DiskDriver(Driver):
         finally:
             attached.requests.begin_again(self.now_s())
             attached.count_due_s = self.now_s()
+            self._follower.due_s = -math.inf
 
     def _search(self) -> None:
         """Find the disk, or make sure that it is still the same one and can be watched."""
@@ -281,6 +293,7 @@ class DiskDriver(Driver):
             self._attach(disk, serial)
         elif is_restacked:
             self._attachment.usage.restack(stats.lines)
+            self._follow()
 
     def _locate(self) -> Block:
         disk = locate(self.host.paths, self._settings.path, self._context.memory)
@@ -301,9 +314,7 @@ class DiskDriver(Driver):
         usage = Usage(disk, self._stats.lines, settings.noise_sectors_per_minute)
         requests = RequestCounter(disk, self._stats, now_s)
         witness = Witness(self.host, disk, self._inquiries, settings.name_processes)
-        self._attachment = attached = Attachment(
-            disk, serial, usage, requests, witness, now_s, now_s
-        )
+        self._attachment = attached = Attachment(disk, serial, usage, requests, witness, now_s)
         if settings.mode == "control":
             commanding = partial(self._commanding, attached)
             self._last_control = DiskControl(
@@ -325,7 +336,7 @@ class DiskDriver(Driver):
             self._stats.disclaim(self._attachment.disk)
             self._attachment.witness.forget()
             self._group.members.remove(self)
-        self._attachment = None
+        self._attachment, self._follower.due_s = None, -math.inf
 
 
 def _is_traced(busy_polls: int) -> bool:

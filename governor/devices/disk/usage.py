@@ -50,6 +50,15 @@ class Usage:
         self._lines = [known.get(name, lines.get(name)) for name in self._names]
 
     @property
+    def names(self) -> list[str]:
+        return self._names
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether only a change of their lines could give the next sample anything to do."""
+        return not (self._was_in_flight or self._own_sectors)
+
+    @property
     def line(self) -> bytes | None:
         """The disk's own, as last sampled."""
         return self._lines[0]
