@@ -23,16 +23,17 @@ WATCHDOG = "answering systemd's watchdog"
 
 
 async def serve(config: Config) -> None:
-    """Run until SIGTERM or SIGINT."""
+    """Run until SIGTERM or SIGINT, or SIGUSR1, by which the unit says that the machine stays up."""
     configure_logs(config.settings.log_level)
     loop = asyncio.get_running_loop()
     loop.set_exception_handler(
         lambda _, context: log.error(context["message"], exc_info=context.get("exception"))
     )
     signals: asyncio.Queue[int] = asyncio.Queue()
-    for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
+    for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
         loop.add_signal_handler(number, signals.put_nowait, number)
     systemd = Systemd()
+    may_be_shutdown = systemd.is_there
     service = Service(config, Clock())
     server, control = Server(service), ControlSocket(service)
     # Before any device is touched, so that a port in use changes nothing.
@@ -49,7 +50,8 @@ async def serve(config: Config) -> None:
             gc.collect()
             gc.freeze()
             systemd.ready(service.reload_problem or f"governing {len(service.runners)} devices")
-            if await signals.get() != signal.SIGHUP:
+            if (received := await signals.get()) != signal.SIGHUP:
+                may_be_shutdown = systemd.is_there and received != signal.SIGUSR1
                 break
             systemd.reloading()
             gc.unfreeze()
@@ -57,10 +59,10 @@ async def serve(config: Config) -> None:
     finally:
         systemd.stopping()
         await control.close()
-        await service.stop(systemd.is_shutting_down)
+        await service.stop(is_shutdown=may_be_shutdown)
         await server.close()
         await service.supervisor.stop(WATCHDOG)
-    log.info("stopped")
+    log.info("stopped", shutdown=may_be_shutdown)
 
 
 async def _reload(service: Service, server: Server) -> None:

@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
@@ -103,7 +103,7 @@ class Service:
             self._store_warning = warning
             await self._writer.write_news()
 
-    async def stop(self, is_shutdown: Callable[[], Awaitable[bool]] | None = None) -> None:
+    async def stop(self, *, is_shutdown: bool = False) -> None:
         """A shutdown clears the backlog, and wakes the store's disk anyway to unmount it."""
         async with self._turn:
             under_store = self._store_disks.runners()
@@ -112,7 +112,7 @@ class Service:
             if self._broker:
                 await self._broker.close()
             is_awake = all(runner.is_surely_awake(RECENTLY_ACTIVE_S) for runner in under_store)
-            await self._writer.close(may_wake=is_awake or bool(is_shutdown and await is_shutdown()))
+            await self._writer.close(may_wake=is_awake or is_shutdown)
             await self.supervisor.stop(WRITING)
             self._host.shared(Tracer).close()
             self._connections.close()

@@ -1,15 +1,10 @@
-"""What the daemon tells systemd, and asks of it. Without systemd, all of it does nothing."""
+"""What the daemon tells systemd. Without systemd, all of it does nothing."""
 
 import asyncio
 import os
 import socket
 import time
 from contextlib import suppress
-
-from governor.devices.errors import DeviceError
-from governor.devices.programs import run_program
-
-ASK_TIMEOUT_S = 10.0
 
 
 class Systemd:
@@ -34,15 +29,9 @@ class Systemd:
     def has_watchdog(self) -> bool:
         return self._watchdog_s > 0
 
-    async def is_shutting_down(self) -> bool:
-        """Whether the whole machine is, or systemd will not say."""
-        if not self._address:
-            return False
-        try:
-            command = ["systemctl", "show", "--value", "--property=SystemState"]
-            return await run_program(command, ASK_TIMEOUT_S, {}) == "stopping"
-        except DeviceError:
-            return True
+    @property
+    def is_there(self) -> bool:
+        return bool(self._address)
 
     async def keep_alive(self) -> None:
         while True:

@@ -1,6 +1,5 @@
 """The real `governor run`."""
 
-import asyncio
 import json
 import mmap
 import os
@@ -15,7 +14,6 @@ from pathlib import Path
 
 import pytest
 
-from governor.daemon.systemd import Systemd
 from tests.support.daemon import fetch
 from tests.support.project import (
     GOVERNOR,
@@ -238,12 +236,11 @@ def test_reloads_leave_nothing_behind(daemon):
 
 
 @pytest.mark.parametrize(
-    ("script", "expected"), [("echo running", False), ("echo stopping", True), ("exit 1", True)]
+    ("socket", "number", "is_shutdown"),
+    [("", signal.SIGTERM, False), ("none", signal.SIGTERM, True), ("none", signal.SIGUSR1, False)],
 )
-def test_systemd_is_asked_whether_the_machine_shuts_down(tmp_path, monkeypatch, script, expected):
-    (tmp_path / "systemctl").write_text(f"#!/bin/sh\n{script}\n")
-    (tmp_path / "systemctl").chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    assert asyncio.run(Systemd().is_shutting_down()) is False
-    monkeypatch.setenv("NOTIFY_SOCKET", str(tmp_path / "none"))
-    assert asyncio.run(Systemd().is_shutting_down()) is expected
+def test_under_systemd_a_stop_may_be_a_shutdown_unless_the_unit_says_not(
+    daemon, socket, number, is_shutdown
+):
+    daemon.start("", env={"NOTIFY_SOCKET": socket})
+    assert (daemon.stop(number), daemon.logged("stopped")[0]["shutdown"]) == (0, is_shutdown)

@@ -407,15 +407,12 @@ class TestOnAWatchedDisk:
 
     @pytest.mark.parametrize("reason", ["shutdown", "no backlog", "awake"])
     def test_the_exit_writes_the_store(self, rig, monkeypatch, reason):
-        async def is_shutdown():
-            return reason == "shutdown"
-
         if reason == "no backlog":
             monkeypatch.setattr(rig.service.storage, "write_backlog", lambda _: False)
         if reason == "awake":
             rig.call(rig.service.runners["d"].wake())
         periods, left = len(rig.periods()), wear_left(rig)
-        rig.call(rig.service.stop(is_shutdown))
+        rig.call(rig.service.stop(is_shutdown=reason == "shutdown"))
         rig.reboot()
         rig.start()
         assert (stored_periods(rig), wear_left(rig)) == (periods, pytest.approx(left))

@@ -55,12 +55,11 @@ def test_a_drive_that_the_kernel_would_not_restart_is_started_and_left_alone(gue
 def test_a_drive_that_is_busy_on_one_path_is_not_stopped_through_the_other(guest, debug):
     first, second = sorted(debug("add_host=2 vpd_use_hostno=0"))
     guest.sh(f"""for each in {DEBUG_DISKS}/scsi_disk/*; do echo 1 > $each/allow_restart; done
-        {read(second)} || true  # the first read only tells of the power-on
         modprobe dm_multipath; multipath -a {first}; multipath -p failover {first}
         udevadm settle""")
     assert guest.sh(f"cat /sys/block/{second[5:]}/holders/*/dm/uuid").startswith("mpath-")
-    guest.sh(f"systemd-run --unit=paths sh -c 'while {read(second)}; do sleep 0.5; done'")
-    guest.configure(disk(guest, "paths", first, 'commands = "scsi-stop"'))
+    guest.sh(f"systemd-run --unit=paths sh -c 'while {read(first)}; do sleep 0.5; done'")
+    guest.configure(disk(guest, "paths", second, 'commands = "scsi-stop"'))
     guest.sh("sleep 10")
     assert guest.devices()["paths"]["spin_ups"] == 0
     guest.sh("systemctl stop paths")
@@ -69,7 +68,7 @@ def test_a_drive_that_is_busy_on_one_path_is_not_stopped_through_the_other(guest
 
 def test_a_uas_disk_that_is_the_first_since_the_start_is_stopped(guest):
     """With no disk before it, `sd_mod` is not loaded when the unit starts."""
-    path, hosts = "/dev/disk/by-id/usb-QEMU_QEMU_HARDDISK_UAS1-0:0", "/sys/class/scsi_host/host*"
+    path = "/dev/disk/by-id/usb-QEMU_QEMU_HARDDISK_UAS1-0:0"
     guest.write(CONFIG, disk(guest, "uas", path, 'commands = "scsi-stop"'))
     guest.sh("""systemctl stop governor; umount -q /srv/* || true; udevadm settle
         rmmod sd_mod; ! grep -qw sd /proc/devices; systemctl start governor""")
@@ -85,7 +84,7 @@ def test_a_uas_disk_that_is_the_first_since_the_start_is_stopped(guest):
             1,
             guest.devices,
         )
-        assert "uas" in guest.sh(f"cat {hosts}/proc_name; {read(path)}").split()
+        guest.sh(f"ls -d /sys/bus/usb/drivers/uas/*:*; {read(path)}")
         assert guest.devices()["uas"]["saved_joules"]["always_on"] <= 0
     finally:
         guest.qmp("device_del", id="box")

@@ -63,11 +63,10 @@ def test_a_kill_keeps_the_backlog_of_a_store_on_a_watched_disk(guest):
     assert (guest.devices()["d"]["periods"] > periods, guest.sh(stored)) == (True, before)
 
 
-def test_the_sandbox_lets_the_daemon_ask_whether_the_machine_shuts_down(guest):
-    ask = '["sh", "-c", "systemctl show --value --property=SystemState; exit 1"]'
-    guest.configure(f'{SIMULATED}policy = "timeout:0"\nveto = {ask}')
-    answers = ("status 1: running", "status 1: degraded")
-    wait_for(lambda: any(each in guest.devices()["d"]["reason"] for each in answers), 90, 1)
+def test_the_unit_tells_the_daemon_that_the_machine_stays_up(guest):
+    guest.sh("systemctl stop governor")
+    last = guest.sh("journalctl -u governor -o cat | grep '\"stopped\"' | tail -1")
+    assert ('"shutdown": false' in last, guest.unit("Result")) == (True, "success")
 
 
 def test_an_upgrade_keeps_the_history_and_removal_leaves_no_unit(guest):
