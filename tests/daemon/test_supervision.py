@@ -125,6 +125,7 @@ def test_a_fault_in_one_disks_poll_is_that_disks_alone(rig, monkeypatch):
     rig.start(disk_table() + disk_table(name="other", path="/dev/sdb"))
     rig.wait(50)
     fail_once(monkeypatch, Usage, "sample", KeyError("odd"))
+    rig.io("sda")
     rig.wait(60)
     assert [drive.moves for drive in rig.drives.values()] == [[], ["standby"]]
     assert rig.problems()[0].startswith("device 'd' failed")

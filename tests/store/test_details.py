@@ -133,7 +133,7 @@ def test_an_exit_with_the_store_locked_leaves_everything_in_the_backlog(rig, mon
     rig.stop()
     with locked(rig):
         rig.start()
-        rig.wait(HOUR_S)
+        rig.wait(3 * HOUR_S)
         periods = rig.status()["periods"]
         rig.call(rig.service._writer.close(may_wake=False))
         rig.cancel_tasks()

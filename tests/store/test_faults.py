@@ -1,6 +1,5 @@
 """Whatever is wrong with the store, what it held stays, and what comes since is added."""
 
-import asyncio
 import os
 import shutil
 import sqlite3
@@ -186,6 +185,7 @@ def test_a_store_that_is_begun_anew_gets_every_device(rig, damage):
     rig.wait(200)
     left, file = wear_left(rig), rig.folder / "state/governor.db"
     file.unlink() if damage == "deleted" else file.write_bytes(b"rubbish" * 9_999)
+    rig.call(rig.service.save(["other"]))
     rig.wait(100)
     rig.kill()
     rig.start()
@@ -360,7 +360,7 @@ class TestOnAWatchedDisk:
             return future
 
         monkeypatch.setattr(threads, "start", slowly)
-        rig.call(rig.service.stop(lambda: asyncio.sleep(0, True)))
+        rig.call(rig.service.stop(is_shutdown=True))
         assert stored_periods(rig) == 6
 
     def test_a_crash_before_the_backlog_is_removed_doubles_nothing(self, rig):
