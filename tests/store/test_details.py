@@ -5,6 +5,7 @@ import os
 import shutil
 import sqlite3
 from concurrent.futures import Future
+from contextlib import closing
 
 import pytest
 
@@ -15,8 +16,9 @@ from governor.store.database import Database
 from governor.store.folder import check_owner
 from governor.store.reading import read_history, read_memories
 from governor.store.records import AllRecords, Loaded, Records
-from governor.store.saved import Contents, Saved, Wear
+from governor.store.saved import Contents, Moment, Saved, Wear
 from governor.store.storage import Storage
+from governor.store.writer import Writer
 from governor.system import threads
 from tests.store.test_faults import failing, locked
 from tests.support.devices import disk_table, plugin_table, table
@@ -237,3 +239,78 @@ def test_a_step_that_is_held_anyway_asks_no_veto_and_no_drive(rig):
     rig.service.keep_awake("d", True)
     rig.wait(200)
     assert len(drive.cdbs) == sent
+
+
+def test_a_reader_makes_no_file_and_a_second_writer_is_refused(storage, tmp_path):
+    with pytest.raises(sqlite3.OperationalError):
+        Database.open(tmp_path / "none.db", create=False)
+    with pytest.raises(GovernorError, match="another governor"):
+        Storage(tmp_path / "state", None).start()
+
+
+def test_a_database_that_is_no_store_is_not_taken_for_one(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "other.db")) as other:
+        other.execute("CREATE TABLE devices (device, saved)")
+    with pytest.raises(GovernorError, match="damaged"):
+        Database.open(tmp_path / "other.db", create=False)
+
+
+def test_after_a_boot_only_the_uptime_has_surely_passed():
+    assert Moment(boot_id="a", uptime_s=500).age_s(Moment(boot_id="b", uptime_s=200)) == 200
+
+
+class Disks:
+    is_held = False
+
+    def could_be_woken(self):
+        return self.is_held
+
+    def are_busy(self):
+        return False
+
+
+@pytest.fixture
+def writer(rig):
+    storage = Storage(rig.folder / "state", rig.folder / "run")
+    writer = Writer(storage, rig.clock, Disks(), lambda name, learned: None)
+    task = rig.loop.create_task(writer.run())
+    yield writer
+    task.cancel()
+    storage.close()
+
+
+@pytest.mark.parametrize("was_written", [False, True])
+def test_a_store_on_a_watched_disk_is_written_once_and_loses_its_marker(rig, writer, was_written):
+    if was_written:
+        rig.call(writer.write_ahead("d"))
+    writer._disks.is_held, stamps = True, []
+    for _ in range(3):
+        stamps.append(writer._storage._stamp)
+        rig.call(writer.write_ahead("d"))
+    assert (stamps[0] != stamps[1] == stamps[2], writer._storage.is_marked) == (True, False)
+
+
+def test_the_marker_is_set_only_by_a_write_that_leaves_no_news_out(rig, writer):
+    rig.call(writer.write_ahead("a", "b"))
+    writer._storage._store.mark(False)
+    writer.records["b"].has_news = True
+    rig.call(writer.write_ahead("a"))
+    assert (writer._storage.is_marked, writer.records["b"].has_news) == (True, False)
+
+
+def test_a_store_that_failed_is_not_opened_again_for_every_step(rig, writer, monkeypatch):
+    rig.wait(HOUR_S)
+    with failing(monkeypatch, OSError("full")):
+        for _ in range(2):
+            rig.call(writer.write_ahead("d"))
+    for wait_s, is_open in ((5, False), (30, True)):
+        rig.wait(wait_s)
+        rig.call(writer.write_ahead("d"))
+        assert writer._storage.is_open == is_open
+
+
+def test_a_write_that_cannot_even_begin_loses_nothing(rig, writer, monkeypatch):
+    monkeypatch.setattr(threads, "start", lambda call: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        rig.call(writer._to_store(["d"], mark=True, flush=False))
+    assert writer.records["d"].has_news
