@@ -23,6 +23,7 @@ from governor.system import threads
 from tests.store.test_faults import failing, locked
 from tests.support.devices import disk_table, plugin_table, table
 from tests.support.drives import AtaDrive
+from tests.support.profiles import disk
 from tests.support.project import need_root
 
 WEAR = Wear(left={"standby": 3}, boot_id="", uptime_s=0)
@@ -314,3 +315,49 @@ def test_a_write_that_cannot_even_begin_loses_nothing(rig, writer, monkeypatch):
     with pytest.raises(ZeroDivisionError):
         rig.call(writer._to_store(["d"], mark=True, flush=False))
     assert writer.records["d"].has_news
+
+
+def test_wear_that_is_given_back_is_stored_soon(rig):
+    rig.profile(disk(max_entries_per_day=9))
+    rig.machine.add_disk("sda", "A")
+    rig.drives["sda"] = AtaDrive(refuses_stops=True)
+    rig.start(disk_table())
+    rig.wait(140)
+    rig.kill()
+    rig.start()
+    assert rig.status()["wear"][0]["left"] == 9
+
+
+def test_the_last_write_goes_to_the_store_and_is_the_last(rig, writer):
+    writer.records["d"].saved.keep_awake = True
+    rig.call(writer.close(may_wake=False))
+    assert not rig.call(writer.write_ahead("d"))
+    assert (list(read_memories(rig.folder / "state", rig.folder)), writer._storage.has_backlog) == (
+        ["d"],
+        False,
+    )
+
+
+def test_a_backlog_that_was_removed_is_not_mistaken_for_a_corrupt_one(storage):
+    storage.write_backlog(one())
+    (other := storage._backlog.path / "other").write_text("damaged" * 99)
+    other.replace(storage._backlog.file)
+    assert [storage.write_backlog(one()) for _ in range(2)] == [False, True]
+
+
+def test_a_store_whose_file_alone_is_read_only_is_a_problem(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "access", lambda path, mode: path.is_dir())
+    (storage := Storage(tmp_path, None)).start()
+    assert storage.problems == [f"nothing is being saved in {tmp_path}: it is read-only"]
+    storage.close()
+
+
+def test_what_was_learned_is_brought_up_to_date_only_before_a_merge(rig, writer):
+    filled = []
+    writer._fill = lambda name, learned: filled.append(learned)
+    rig.call(writer.write_ahead("d"))
+    assert filled == [False]
+    writer._storage._close_database()
+    writer._storage._stamp = "another"
+    rig.call(writer._reopen())
+    assert filled == [False, True]
