@@ -13,7 +13,7 @@ from governor import GovernorError, InputError
 from governor.core.units import HOUR_S
 from governor.store import database
 from governor.store.database import Database
-from governor.store.folder import check_owner
+from governor.store.folder import Folder, check_owner
 from governor.store.reading import read_history, read_memories
 from governor.store.records import AllRecords, Loaded, Records
 from governor.store.saved import Contents, Moment, Saved, Wear
@@ -361,3 +361,8 @@ def test_what_was_learned_is_brought_up_to_date_only_before_a_merge(rig, writer)
     writer._storage._stamp = "another"
     rig.call(writer._reopen())
     assert filled == [False, True]
+
+
+def test_a_folder_that_is_not_locked_gets_no_marker(tmp_path):
+    (folder := Folder(tmp_path)).mark(True)
+    assert (folder.is_marked, [*tmp_path.iterdir()]) == (False, [])
