@@ -13,7 +13,8 @@ from governor.daemon.configuration import Settings
 from governor.devices.kinds import KINDS
 from governor.export.announcements import Topics, discovery, state
 from governor.export.metrics import FAMILIES
-from governor.export.status import device_detail, render_status
+from governor.export.page import render_overview
+from governor.export.status import render_status
 from tests.support.project import ROOT, governor
 
 
@@ -100,7 +101,9 @@ def daemon_json(rig):
     for status in (early, json.loads(rig.call(render_status(rig.service)))):
         yield from _paths("json status", status)
     snapshot, topics = rig.service.snapshot("d"), Topics("node", "homeassistant")
-    yield from _paths("json device", device_detail(snapshot))
+    yield from _paths("json device", rig.page())
+    yield from _paths("json overview", json.loads(rig.call(render_overview(rig.service))))
+    yield from _paths("json why device", rig.why())
     yield from _paths("json home-assistant state", state(snapshot))
     for key, entity in discovery(snapshot, topics)["components"].items():
         yield f"home-assistant entity {key} {entity['platform']} {entity['unique_id']}"

@@ -14,7 +14,8 @@ def test_all_that_was_released_is_still_there(rig):
 
 
 @pytest.mark.parametrize(
-    "route", ["/", "/healthz", "/metrics", "/api/status", "/api/device?name=d"]
+    "route",
+    ["/", "/healthz", "/metrics", "/api/status", "/api/device?name=d", "/api/overview", "/api/why"],
 )
 def test_the_released_routes_answer(daemon, route):
     daemon.start('[devices.d]\nkind = "simulated"')

@@ -17,6 +17,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from governor.daemon.configuration import load_config
 from governor.daemon.service import Service
 from governor.export.metrics import render_metrics
+from governor.export.page import device_page
 from governor.export.status import device_status
 from governor.store.reading import read_history
 from governor.system import threads
@@ -178,6 +179,9 @@ class Rig:
 
     def status(self, name="d"):
         return device_status(self.service.snapshot(name))
+
+    def page(self, name="d"):
+        return device_page(self.service.snapshot(name), self.service.overview())
 
     def why(self, name="d"):
         return self.call(self.service.why(name))
