@@ -1,4 +1,4 @@
-"""Numbers as people write them: 1234.5, 1,234.5, 1.234,5, 1 234,5 s."""
+"""People write numbers in many ways: 1234.5, 1,234.5, 1.234,5, 1 234,5 s."""
 
 import math
 import re
@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 from governor.core.errors import InputError
 from governor.traces.limits import MAX_IDLE_S
+from governor.traces.lines import TraceLines, quoted
 from governor.traces.options import DecimalMark
-from governor.traces.source import Source, quoted
 
 UNITS_PER_S = {
     **dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0),
@@ -32,7 +32,7 @@ _SPELLINGS: dict[DecimalMark | None, tuple[re.Pattern[str], dict[int, int | None
 
 
 def _spelled(cell: str, mark: DecimalMark | None, per_s: float = 1.0) -> float | None:
-    """The cell's value in the column's unit. A unit in the cell is converted to that one."""
+    """Return the cell's value in the column's unit, converting any unit in the cell."""
     pattern, to_python = _SPELLINGS[mark]
     match = pattern.fullmatch(cell.strip())
     if not match or (match[2] and match[2] not in UNITS_PER_S):
@@ -42,7 +42,7 @@ def _spelled(cell: str, mark: DecimalMark | None, per_s: float = 1.0) -> float |
 
 
 def as_number(cell: str) -> float | None:
-    """The cell's value under whichever decimal mark fits it."""
+    """Return the cell's value under whichever decimal mark fits it."""
     value = _spelled(cell, "point")
     return _spelled(cell, "comma") if value is None else value
 
@@ -81,9 +81,9 @@ def parse_length_s(cell: str, mark: DecimalMark | None, per_s: float = 1.0) -> f
 
 
 def settle_decimal(
-    source: Source, cells: Iterable[tuple[int, str]], delimiter: str
+    source: TraceLines, cells: Iterable[tuple[int, str]], delimiter: str
 ) -> DecimalMark | None:
-    """The mark that a sample of numbered cells uses, or None if they are all whole numbers."""
+    """Return the mark that a sample of numbered cells uses, or None if all are whole numbers."""
     if source.options.decimal:
         return source.options.decimal
     doubtful = None

@@ -1,11 +1,11 @@
-"""Keeps one device's records from a file that may hold several."""
+"""A file may hold several devices, and only one's rows are kept."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 from governor.core.errors import InputError
-from governor.traces.source import Source, quoted
+from governor.traces.lines import TraceLines, quoted
 
 Record = TypeVar("Record")
 DEVICE_NAMES = ("device", "device_id", "disk", "disk_id", "cpu_id")
@@ -13,9 +13,9 @@ _MAX_LISTED = 16
 
 
 def one_device(
-    source: Source, records: Iterable[Record], name_of: Callable[[Record], str]
+    source: TraceLines, records: Iterable[Record], name_of: Callable[[Record], str]
 ) -> Iterator[Record]:
-    """The records of the device that --device names, or of the only one there is."""
+    """Yield the rows of the device that --device names, or of the only one there is."""
     wanted = source.options.device
     chosen = None
     first_lines: dict[str, int] = {}
@@ -44,16 +44,16 @@ def one_device(
         raise InputError(f"holds no device {wanted!r}; give --device one of {listed}")
 
 
-def note_no_devices(source: Source) -> None:
+def note_no_devices(source: TraceLines) -> None:
     if source.options.device is not None:
         source.note("--device has no effect: the file names no devices")
 
 
 def is_meant(name: str, wanted: str) -> bool:
-    """Whole, or by its last part: a link's name, an entity's, or the last word of a log's line."""
+    """A name matches whole, or by its last part: a link's, an entity's, or a line's last word."""
     return _plain(wanted) in (_plain(name), _plain(re.split(r"[/. ]", name)[-1]))
 
 
 def _plain(name: str) -> str:
-    """Makes /dev/sda equal sda, cpu2 equal 2, and lsblk's 8:16 equal blkparse's 8,16."""
+    """Make /dev/sda equal sda, cpu2 equal 2, and lsblk's 8:16 equal blkparse's 8,16."""
     return re.sub(r"^(/dev/|cpu(?=\d))", "", name.strip().lower()).replace(":", ",")

@@ -1,4 +1,4 @@
-"""A log with a JSON object in each line, as a table with a column for each key."""
+"""A log with a JSON object in each line is read as a table with a column for each key."""
 
 import json
 import re
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from governor.traces.layout import Table, snake_case
-from governor.traces.source import Source
+from governor.traces.lines import TraceLines
 
 # What `docker compose logs` and the journal's json-seq and json-sse put before the object.
 _START = re.compile(r"(?:[\w.-]+ +\| |data: |\x1e|\s*)(?=\{)")
@@ -25,7 +25,7 @@ class JsonTable(Table):
                 self.source.skip("lines that are no JSON")
 
 
-def find_json(source: Source) -> Table | None:
+def find_json(source: TraceLines) -> Table | None:
     records = [(line, record) for line, text in source.head if (record := _record(text))]
     if 2 * len(records) < len(source.head):
         return None

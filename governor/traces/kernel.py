@@ -1,4 +1,4 @@
-"""The kernel's own traces, whose events pair up: blkparse and ftrace."""
+"""In the kernel's own traces, blkparse and ftrace, the events pair up."""
 
 import re
 from array import array
@@ -8,8 +8,8 @@ from operator import itemgetter
 import numpy as np
 
 from governor.traces.devices import one_device
+from governor.traces.lines import TraceLines
 from governor.traces.periods import Activity, check_count, elapsed_s, listed_trace
-from governor.traces.source import Source
 from governor.traces.trace import Trace
 
 BLKPARSE_LINE = re.compile(
@@ -27,7 +27,7 @@ _EXIT_STATES = ("4294967295", "-1")
 _ENTRY, _EXIT, _LOSS = range(3)
 
 
-def read_blkparse(source: Source) -> Trace:
+def read_blkparse(source: TraceLines) -> Trace:
     """A request is work from its queueing (Q), through its dispatch (D), to its completion (C)."""
     events = source.matches(BLKPARSE_LINE, "lines that are not events, such as the summary")
     requests = (event for event in events if event["action"] in ("Q", "D", "C"))
@@ -51,13 +51,13 @@ def read_blkparse(source: Source) -> Trace:
 
 
 def _is_command(event: re.Match[str]) -> bool:
-    """It is for no sector. A flush is for none either, but is work."""
+    """A command is for no sector. A flush is for none either, but is work."""
     is_placed = event["sector"] not in (None, str(2**64 - 1)) and event["length"] != "0"
     is_empty = event["flags"] == "N" or (not is_placed and event["action"] != "Q")
     return is_empty and "F" not in event["flags"]
 
 
-def read_ftrace(source: Source) -> Trace:
+def read_ftrace(source: TraceLines) -> Trace:
     """A period runs from a CPU's entry into an idle state to the exit that directly follows."""
     events = source.matches(_CPU_IDLE, "lines that are not cpu_idle events")
     times_s, kinds = array("d"), array("b")

@@ -1,4 +1,4 @@
-"""Finds the delimiter, the header and the rows of a table, as a spreadsheet may have saved it."""
+"""A table's delimiter, header and rows are found here, however a spreadsheet has saved it."""
 
 import csv
 import re
@@ -10,8 +10,8 @@ from typing import ClassVar
 
 from governor.core.errors import InputError
 from governor.traces.decimals import UNITS_PER_S, as_number, settle_decimal
+from governor.traces.lines import COMMENT_MARKS, TraceLines, quoted, unknown_format
 from governor.traces.options import DecimalMark
-from governor.traces.source import COMMENT_MARKS, Source, quoted, unknown_format
 from governor.traces.timestamps import DATE, epoch_scale
 
 _ONE_COLUMN = "\0"  # a delimiter that no line holds
@@ -21,27 +21,27 @@ _TYPICAL_ROWS = 5
 _IDLE_NAME = re.compile(rf"(^|_)idle_({'|'.join(UNITS_PER_S)})(_|$)")
 _CELL = re.compile(r' *"[^"]*"|[^\t;|,]+')
 _LOG_START = re.compile(r"[\d/ :T-]+:\d\d,\d{3} +\D|[\d/.]+, [\d:]{7,8}(?: [AP]M)?+ +[^\d,]")
-"""A time with a comma in it: before its milliseconds, or after its day."""
+"""A log's time may have a comma in it: before its milliseconds, or after its day."""
 _TOTALS = frozenset(("total", "totals", "sum", "grand total"))
 _BROKEN_VALUE = re.compile(r"#?n/a|na|null|[-+]?(nan|inf|infinity)|#[a-z/0]+[!?]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Table:
-    source: Source
+    source: TraceLines
     delimiter: str
     header: list[str]
-    """The header's cells as written; empty if there is none."""
+    """These are the header's cells as written, or none if there is no header."""
     names: list[str]
-    """One for each column, in snake case; empty for a column without a name."""
+    """Each column has a name in snake case, which is empty if the header gives none."""
     sample: list[tuple[int, list[str]]]
-    """The first numbered rows."""
+    """These are the first numbered rows."""
     is_ragged: ClassVar[bool] = False
-    """Whether a row may lack any cell, and still be sound."""
+    """A row may lack any cell, and still be sound."""
 
     @cached_property
     def typical_row(self) -> list[str]:
-        """Each column's first sound value, so that one damaged cell cannot disguise a column."""
+        """Return each column's first sound value, so that a damaged cell cannot disguise one."""
         columns = zip(*(row for _, row in self.sample[:_TYPICAL_ROWS]), strict=True)
         return [next(filter(_is_value, cells), cells[0]) for cells in columns]
 
@@ -49,7 +49,7 @@ class Table:
         return [row[column] for _, row in self.sample]
 
     def holds_values(self, column: int) -> bool:
-        """Mostly, so that what is not one is a fault in the file and not another format."""
+        """Most cells must be values, so that the rest are faults and not another format."""
         cells = list(filter(None, self.cells(column)))
         return 2 * sum(map(_is_value, cells)) >= len(cells) > 0
 
@@ -61,7 +61,7 @@ class Table:
         return settle_decimal(self.source, cells, self.delimiter)
 
     def rows(self) -> Iterator[list[str]]:
-        """Every row of data, as wide as `names`."""
+        """Yield every row of data, as wide as `names`."""
         source, width = self.source, len(self.names)
         lines = self._data_lines()
         last_line = self.sample[0][0] - 1
@@ -109,12 +109,12 @@ class Table:
 
 
 def snake_case(name: str) -> str:
-    """Makes `Idle (s)`, `IDLE S` and `idleS` all `idle_s`."""
+    """Make `Idle (s)`, `IDLE S` and `idleS` all `idle_s`."""
     return "_".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
 
 
-def is_table(source: Source) -> bool:
-    """Whether its values stand in cells of their own, as opposed to within a log's lines."""
+def is_table(source: TraceLines) -> bool:
+    """Return whether the values stand in cells of their own, and not within a log's lines."""
     texts = [text for _, text in source.head[:_LAYOUT_LINES] if not _is_comment(text)]
     rows = [[cell.strip('" ') for cell in _CELL.findall(text)] or [""] for text in texts]
     if any(
@@ -132,7 +132,7 @@ def is_table(source: Source) -> bool:
     return 2 * (len(timed) + sum(all(map(_is_number, row)) for row in rows)) >= len(rows)
 
 
-def find_table(source: Source) -> Table:
+def find_table(source: TraceLines) -> Table:
     key_names = {"idle_s", "start_s", "timestamp", snake_case(source.options.column or "idle_s")}
     delimiter = _find_delimiter(source, key_names)
     rows = [
@@ -186,7 +186,7 @@ def _is_number(cell: str) -> bool:
 
 
 def _looks_like_value(cell: str) -> bool:
-    """Generous, so that a damaged first value is reported and not taken for a title."""
+    """This is generous, so that a damaged first value is reported and not taken for a title."""
     return bool(re.match(r"[-+]?\.?\d", cell) or _BROKEN_VALUE.fullmatch(cell) or _is_value(cell))
 
 
@@ -209,8 +209,8 @@ def _with_units(names: list[str], units: list[str]) -> list[str]:
     ]
 
 
-def _find_delimiter(source: Source, key_names: set[str]) -> str:
-    """The one that sets a known name apart, or else the one that yields the most values."""
+def _find_delimiter(source: TraceLines, key_names: set[str]) -> str:
+    """Return the delimiter that sets a known name apart, or else yields the most values."""
     texts = [text for _, text in source.head[:_LAYOUT_LINES]]
     for text in texts:
         for delimiter in _DELIMITERS:
@@ -230,7 +230,7 @@ def _find_delimiter(source: Source, key_names: set[str]) -> str:
     return best
 
 
-def _commas_are_in_numbers(source: Source, texts: list[str]) -> bool:
+def _commas_are_in_numbers(source: TraceLines, texts: list[str]) -> bool:
     titles = list(takewhile(lambda text: not _looks_like_value(text.strip()), texts))
     if titles and "," in titles[-1] and not _is_comment(titles[-1]):
         return False  # a header with several names
@@ -242,7 +242,7 @@ def _commas_are_in_numbers(source: Source, texts: list[str]) -> bool:
 
 
 def _find_header(rows: list[list[str]], key_names: set[str]) -> int | None:
-    """The row with a known name, or else the row of words just above the first values."""
+    """Find the row with a known name, or else the row of words just above the first values."""
     for at, cells in enumerate(rows):
         if _is_header(cells, key_names):
             return at

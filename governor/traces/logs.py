@@ -1,4 +1,4 @@
-"""Text logs: finds the time in each line, and the state if the lines give one."""
+"""A text log gives a time in each line, and may give a state."""
 
 import re
 from collections import Counter
@@ -8,8 +8,8 @@ from typing import NamedTuple
 from governor.core.errors import InputError
 from governor.core.units import DAY_S
 from governor.traces.decimals import UNITS_PER_S
+from governor.traces.lines import TraceLines, unknown_format
 from governor.traces.meaning import Timed, read_timed
-from governor.traces.source import Source, unknown_format
 from governor.traces.state_column import are_states
 from governor.traces.stops import DISK, STOP_OR_START
 from governor.traces.timestamps import (
@@ -36,7 +36,7 @@ _YEARLESS = re.compile(
 )
 _FOREIGN_MONTH = re.compile(rf"[^\W\d]{{3,5}}\.? +[0-3]?\d {_CLOCK} ")
 _BEFORE_CLOCK = r'^(?:\W?|[\w.-]+ +\| \W?|\{.*?"time\w*": ?")'
-"""Only a line's start, Compose's prefix or a JSON key: elsewhere it may follow a foreign date."""
+"""Only a line's start, Compose's prefix or a JSON key may lead it, and no foreign date."""
 _UNIX = r"[1-4]\d{9}(?:\d{3}){0,3}(?:\.\d+)?"
 _BEFORE_UNIX = r"(?:^\W?|\b(?:ts|time|timestamp)=\W?|audit\()"
 _TITLE = re.compile(
@@ -65,12 +65,12 @@ _OUT_OF_ORDER_S = 60.0
 
 class Spelling(NamedTuple):
     pattern: re.Pattern[str]
-    parsers: Callable[[Source, str], Sequence[Parse]]
-    """The ways to read the file's times, given the first."""
+    parsers: Callable[[TraceLines, str], Sequence[Parse]]
+    """This gives the ways to read the file's times, from the first of them."""
 
 
-def read_log(source: Source) -> Trace | None:
-    """Nothing if the file's first lines bear no time that is known here."""
+def read_log(source: TraceLines) -> Trace | None:
+    """Return None if the file's first lines bear no time that is known here."""
     texts = [text for _, text in source.head if not text.startswith(_ASIDES)]
     titles = ["TIME(s) DISK"] if any(map(_UNTITLED_BIOSNOOP.match, texts)) else texts
     title, is_web = next(filter(None, map(_TITLE.match, titles)), None), _is_access_log(texts)
@@ -106,7 +106,7 @@ def _is_access_log(texts: list[str]) -> bool:
 
 
 def _spellings(title: re.Match[str] | None) -> list[Spelling]:
-    def spelling(pattern: str, parsers: Callable[[Source, str], Sequence[Parse]]) -> Spelling:
+    def spelling(pattern: str, parsers: Callable[[TraceLines, str], Sequence[Parse]]) -> Spelling:
         return Spelling(re.compile(pattern, re.IGNORECASE), parsers)
 
     if title and title["unit"]:
@@ -122,7 +122,7 @@ def _spellings(title: re.Match[str] | None) -> list[Spelling]:
 
 
 def _timed_lines(
-    source: Source, spelling: Spelling, first: list[re.Match[str]]
+    source: TraceLines, spelling: Spelling, first: list[re.Match[str]]
 ) -> Iterator[tuple[str, Sequence[str]]]:
     """Where lines begin with their time, one further in belongs to a message that runs on."""
     place, count = Counter(match.start("time") for match in first).most_common(1)[0]
@@ -147,7 +147,7 @@ def _rest(match: re.Match[str]) -> str:
 
 
 def _by_disk(
-    source: Source, lines: Iterator[tuple[str, Sequence[str]]]
+    source: TraceLines, lines: Iterator[tuple[str, Sequence[str]]]
 ) -> Iterator[tuple[str, Sequence[str]]]:
     for cell, (text,) in lines:
         if (disk := _DISK.search(text)) and not _NO_SECTOR.search(text):
@@ -156,8 +156,8 @@ def _by_disk(
             source.skip("lines that are for no sector of a disk, such as SMART polls")
 
 
-def _states(source: Source, texts: list[str]) -> list[Sequence[str]]:
-    """Nothing unless the lines say the same again and again, each time with a state."""
+def _states(source: TraceLines, texts: list[str]) -> list[Sequence[str]]:
+    """Return nothing unless the lines say the same again and again, each time with a state."""
     found = [each for text in texts if (each := _who_and_state(source, text))]
     is_steady = (
         len(found) > 0.8 * len(texts) and len({who for who, _ in found}) <= len(found) / 3 + 1
@@ -174,7 +174,7 @@ def _states(source: Source, texts: list[str]) -> list[Sequence[str]]:
 
 
 def _by_state(
-    source: Source, lines: Iterator[tuple[str, Sequence[str]]], sample: list[Sequence[str]]
+    source: TraceLines, lines: Iterator[tuple[str, Sequence[str]]], sample: list[Sequence[str]]
 ) -> Iterator[tuple[str, Sequence[str]]]:
     """A stray line that ends in a number, such as a count of retries, makes no second device."""
     counts = Counter(who for who, _ in sample)
@@ -189,7 +189,7 @@ def _by_state(
             source.skip("lines that give no state")
 
 
-def _who_and_state(source: Source, text: str) -> Sequence[str]:
+def _who_and_state(source: TraceLines, text: str) -> Sequence[str]:
     whole = _METER if source.options.busy_above is None else _ENDS_IN_NUMBER
     if not (found := _STATE.fullmatch(text[:400]) or whole.fullmatch(text[:400])):
         return ()
@@ -197,7 +197,7 @@ def _who_and_state(source: Source, text: str) -> Sequence[str]:
     return re.sub(r"\[\d+\]", "", who).strip(' \t,;:|=[]"'), next(filter(None, states))
 
 
-def _unix(source: Source, first: str) -> list[Parse]:
+def _unix(source: TraceLines, first: str) -> list[Parse]:
     if (scale := epoch_scale(first)) is None:
         raise InputError(f"{first} is not a plausible Unix time")
     return [count_parser(scale, "point", epoch=True)]
@@ -219,7 +219,7 @@ def _elapsed(per_s: float) -> Parse:
     return parse_s
 
 
-def _dayless(source: Source, first: str) -> list[Parse]:
+def _dayless(source: TraceLines, first: str) -> list[Parse]:
     source.note("the lines bear no date, so a gap of over a day cannot be seen")
     latest_s = 0.0
 

@@ -1,4 +1,4 @@
-"""What timed rows mean, in a table or a log: states, or stops and starts, or instants of work."""
+"""Timed rows, in a table or a log, mean states, or stops and starts, or instants of work."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeAlias
 
 from governor.core.errors import InputError
 from governor.traces.devices import DEVICE_NAMES, is_meant, note_no_devices, one_device
+from governor.traces.lines import HEAD_LINES, TraceLines, quoted
 from governor.traces.options import DecimalMark
 from governor.traces.periods import Activity, steady_gap_s
-from governor.traces.source import HEAD_LINES, Source, quoted
 from governor.traces.state_column import doubtful_column, state_column
 from governor.traces.states import OR_EVENTS, Sample, read_states
 from governor.traces.stops import Stops
@@ -21,21 +21,21 @@ Row: TypeAlias = tuple[float, Sequence[str]]
 _OWNER_NAMES = (*DEVICE_NAMES, "entity_id", "entity", "name", "sensor", "topic")
 _ENTITY = re.compile(r"[a-z_]+\.[a-z_]\w*")
 _MOST_UNSETTLED = 500_000
-"""Rows that wait in memory for a date that shows whether the day or the month comes first."""
+"""So many rows may wait for a date that shows whether the day or the month comes first."""
 
 
 class Timed(NamedTuple):
     names: Sequence[str]
-    """Of the cells beside the time."""
+    """These name the cells beside the time."""
     sample: Sequence[Sequence[str]]
     rows: Iterable[tuple[str, Sequence[str]]]
-    """Each with its time as it is written."""
+    """Each row has its time as it is written."""
     parsers: Sequence[Parse]
-    """Two, if either the day or the month may come first."""
+    """There are two if either the day or the month may come first."""
     mark: DecimalMark | None = None
 
 
-def read_timed(source: Source, timed: Timed, format: str) -> Trace:
+def read_timed(source: TraceLines, timed: Timed, format: str) -> Trace:
     names, rows = timed.names, _in_time(source, timed)
     entities = (i for i, cell in enumerate(next(iter(timed.sample), ())) if _ENTITY.fullmatch(cell))
     owner = _column_of(names, _OWNER_NAMES) if any(names) else next(entities, None)
@@ -58,7 +58,7 @@ def read_timed(source: Source, timed: Timed, format: str) -> Trace:
 
 
 def _sample_further_on(
-    source: Source, rows: Iterator[Row], owner: int
+    source: TraceLines, rows: Iterator[Row], owner: int
 ) -> tuple[list[Sequence[str]], Iterator[Row]]:
     """Only the device's own rows show where its state is. All of them are still to be read."""
     own = one_device(source, rows, lambda row: row[1][owner].strip())
@@ -73,7 +73,7 @@ def _sample_further_on(
     return [cells for _, (_, cells) in ahead], again()
 
 
-def _read_work(source: Source, rows: Iterator[Row], device: int | None, format: str) -> Trace:
+def _read_work(source: TraceLines, rows: Iterator[Row], device: int | None, format: str) -> Trace:
     """A system log may have its first stop anywhere, so it is read both ways at once."""
     stops, activity = Stops(source), Activity(source)
     if device is not None:
@@ -89,7 +89,7 @@ def _read_work(source: Source, rows: Iterator[Row], device: int | None, format: 
     return activity.trace(format)
 
 
-def _doubt(source: Source, column: str, trace: Trace) -> None:
+def _doubt(source: TraceLines, column: str, trace: Trace) -> None:
     """Only the times can tell: a sampler keeps a beat, and work does not."""
     mend = f"if {column} is a reading, give its threshold with --busy-above"
     if gap_s := steady_gap_s(trace.idle_s):
@@ -97,7 +97,7 @@ def _doubt(source: Source, column: str, trace: Trace) -> None:
     source.note(mend)
 
 
-def _in_time(source: Source, timed: Timed) -> Iterator[Row]:
+def _in_time(source: TraceLines, timed: Timed) -> Iterator[Row]:
     parsers, waiting = list(timed.parsers), list[tuple[int, str, Sequence[str]]]()
     for cell, row in timed.rows:
         if len(parsers) == 1:

@@ -1,4 +1,4 @@
-"""Turns what a reader has collected into a trace: listed periods, or the gaps in activity."""
+"""What a reader has collected becomes a trace: listed periods, or the gaps in activity."""
 
 import math
 from array import array
@@ -10,7 +10,7 @@ from governor.core.arrays import Floats
 from governor.core.errors import InputError
 from governor.core.units import DAY_S
 from governor.traces.limits import MAX_PERIODS
-from governor.traces.source import Source
+from governor.traces.lines import TraceLines
 from governor.traces.trace import Trace
 
 _DEFAULT_MIN_GAP_S = 1.0
@@ -25,7 +25,7 @@ def check_count(periods: int) -> None:
 
 
 def steady_gap_s(gaps_s: Floats) -> float | None:
-    """The beat at which a sampler would have written these, with some jitter and outages."""
+    """Return the beat at which a sampler would have written these, with jitter and outages."""
     if gaps_s.size < _TELLING_GAPS:
         return None
     usual_s = float(np.median(gaps_s))
@@ -33,19 +33,19 @@ def steady_gap_s(gaps_s: Floats) -> float | None:
 
 
 def elapsed_s(from_s: Floats, to_s: Floats) -> Floats:
-    """Differences of timestamps, less the float noise that would put 1 s just under 1 s."""
+    """Subtract timestamps, without the float noise that would put 1 s just under 1 s."""
     is_uptime = np.abs(to_s).max(initial=0) < 1e6  # small enough to hold nanoseconds
     return np.round(to_s - from_s, 9 if is_uptime else 6)
 
 
 def listed_trace(
-    source: Source,
+    source: TraceLines,
     format: str,
     idle_s: ArrayLike,
     start_s: ArrayLike | None = None,
     predicted_s: ArrayLike | None = None,
 ) -> Trace:
-    """The periods of at least --min-idle, in the order of their starts."""
+    """Return the periods of at least --min-idle, in the order of their starts."""
     lengths_s = np.asarray(idle_s, dtype=float)
     if not lengths_s.size:
         raise InputError(f"holds no periods (read as {format})")
@@ -72,9 +72,9 @@ def listed_trace(
 
 
 class Activity:
-    """Spans of work, in any order. A burst is stored as one span, so memory follows periods."""
+    """Work may come in any order. A burst is stored as one span, so memory follows periods."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: TraceLines) -> None:
         self._source = source
         min_idle_s = source.options.min_idle_s
         self._min_idle_s = _DEFAULT_MIN_GAP_S if min_idle_s is None else min_idle_s
@@ -97,7 +97,7 @@ class Activity:
             ends_s.append(end_s)
 
     def trace(self, format: str) -> Trace:
-        """The gaps of at least --min-idle between the end of all earlier work and the next."""
+        """Return the gaps of at least --min-idle between all earlier work and the next."""
         if not self._starts_s:
             raise InputError(f"holds no events, so no periods (read as {format})")
         order = np.argsort(self._starts_s, kind="stable")

@@ -1,4 +1,4 @@
-"""Picks the reader for a file, and gives its errors their place."""
+"""The reader for a file is picked here, and its errors are given their place."""
 
 import re
 from contextlib import closing
@@ -10,9 +10,9 @@ from governor.traces import kernel, stops
 from governor.traces.decoding import text_blocks
 from governor.traces.json_lines import find_json
 from governor.traces.layout import find_table, is_table, is_time
+from governor.traces.lines import TraceLines, unknown_format
 from governor.traces.logs import WEB_REQUEST, read_log
 from governor.traces.options import ReadOptions
-from governor.traces.source import Source, unknown_format
 from governor.traces.tables import read_table
 from governor.traces.trace import Trace
 
@@ -39,8 +39,8 @@ _NO_OPTIONS = ReadOptions()
 
 
 def read_trace(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> Trace:
-    """Reads a plain or gzipped file, or standard input for "-". Bad input raises `InputError`."""
-    source = Source(options)
+    """Read a plain or gzipped file, or standard input for "-". Bad input raises `InputError`."""
+    source = TraceLines(options)
     try:
         with closing(text_blocks(str(path), options.encoding, source.note)) as blocks:
             source.load(blocks)
@@ -51,7 +51,7 @@ def read_trace(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> Trace:
         raise InputError(f"{place}: {error}") from None
 
 
-def _read(source: Source) -> Trace:
+def _read(source: TraceLines) -> Trace:
     if source.options.column is not None:  # naming a column says that the file is a table
         return read_table(find_json(source) or find_table(source))
     texts = [text for _, text in source.head]

@@ -1,4 +1,4 @@
-"""Which column of a table, if any, holds a state or a reading rather than a detail of an event."""
+"""One column of a table may hold a state or a reading, rather than a detail of an event."""
 
 import re
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from governor.core.errors import InputError
 from governor.traces.cells import BUSY, IDLE, KINDS, UNKNOWN, has_unit, number_in, word_in
 from governor.traces.devices import DEVICE_NAMES
 from governor.traces.layout import snake_case
-from governor.traces.source import Source, quoted
+from governor.traces.lines import TraceLines, quoted
 from governor.traces.states import OR_EVENTS
 
 _SWITCHES = {*KINDS, "0", "1"}
@@ -28,13 +28,13 @@ _EVENT_NAME = re.compile(
     r"|_[mun]?s)|(.*_)?(lat|len|lba|[kmg]i?b|[pu]?id|n|no|inode|port)"
     r"|(is_)?(rw|op|type|read|write|sync|cached?|hit|ok|success|error)"
 )
-"""A number or a flag that describes an event, and is no reading."""
+"""Under such a name a number or a flag describes an event, and is no reading."""
 _FRACTION = re.compile(r"-?\d+[.,]\d+")
 _WHOLE_AS_FRACTION = re.compile(r"-?\d+[.,]0")
 
 
 def are_states(cells: Sequence[str]) -> bool:
-    """By their looks alone."""
+    """Return whether these are states, by their looks alone."""
     kinds = [KINDS.get(word_in(cell)) for cell in cells]
     if {BUSY, IDLE} <= set(kinds):
         return kinds.count(None) < 0.2 * len(cells)
@@ -47,9 +47,9 @@ def are_states(cells: Sequence[str]) -> bool:
 
 
 def state_column(
-    source: Source, names: Sequence[str], sample: Sequence[Sequence[str]], owner: int | None
+    source: TraceLines, names: Sequence[str], sample: Sequence[Sequence[str]], owner: int | None
 ) -> int | None:
-    """The column that says what state the device was in, if the rows are no instants of work."""
+    """Return the column that gives the device's state, if the rows are no instants of work."""
     options = source.options
     columns = {i: [row[i] for row in sample] for i in range(len(names)) if i != owner}
     columns = {i: cells for i, cells in columns.items() if any(cells)}
@@ -108,7 +108,7 @@ def doubtful_column(names: Sequence[str], sample: Sequence[Sequence[str]]) -> st
     return f"column {quoted(varying[0])}" if varying[0] else "the number in each row"
 
 
-def _chosen(source: Source, names: Sequence[str], found: Sequence[int]) -> int | None:
+def _chosen(source: TraceLines, names: Sequence[str], found: Sequence[int]) -> int | None:
     wanted = [snake_case(each or "") for each in (source.options.column, source.options.device)]
     for column in found:
         if names[column] and names[column] in wanted:

@@ -1,4 +1,4 @@
-"""A state over time. A period runs from the first idle sample after a busy one to the next busy."""
+"""Among states over time, a period runs from the first idle sample after a busy one to the next."""
 
 from array import array
 from collections.abc import Iterable
@@ -11,9 +11,9 @@ from governor.core.errors import InputError
 from governor.traces.cells import BUSY, IDLE, KINDS, UNKNOWN, number_in, unit_factor, word_in
 from governor.traces.decimals import parse_number
 from governor.traces.devices import one_device
+from governor.traces.lines import TraceLines, quoted
 from governor.traces.options import DecimalMark
 from governor.traces.periods import check_count, elapsed_s, listed_trace
-from governor.traces.source import Source, quoted
 from governor.traces.trace import Trace
 
 _ROWS_A_PERIOD = 4
@@ -27,7 +27,7 @@ class Sample(NamedTuple):
 
 
 def read_states(
-    source: Source, samples: Iterable[Sample], mark: DecimalMark | None = None
+    source: TraceLines, samples: Iterable[Sample], mark: DecimalMark | None = None
 ) -> Trace:
     times_s, kinds = array("d"), array("b")
     for sample in one_device(source, samples, attrgetter("device")):
@@ -45,7 +45,7 @@ def read_states(
     return listed_trace(source, "states over time", idle_s, time_s[starts])
 
 
-def _kind_of(source: Source, state: str, mark: DecimalMark | None) -> int:
+def _kind_of(source: TraceLines, state: str, mark: DecimalMark | None) -> int:
     word, options = word_in(state), source.options
     if options.busy_states and KINDS.get(word) != UNKNOWN:
         return BUSY if word in map(word_in, options.busy_states.split(",")) else IDLE

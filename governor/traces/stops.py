@@ -1,4 +1,4 @@
-"""Logs of a disk's stops and starts. A period is a stop and the timeout that came before it."""
+"""In a log of a disk's stops and starts, a period is a stop and the timeout before it."""
 
 import re
 from collections import Counter, defaultdict
@@ -8,8 +8,8 @@ from typing import NamedTuple
 from governor.core.errors import InputError
 from governor.traces.decimals import parse_length_s, parse_number
 from governor.traces.devices import one_device
+from governor.traces.lines import TraceLines
 from governor.traces.periods import check_count, listed_trace
-from governor.traces.source import Source
 from governor.traces.timestamps import parse_date_s
 from governor.traces.trace import Trace
 
@@ -38,19 +38,19 @@ class Stop(NamedTuple):
     until_s: float
     stopped_s: float
     ran_s: float | None
-    """Before it."""
+    """The disk ran for so long before the stop."""
     told_s: float | None = None
-    """The timeout, if the log has told it."""
+    """This is the timeout, if the log has told it."""
 
 
 class Stops:
-    """Collects them from a log that may be about much else."""
+    """It collects the stops from a log that may be about much else."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: TraceLines) -> None:
         self._source, self._lines = source, 0
         self._events: list[tuple[float, int, str, str]] = []
         self._told: dict[int, dict[str, float]] = {}
-        """hd-idle's timeouts, by the line of each of its starts."""
+        """hd-idle's timeouts are kept by the line of each of its starts."""
         self._has_spin_down = False
 
     @property
@@ -109,7 +109,7 @@ class Stops:
 
 
 def _told_timeouts_s(text: str) -> dict[str, float]:
-    """Under each of a disk's names, and under "" for all other disks."""
+    """Return the timeouts under each of a disk's names, and under "" for all other disks."""
     return {
         name.removeprefix("/dev/"): float(seconds)
         for kernel_name, given_name, seconds in _TOLD.findall(text)
@@ -117,8 +117,8 @@ def _told_timeouts_s(text: str) -> dict[str, float]:
     }
 
 
-def read_hd_idle(source: Source) -> Trace:
-    """Its own log has a line for each start."""
+def read_hd_idle(source: TraceLines) -> Trace:
+    """hd-idle's own log has a line for each start."""
 
     def stop_in(line: re.Match[str]) -> Stop:
         until_s = parse_date_s(f"{line['date']} {line['time']}")
@@ -130,7 +130,7 @@ def read_hd_idle(source: Source) -> Trace:
     return _trace(source, "hd-idle log", map(stop_in, lines))
 
 
-def _trace(source: Source, format: str, all_stops: Iterable[Stop]) -> Trace:
+def _trace(source: TraceLines, format: str, all_stops: Iterable[Stop]) -> Trace:
     def disk_of(stop: Stop) -> str:
         source.line = stop.line
         return stop.disk
@@ -153,7 +153,7 @@ def _trace(source: Source, format: str, all_stops: Iterable[Stop]) -> Trace:
     return listed_trace(source, format, idle_s, start_s)
 
 
-def _timeout_s(source: Source, runs_s: list[float], told_s: float | None) -> float:
+def _timeout_s(source: TraceLines, runs_s: list[float], told_s: float | None) -> float:
     """No run is shorter than the timeout, and one that a single read began lasts just as long."""
     timeout_s, shortest_s = source.options.hd_idle_timeout_s, runs_s[0] if runs_s else None
     timeout_s = (told_s or None) if timeout_s is None else timeout_s

@@ -1,4 +1,4 @@
-"""Reads the kinds of table: periods, timed rows and MSR Cambridge requests."""
+"""A table holds periods, timed rows or MSR Cambridge requests."""
 
 import math
 import re
@@ -10,9 +10,9 @@ from governor.traces import columns
 from governor.traces.decimals import parse_length_s, parse_number
 from governor.traces.devices import note_no_devices, one_device
 from governor.traces.layout import Table
+from governor.traces.lines import unknown_format
 from governor.traces.meaning import Timed, read_timed
 from governor.traces.periods import Activity, check_count, listed_trace
-from governor.traces.source import unknown_format
 from governor.traces.timestamps import (
     DATE,
     FILETIME,

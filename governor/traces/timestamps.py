@@ -1,4 +1,4 @@
-"""Dates and counts since an epoch, as Unix time."""
+"""Dates, and counts since an epoch, are read as Unix time."""
 
 import re
 from collections.abc import Callable
@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeAlias, get_args
 from governor.core.errors import InputError
 from governor.core.units import DAY_S
 from governor.traces.decimals import as_number, parse_number
+from governor.traces.lines import TraceLines, quoted
 from governor.traces.options import DateOrder, DecimalMark
-from governor.traces.source import Source, quoted
 
 Parse: TypeAlias = Callable[[str], float]
 
@@ -22,7 +22,7 @@ _CLOCK = r"([01]?\d|2[0-3]):([0-5]\d)(?::((?:[0-5]\d|60)(?:[.,]\d+)?))?(?: ?([ap
 _WINTER_HOURS = {"WET": 0, "CET": 1, "EET": 2, "EST": -5, "CST": -6, "MST": -7, "PST": -8}
 _SUMMER_HOURS = {"WEST": 1, "CEST": 2, "EEST": 3, "EDT": -4, "CDT": -5, "MDT": -6, "PDT": -7}
 _ZONE_HOURS = {**_WINTER_HOURS, **_SUMMER_HOURS, "UTC": 0, "BST": 1, "AEST": 10, "AEDT": 11}
-"""The usual zones that change their clocks. Any other name costs only the hour of the day."""
+"""These usual zones change their clocks. Any other name costs only the hour of the day."""
 ZONE_NAME = rf"(?-i:{'|'.join(_ZONE_HOURS)})\b"
 _ZONE = rf"(?: ?(?:z|utc|gmt)\b)?(?: ?([-+])(\d\d):?(\d\d)?(?![.\d]))?(?: ({ZONE_NAME}))?"
 _TIME_OF_DAY = rf"(?:[t_]|(?<=\d{{4}}):| - |,? +){_CLOCK}{_ZONE}"
@@ -55,13 +55,13 @@ _SCALES = (
 
 
 def epoch_scale(cell: str) -> Scale | None:
-    """The scale on which the cell is a plausible moment."""
+    """Return the scale on which the cell is a plausible moment."""
     count = as_number(cell) or 0
     return next((s for s in _SCALES if _EARLIEST_S <= s.to_unix_s(count) <= _LATEST_S), None)
 
 
 def count_parser(scale: Scale, mark: DecimalMark | None, *, epoch: bool) -> Parse:
-    """Reads counts on one scale. In Unix time, a stray 0 would pass for decades of idleness."""
+    """Read counts on one scale. In Unix time, a stray 0 would pass for decades of idleness."""
     earliest_s = _EARLIEST_S / 2 if epoch else -_LATEST_S
 
     def parse_s(cell: str) -> float:
@@ -103,8 +103,8 @@ def parse_date_s(cell: str, order: DateOrder | None = None) -> float:
     )
 
 
-def date_parsers(source: Source, first: str) -> list[Parse]:
-    """One for each order of day and month that is possible."""
+def date_parsers(source: TraceLines, first: str) -> list[Parse]:
+    """Return a parser for each order of day and month that is possible."""
     order = source.options.date_order
     orders = get_args(DateOrder) if needs_date_order(first) and not order else (order,)
     return [partial(parse_date_s, order=each) for each in orders]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from governor.core.errors import InputError
-from governor.traces import periods, source
+from governor.traces import lines, periods
 from governor.traces.options import ReadOptions
 from governor.traces.recognise import read_trace
 
@@ -70,7 +70,7 @@ def test_periods_are_limited(refusal, monkeypatch, text):
 
 
 def test_blank_lines_count_towards_the_limit(refusal, monkeypatch):
-    monkeypatch.setattr(source, "MAX_LINES", 10)
+    monkeypatch.setattr(lines, "MAX_LINES", 10)
     assert "over 10 lines, the limit" in refusal("1" + "\n" * 20)
 
 

@@ -1,4 +1,4 @@
-"""A file's lines, read once, with the place reached and what the user should be told."""
+"""A file's lines are read once, and carry the place reached and what the user should be told."""
 
 import re
 from collections import Counter
@@ -11,19 +11,19 @@ from governor.traces.options import ReadOptions
 
 HEAD_LINES = 1000
 _COLOUR = re.compile(r"\x1b\[[\d;]{0,40}[mK]")
-"""A terminal's, as `grep --color` and many a container's log leave them."""
+"""`grep --color` and many a container's log leave a terminal's colours in the text."""
 COMMENT_MARKS = ("#", "```")
 
 
-class Source:
+class TraceLines:
     """Readers raise an `InputError` with the cause alone; `line` says where it happened."""
 
     def __init__(self, options: ReadOptions) -> None:
         self.options = options
         self.line = 0
-        """The number of the line being read, or 0 when the file as a whole is at fault."""
+        """This line is being read. It is 0 when the file as a whole is at fault."""
         self.head: list[tuple[int, str]] = []
-        """The first numbered lines that are not blank, to recognise the file by."""
+        """The file is recognised by these, its first numbered lines that are not blank."""
         self._rest: Iterator[tuple[int, str]] = iter(())
         self._notes: list[str] = []
         self._skipped: Counter[str] = Counter()
@@ -41,7 +41,7 @@ class Source:
         self.line = 0
 
     def matches(self, pattern: re.Pattern[str], other: str) -> Iterator[re.Match[str]]:
-        """The lines that hold the pattern. The rest are counted under the name `other`."""
+        """Yield the lines that hold the pattern. The rest are counted under the name `other`."""
         for text in self.lines():
             if match := pattern.search(text):
                 yield match
@@ -91,7 +91,7 @@ class Source:
                 raise self.error_at(line, f"is over {MAX_LINE_CHARS:,} characters long, the limit")
 
 
-def unknown_format(source: Source) -> InputError:
+def unknown_format(source: TraceLines) -> InputError:
     line, text = source.head[0]
     return source.error_at(
         line,
@@ -102,6 +102,6 @@ def unknown_format(source: Source) -> InputError:
 
 
 def quoted(cell: str) -> str:
-    """A piece of the file, short and printable enough for a message."""
+    """Return a piece of the file that is short and printable enough for a message."""
     text = cell.strip()
     return repr(text if len(text) <= 40 else f"{text[:40]}…")
