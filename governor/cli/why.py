@@ -1,4 +1,4 @@
-"""`governor why`."""
+"""`governor why` asks the daemon, or else the store, and prints the answer."""
 
 import json
 import textwrap
@@ -10,8 +10,8 @@ from typing import Any
 from governor.cli.client import TIMEOUT_S, NoDaemonError, call, fetch, url_of
 from governor.cli.output import printable, tell
 from governor.core.errors import InputError, suggest
-from governor.core.rest import last_day
 from governor.core.units import DAY_S, HOUR_S, show_duration, show_interval, show_power
+from governor.history.hours import last_day
 
 WORTH_TELLING_WATTS = 0.005
 ACCESSES = {
@@ -61,24 +61,28 @@ def _ask(device: str | None, config: Path | None) -> dict[str, Any]:
 def _from_store(device: str | None, path: Path | None) -> dict[str, Any]:
     from governor.daemon.configuration import load_config
     from governor.daemon.discovery import discover
-    from governor.daemon.inquiries import governing
-    from governor.store.reading import read_uses
-    from governor.store.saved import Contents, Saved
+    from governor.daemon.why_answers import governing
+    from governor.history.device import History
+    from governor.history.uses import Uses
+    from governor.store.format import blank
+    from governor.store.reading import read_histories
     from governor.why.report import Question, answer
 
     config = load_config(path, with_secrets=False)
-    stored = read_uses(config.state_folder, config.runtime_folder)
+    stored = read_histories(config.state_folder, config.runtime_folder)
     devices = config.devices | (discover(config, {}, {}) if config.settings.discover else {})
     if device is not None and device not in devices:
         raise InputError(f"there is no device {device!r}; {suggest(device, devices)}")
     reports = []
     for name, each in devices.items():
         if device in (None, name) and each.settings.kind in ("disk", "simulated"):
-            contents = stored.get(name, Contents(Saved()))
-            saved, how = contents.saved, governing(each.settings, each.profile)
-            hours = saved.rest_by_mode.get(each.settings.account, {})
+            history = stored.get(name) or History(blank(), (), Uses())
+            how = governing(each, each.profile)
+            hours = history.calendar.hours.get(each.settings.account, {})
             rest = last_day(hours, (max(hours, default=0) + 1) * HOUR_S)
-            question = Question(name, how, contents.uses, saved.running, rest, each.settings.mode)
+            question = Question(
+                name, how, history.uses, history.running_use, rest, each.settings.mode
+            )
             reports.append(answer(question))
     settings = config.settings
     return {

@@ -1,4 +1,4 @@
-"""What one period would have cost under what the user had before. No guard binds that."""
+"""A baseline is what the user had before, and no guard binds it."""
 
 import math
 from collections.abc import Sequence
@@ -16,12 +16,12 @@ HEAD_START_S = DAY_S
 class Spent(NamedTuple):
     joules: float
     entries: Sequence[float]
-    """For each step."""
+    """Each step was taken so many times."""
     asleep_s: float = 0.0
 
 
 def with_own_timers(timeouts_s: Sequence[float], profile: Profile) -> list[float]:
-    """When each step is taken if the drive's own timers run beside these timeouts."""
+    """Return when each step is taken if the drive's own timers run beside these timeouts."""
     pairs = zip(timeouts_s, profile.states[1:], strict=True)
     first_s = [at_s if s.own_timer_s is None else min(at_s, s.own_timer_s) for at_s, s in pairs]
     return no_later_than_deeper(first_s)
@@ -33,7 +33,7 @@ def no_later_than_deeper(plan_s: Sequence[float]) -> list[float]:
 
 
 def spent_by_plan(profile: Profile, plan_s: Sequence[float], idle_s: float) -> Spent:
-    """`Costs.plan_joules` for one period, which plain floats do several times faster."""
+    """Work out `Costs.plan_joules` for one period, in plain floats, which are much faster."""
     joules, entries = profile.states[-1].watts * idle_s, []
     for at_s, (shallow, deep) in zip(plan_s, pairwise(profile.states), strict=True):
         entries.append(is_taken := at_s <= idle_s)
@@ -43,7 +43,7 @@ def spent_by_plan(profile: Profile, plan_s: Sequence[float], idle_s: float) -> S
 
 
 class Counterfactual:
-    """One period under a baseline: fixed timeouts, or the expectation of some policy's curve."""
+    """This is one period under a baseline: fixed timeouts, or the expectation of a curve."""
 
     def __init__(self, profile: Profile, baseline: Sequence[float] | AnyCurve) -> None:
         self._profile = profile
@@ -67,7 +67,7 @@ class Counterfactual:
         return _sum(self._before, more)
 
     def enters_in_s(self, state: int, idle_s: float) -> float:
-        """The time until its timeout for this state: 0 or less once it is there."""
+        """Return the time until its timeout for this state, which is 0 or less once it is there."""
         return self._plan_s[state - 1] - (idle_s - self._origin_s)
 
     def give_head_start(self, idle_s: float) -> None:
@@ -101,7 +101,7 @@ class Counterfactual:
         self._go_on_from(so_far, idle_s)
 
     def _unproven_joules(self, since_s: float) -> float:
-        """What the doubted steps would have saved, with the shallower ones that they take along."""
+        """Return what the doubted steps would save, with the shallower ones they take along."""
         sure = self._deepest_sure
         doubted_s = min(self._timeouts_s[sure:])
         earlier_s = [at_s if at_s < doubted_s else math.inf for at_s in self._timeouts_s]

@@ -1,7 +1,7 @@
-"""Is the device asleep, and how do we know? A controller's `belief` is the only answer."""
+"""A belief says where a device is and how that is known. Only its controller changes it."""
 
 from enum import StrEnum
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 
 class Evidence(StrEnum):
@@ -22,8 +22,15 @@ class Evidence(StrEnum):
 
 
 class Belief(NamedTuple):
-    state: int = 0
-    """Savings are claimed for this state, so in doubt it is the shallower one."""
+    """The device is in some state from `shallowest` to `deepest`, as indices into its profile.
+
+    The two differ after a command that failed, was cut short or was not confirmed.
+    """
+
+    shallowest: int = 0
+    """Savings are claimed for this state, and `status` shows it."""
+    deepest: int = 0
+    """Wear and the energy of waking are counted for this state."""
     evidence: Evidence = Evidence.NONE
     needs_wake: bool = False
     """It may have been told to sleep since it was last woken, whatever came of that."""
@@ -31,19 +38,9 @@ class Belief(NamedTuple):
     @property
     def is_surely_awake(self) -> bool:
         known = (Evidence.MEMORY, Evidence.ACTIVITY, Evidence.ANSWER)
-        return self.state == 0 and self.evidence in known
+        return self.shallowest == 0 and self.evidence in known
 
     @property
     def is_first_hand(self) -> bool:
-        """Whether this run has seen the device, so that another state means that it moved."""
+        """This is true if this run has seen the device, so another state means that it moved."""
         return self.evidence not in (Evidence.NONE, Evidence.MEMORY)
-
-    def about_to_command(self) -> Self:
-        """What holds even if the command fails, or the daemon dies, half way."""
-        evidence = self.evidence if self.state else Evidence.DOUBT
-        return self._replace(evidence=evidence, needs_wake=True)
-
-    def reattached(self) -> Self:
-        """Until it says otherwise, a device that has just appeared is awake."""
-        evidence = Evidence.MEMORY if self.is_surely_awake else Evidence.NONE
-        return self._replace(state=0, evidence=evidence)

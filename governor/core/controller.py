@@ -1,52 +1,39 @@
-"""One device's decisions: plan, guard, account, learn. The daemon and replays both drive it."""
+"""A controller makes one device's decisions. The daemon and a replay both drive it.
+
+When a period begins, the controller asks its policy for a curve and draws a plan from it: the time
+at which to enter each deeper state. Its caller waits for `next_step`, and then asks `step`, which
+runs the pure guards. A guard that objects, here or in the daemon, delays that state and all deeper
+ones. The caller then says what has become of the device, with `entered`, `found` and their like.
+These are the only way to change the belief. Each first bills the time so far to the ledger and to
+the promise, so savings always go by what was believed at the time. When activity ends the period,
+the policy learns its true length.
+
+The controller has no clock and does no I/O. Times are seconds on any clock that never steps, and
+states are indices into the profile.
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from random import Random
 
 from governor.core.baseline import Counterfactual
 from governor.core.belief import Belief, Evidence
 from governor.core.costs import Costs
-from governor.core.guards import Hold, WearBudget
-from governor.core.ledger import Ledger, Totals
+from governor.core.guards import FLOOR, PURE_GUARDS, UNCONFIRMED, DueStep, pause_after_waking
+from governor.core.ledger import Ledger, Totals, add_by_name
+from governor.core.period import Delay, Objection, Period
 from governor.core.policies.base import Outlook, Policy
 from governor.core.policies.fixed import RulePolicy, Timeouts
 from governor.core.policies.rules import Classic
 from governor.core.policies.tradeoff import bound_joules
 from governor.core.profile import Profile
-from governor.core.promise import PROMISE, Blame, Promise
+from governor.core.promise import PROMISE, Promise
+from governor.core.wear import WearBudget
 
 ROUNDING_JOULES = 1e-6
-WOKEN_REST_S = 60.0
-"""Whatever woke a device with no activity is given at least this long to finish."""
-
-
-@dataclass(slots=True)
-class Period:
-    """The running period. `plan_s[j]` is for state j + 1, counted from `start_s`."""
-
-    start_s: float
-    predicted_s: float | None
-    outlook: Outlook
-    plan_s: list[float]
-    holds: dict[int, tuple[Hold, float]] = field(default_factory=dict)
-    """For each state that is held back: why, and until when."""
-    counted: set[str] = field(default_factory=set)
-    """The reasons for which the ledger has counted this period as held."""
-    blame: Blame = field(default_factory=Blame)
-    doubted: int = 0
-    """The state that a command may have reached, which failed or was cut short."""
-    trusted: int = 0
-    """The state that the promise takes it to be in, though it could not be confirmed."""
-    rationed_s: float = 0.0
-    """Until when a scarce wear budget holds back a stop that a promise has brought forward."""
-    is_hurried: bool = False
 
 
 class Controller:
-    """Times are seconds on any clock that never steps. States are indices into the profile."""
-
     def __init__(
         self,
         profile: Profile,
@@ -56,34 +43,50 @@ class Controller:
         seed: int | None,
         costs: Costs | None = None,
         baseline: Policy | None = None,
-        totals: Totals | None = None,
     ) -> None:
+        self._seed, self._belief = seed, Belief()
+        self.fit(profile, policy, now_s, costs, baseline)
+
+    def fit(
+        self,
+        profile: Profile,
+        policy: Policy,
+        now_s: float,
+        costs: Costs | None,
+        baseline: Policy | None,
+    ) -> None:
+        """Begin anew with this profile, between two periods. The device counts as awake."""
         self.profile, self.policy, self.baseline = profile, policy, baseline
-        self.wear = WearBudget(profile, now_s)
-        self.ledger = Ledger(profile, totals or Totals())
+        self.deepest_state = len(profile.states) - 1
+        self.wear, self.ledger = WearBudget(profile, now_s), Ledger(profile)
         timeout_s = policy.promised_timeout_s
         self.promise = Promise(profile, timeout_s) if timeout_s else None
-        self.belief = Belief()
         self.period: Period | None = None
-        self._rng = Random(seed)
+        self._belief = self._belief._replace(shallowest=0, deepest=0)
+        self._rng = Random(self._seed)
         self._fallback = RulePolicy(costs or profile.costs, Classic())
         is_priced = profile.has_budget or costs not in (None, profile.costs)
         self._has_bound = policy.error_factor is not None and not is_priced
-        self._floors_s: list[float] = profile.costs.floors_s.tolist()
+
+    @property
+    def belief(self) -> Belief:
+        return self._belief
 
     @property
     def state(self) -> int:
-        return self.belief.state
+        """The device is surely in this state or a deeper one."""
+        return self._belief.shallowest
 
     @property
     def presumed_state(self) -> int:
-        """With a step that was accepted but not confirmed. That is wear, but earns nothing."""
-        return max(self.state, self.period.trusted if self.period else 0)
+        """This also counts a step that was accepted but not confirmed."""
+        return max(self._belief.shallowest, self.period.trusted if self.period else 0)
 
     @property
     def is_surely_asleep(self) -> bool:
-        is_deepest = self.state == len(self.profile.states) - 1
-        return is_deepest and self.belief.evidence is Evidence.ANSWER
+        return self.state == self.deepest_state and self._belief.evidence is Evidence.ANSWER
+
+    # A period
 
     def begin(
         self,
@@ -92,8 +95,8 @@ class Controller:
         predicted_s: float | None,
         agree: Callable[[float, list[float]], list[float]] | None = None,
     ) -> Period:
-        """Start a period. With no prediction, `classic` stands in for a policy that needs one."""
-        promise, policy = self.promise, self._able(self.policy, predicted_s)
+        """Start a period. `agree` may replace the plan with one that a group shares."""
+        promise, policy = self.promise, self._usable(self.policy, predicted_s)
         is_rationed = self.wear.is_scarce(now_s)
         leeway = promise.leeway(is_rationed) if promise else None
         outlook = Outlook(predicted_s or 0.0, local_s, self.wear.used(now_s), leeway)
@@ -103,131 +106,19 @@ class Controller:
         if promise:
             period.plan_s = promise.begin(plan_s, is_rationed)
             period.rationed_s = plan_s[-1] if is_rationed else 0.0
-        self.ledger.begin(self._counterfactual(self.period))
+        self.ledger.begin(self._counterfactual(period))
         self.ledger.totals.keeps_bound &= policy is self.policy and self._has_bound
         if self.state:
             self._give_head_start()
-        return self.period
+        return period
 
-    def next_step(self) -> tuple[int, float] | None:
-        """The next state to ask `step` about, and when. The deepest one wins a tie."""
-        if (period := self.period) is None:
-            return None
-        best, best_s, allowed_s = None, math.inf, -math.inf
-        for state in range(self.state + 1, len(self.profile.states)):
-            # A deeper state includes the shallower ones' wear, so their holds bind it too.
-            if held := period.holds.get(state):
-                allowed_s = max(allowed_s, held[1])
-            due_s = max(period.start_s + period.plan_s[state - 1], allowed_s)
-            if due_s <= best_s and due_s < math.inf:
-                best, best_s = state, due_s
-        return None if best is None else (best, best_s)
+    def carry_on(self, unused_s: float, busy_s: float) -> None:
+        """After `begin`, note that the device itself has been unused for longer than its period.
 
-    def step(self, now_s: float) -> int | None:
-        """The deepest state that the plan, the floors and the wear budget now allow."""
-        period, target = self._running(), None
-        for state in range(self.state + 1, len(self.profile.states)):
-            held = period.holds.get(state)
-            if now_s < period.start_s + period.plan_s[state - 1] or (held and now_s < held[1]):
-                break
-            hold = self._floor(state, now_s) or self._promise(state, now_s)
-            if hold := hold or self._ration(state, now_s) or self.wear.hold(state - 1, now_s):
-                self.hold(state, hold, now_s)
-                break
-            period.holds.pop(state, None)
-            target = state
-        return target
-
-    def hold(self, state: int, hold: Hold, now_s: float) -> None:
-        """Put off this state, and all deeper ones."""
-        period = self._running()
-        # Time must pass, or a wait below the clock's resolution would be asked about for ever.
-        period.holds[state] = (hold, max(now_s + hold.retry_s, math.nextafter(now_s, math.inf)))
-        if hold.binds_baseline:
-            self.settle(now_s)
-            self._wake_baselines(keeps_waking=True)
-        if hold.reason != PROMISE:
-            period.blame.pass_to(hold.reason, now_s)
-        self.ledger.totals.keeps_bound &= hold.reason == "not_before"
-        if hold.reason not in period.counted:
-            period.counted.add(hold.reason)
-            self.ledger.totals.holds[hold.reason] += 1
-
-    def lift(self, reason: str) -> None:
-        """Ask again at once about the steps that were held for this reason."""
-        if period := self.period:
-            period.holds = {s: held for s, held in period.holds.items() if held[0].reason != reason}
-
-    def hurry(self) -> None:
-        """Plan every step for now, and ask every guard again but the promise."""
-        period = self._running()
-        period.plan_s = [0.0] * len(period.plan_s)
-        period.holds.clear()
-        period.is_hurried, self.ledger.totals.keeps_bound = True, False
-
-    def spend(self, state: int, now_s: float, entries: float = 1) -> None:
-        """Charge the wear of going to a state. It is charged before the device is told."""
-        for step in range(self.state, state):
-            self.wear.spend(step, now_s, entries)
-
-    def entered(self, state: int, now_s: float, evidence: Evidence = Evidence.PLAN) -> None:
-        """A step, or activity, has taken the device to this state."""
-        self._bill(now_s)
-        if self.promise and self.period and state > self.state:
-            if self.period.is_hurried:
-                self._tell_promise(state)
-            else:
-                self.promise.deepen(min(self.presumed_state, state), state)
-        if (period := self.period) and state > self.state:
-            period.doubted, period.trusted = (
-                n * (n > state) for n in (period.doubted, period.trusted)
-            )
-            if not period.holds:
-                period.blame.pass_to(None, now_s)
-        self._move(state, evidence)
-
-    def doubt(self, state: int) -> None:
-        """A command may have taken it there. Unless that is cleared up, the period pays for it."""
-        period = self._running()
-        period.doubted = max(period.doubted, state)
-
-    def unconfirmed(self, state: int, now_s: float) -> None:
-        """It has accepted the step, and that is all that is known. The baseline would know no more.
-
-        Each pays for its stop and is credited with no saving, and the step is not taken again.
+        It was kept awake for its group, or woken on request. Its baseline knows of neither.
         """
-        self.settle(now_s)
-        period = self._running()
-        if self.promise and not period.is_hurried:
-            self.promise.deepen(self.presumed_state, state)
-        period.doubted = period.trusted = state
-        self.ledger.doubt_steps(self.state)
-        detail = "it was sent, but the drive does not confirm it"
-        self.hold(self.state + 1, Hold("unconfirmed", detail, math.inf), now_s)
-
-    @property
-    def may_be_asleep(self) -> bool:
-        return self.state > 0 or bool(self.period and self.period.doubted)
-
-    def found(self, state: int, now_s: float, evidence: Evidence) -> None:
-        """The device turns out to be in this state, where no step has put it."""
-        self.settle(now_s)
-        if self.period and self.state < state <= self.period.doubted:
-            self.entered(state, now_s, evidence)
-            return
-        if state > self.state and not self.belief.is_first_hand:  # for who knows how long
-            self.belief = Belief(state, evidence, self.belief.needs_wake)
-            self._give_head_start()
-            return
-        if state < self.state and evidence is Evidence.ANSWER:
-            self._wake_baselines(keeps_waking=False)
-        elif state > self.state:
-            self._tell_promise(state)
-        if state < self.state and self.period:
-            rest_s = max(self._floors_s[self.state - 1], WOKEN_REST_S)
-            self.hold(state + 1, Hold("woken", "it woke with no activity", rest_s), now_s)
-        self.spend(state, now_s)
-        self._move(state, evidence)
+        if unused_s and not self.state:
+            self.ledger.carry_on(unused_s, min(unused_s, busy_s))
 
     def settle(self, now_s: float) -> None:
         """Bring the ledger up to this moment."""
@@ -236,30 +127,192 @@ class Controller:
             self.ledger.bill_baseline()
 
     def end(self, length_s: float) -> None:
-        """Activity has ended the period, and woken the device."""
+        """End the period with activity, which has woken the device."""
         period = self._running()
         self._close(length_s)
         self.ledger.finish(length_s, period.predicted_s)
         self._move(0, Evidence.ACTIVITY)
         for policy in (self.policy, self.baseline):
-            if policy and self._able(policy, period.predicted_s) is policy:
+            if policy and self._usable(policy, period.predicted_s) is policy:
                 policy.learn(period.outlook, length_s)
 
     def abandon(self, now_s: float) -> None:
-        """The period's end will never be known. Nothing is learned, and the state stands."""
+        """Drop a period whose end will never be known. Nothing is learned, and the state stands."""
         if self.period:
             self._close(now_s - self.period.start_s)
 
-    def bound_joules(self) -> float | None:
-        """What the governed energy stays within, but for regret; nothing where no bound holds."""
-        totals, factor = self.ledger.totals, self.policy.error_factor
+    # Its steps
+
+    def next_step(self) -> tuple[int, float] | None:
+        """Return the next state to ask `step` about, and when. The deepest one wins a tie."""
+        if (period := self.period) is None:
+            return None
+        best, best_s, allowed_s = None, math.inf, -math.inf
+        for state in range(self.state + 1, self.deepest_state + 1):
+            # A deeper state includes the shallower ones' wear, so their delays bind it too.
+            if delay := period.delays.get(state):
+                allowed_s = max(allowed_s, delay.until_s)
+            due_s = max(period.start_s + period.plan_s[state - 1], allowed_s)
+            if due_s <= best_s and due_s < math.inf:
+                best, best_s = state, due_s
+        return None if best is None else (best, best_s)
+
+    def step(self, now_s: float) -> int | None:
+        """Return the deepest state that the plan wants and the pure guards allow now."""
+        period, current, target = self._running(), self.state, None
+        for state in range(current + 1, self.deepest_state + 1):
+            is_early = now_s < period.start_s + period.plan_s[state - 1]
+            if is_early or (state in period.delays and now_s < period.delays[state].until_s):
+                break
+            step = DueStep(current, state, now_s, period, self.profile, self.wear, self.promise)
+            for guard in PURE_GUARDS:
+                if objection := guard(step):
+                    self.delay(state, objection, now_s)
+                    return target
+            period.delays.pop(state, None)
+            target = state
+        return target
+
+    def delay(self, state: int, objection: Objection, now_s: float) -> None:
+        """Put off this state, and all deeper ones."""
+        period, reason = self._running(), objection.reason
+        # Time must pass, or a wait below the clock's resolution would be asked about for ever.
+        until_s = max(now_s + objection.retry_s, math.nextafter(now_s, math.inf))
+        period.delays[state] = Delay(objection, until_s)
+        if objection.binds_baseline:
+            self.settle(now_s)
+            self._wake_baselines(keeps_waking=True)
+        if reason != PROMISE:
+            period.blame.pass_to(reason, now_s)
+        self.ledger.totals.keeps_bound &= reason == FLOOR
+        if reason not in period.counted_reasons:
+            period.counted_reasons.add(reason)
+            self.ledger.totals.delays[reason] += 1
+
+    def lift(self, reason: str) -> None:
+        """Make the steps that were delayed for this reason due again. The runner is not told."""
+        if period := self.period:
+            delays = period.delays.items()
+            period.delays = {state: d for state, d in delays if d.objection.reason != reason}
+
+    def hurry(self) -> None:
+        """Plan every step for now, and ask every guard again but the promise."""
+        period = self._running()
+        period.plan_s = [0.0] * len(period.plan_s)
+        period.delays.clear()
+        period.is_hurried, self.ledger.totals.keeps_bound = True, False
+
+    def spend(self, state: int, now_s: float, entries: float = 1) -> None:
+        """Charge the wear of going to a state. It is charged before the device is told."""
+        for step in range(self.state, state):
+            self.wear.spend(step, now_s, entries)
+
+    # What has become of the device
+
+    def prepare(self, state: int, now_s: float, *, is_sent: bool) -> Belief:
+        """Assume what holds even if the daemon dies in a step, and return the belief before."""
+        before = self._belief
+        self.spend(state, now_s)
+        if is_sent:
+            evidence = before.evidence if before.shallowest else Evidence.DOUBT
+            self._belief = before._replace(evidence=evidence, needs_wake=True)
+        return before
+
+    def withdraw(self, state: int, now_s: float, before: Belief) -> None:
+        """Undo `prepare`, since the device has surely not moved."""
+        self.spend(state, now_s, entries=-1)
+        self._belief = before
+
+    def entered(self, state: int, now_s: float, evidence: Evidence = Evidence.PLAN) -> None:
+        """Note that a step, or activity, has taken the device to this state."""
+        self._bill(now_s)
+        if (period := self.period) and state > self.state:
+            if period.is_hurried:
+                self._credit_timeout_with(state)
+            elif self.promise:
+                self.promise.deepen(min(self.presumed_state, state), state)
+            if state >= period.trusted:
+                period.trusted = 0
+            if not period.delays:
+                period.blame.pass_to(None, now_s)
+        self._move(state, evidence)
+
+    def doubt(self, state: int) -> None:
+        """Note that a command may have reached this state. The period pays for it in any case."""
+        self._belief = self._belief._replace(deepest=max(self._belief.deepest, state))
+
+    def unconfirmed(self, state: int, now_s: float) -> None:
+        """Note that the device has accepted the step, and that nothing more is known.
+
+        The baseline would know no more. So each pays for its stop and is credited with no saving,
+        and the step is not taken again.
+        """
+        self.settle(now_s)
+        period = self._running()
+        if self.promise and not period.is_hurried:
+            self.promise.deepen(self.presumed_state, state)
+        period.trusted = state
+        self.doubt(state)
+        self.ledger.doubt_steps(self.state)
+        self.delay(self.state + 1, UNCONFIRMED, now_s)
+
+    def found(self, state: int, now_s: float, evidence: Evidence) -> None:
+        """Note that the device turns out to be in this state, whatever was believed."""
+        self.settle(now_s)
+        belief = self._belief
+        if belief.shallowest < state <= belief.deepest:  # A command has worked after all.
+            self.entered(state, now_s, evidence)
+        elif state > belief.shallowest and not belief.is_first_hand:  # It may have long been there.
+            self._belief = Belief(state, state, evidence, belief.needs_wake)
+            self._give_head_start()
+        elif state > belief.shallowest:  # Its own timer has run out, or somebody has stopped it.
+            self._credit_timeout_with(state)
+            self.spend(state, now_s)
+            self._move(state, evidence)
+        else:
+            if state < belief.shallowest and evidence is Evidence.ANSWER:
+                self._wake_baselines(keeps_waking=False)
+            if state < belief.shallowest and self.period:
+                self.delay(state + 1, pause_after_waking(self.profile, belief.shallowest), now_s)
+            self._move(state, evidence)
+
+    def obeyed_wake(self) -> None:
+        """Note that the device has been told to wake, and has obeyed."""
+        self._belief = Belief(evidence=Evidence.ACTIVITY)
+
+    def switched_off(self) -> None:
+        """Note that a person has switched the device off, so that nobody is to wake it."""
+        self._belief = Belief(self.deepest_state, self.deepest_state, Evidence.ANSWER)
+
+    def remember(self, state: int) -> None:
+        """Note where an earlier run has left the device."""
+        self._belief = Belief(state, state, Evidence.MEMORY, self._belief.needs_wake)
+
+    def assume_need_of_wake(self) -> None:
+        """Note that an earlier run may have told the device to sleep."""
+        self._belief = self._belief._replace(needs_wake=True)
+
+    def attached(self, *, is_untouched: bool) -> None:
+        """Count a device that has appeared as awake, unless it is observed and lay untouched."""
+        belief = self._belief
+        if is_untouched:
+            self._belief = Belief(belief.shallowest, belief.deepest, Evidence.PLAN)
+        else:
+            evidence = Evidence.MEMORY if belief.is_surely_awake else Evidence.NONE
+            self._belief = Belief(0, 0, evidence, belief.needs_wake)
+
+    # What it has cost
+
+    def bound_joules(self, totals: Totals) -> float | None:
+        """Return what the governed energy stays within, but for regret, if any bound holds."""
+        factor = self.policy.error_factor
         if not (factor and self._has_bound and totals.keeps_bound):
             return None
         optimal_joules = totals.joules["optimal"]
         return bound_joules(optimal_joules, factor * totals.error_joules) + totals.floor_joules
 
     def running_excess_joules(self, now_s: float) -> dict[str, float]:
-        """What other guards have cost beyond the promise in this period, as last settled."""
+        """Return what each guard has cost beyond the promise in this period, as last settled."""
         if self.period is None or self.promise is None:
             return {}
         joules = self.promise.outcome_now()[1]
@@ -272,7 +325,7 @@ class Controller:
             return Counterfactual(self.profile, self.baseline.plan_s)
         # A baseline stands for what the user had before, which knew nothing of wear.
         unguarded = Outlook(period.outlook.predicted_s, period.outlook.local_s)
-        curve = self._able(self.baseline, period.predicted_s).curve(unguarded)
+        curve = self._usable(self.baseline, period.predicted_s).curve(unguarded)
         return Counterfactual(self.profile, curve)
 
     def _wake_baselines(self, *, keeps_waking: bool) -> None:
@@ -282,17 +335,20 @@ class Controller:
 
     def _give_head_start(self) -> None:
         self.ledger.give_head_start()
-        self._tell_promise(self.state)
+        self._credit_timeout_with(self.state)
 
-    def _tell_promise(self, state: int) -> None:
-        """Of a state that the plan did not choose."""
-        if self.promise and state == len(self.profile.states) - 1:
+    def _credit_timeout_with(self, state: int) -> None:
+        """Credit the promised timeout with a stop that the plan did not choose."""
+        if self.promise and state == self.deepest_state:
             self.promise.slept_unasked()
 
     def _move(self, state: int, evidence: Evidence) -> None:
-        if state > self.state:
-            self.ledger.deepen(self.state, state)
-        self.belief = Belief(state, evidence, self.belief.needs_wake)
+        shallowest, deepest, _, needs_wake = self._belief
+        if state > shallowest:
+            self.ledger.deepen(shallowest, state)
+        # A step that is in doubt stays so until the period has paid for it.
+        deepest = max(deepest, state) if deepest > shallowest else state
+        self._belief = Belief(state, deepest, evidence, needs_wake)
 
     def _bill(self, now_s: float) -> None:
         if self.period:
@@ -307,39 +363,19 @@ class Controller:
         self._bill_up_to(idle_s)
         self.ledger.bill_baseline()
         period, excess = self._running(), self.ledger.totals.excess_joules
-        if period.doubted > self.state:
-            self.ledger.deepen(self.state, period.doubted)
+        shallowest, deepest, _, _ = self._belief
+        if deepest > shallowest:
+            self.ledger.deepen(shallowest, deepest)
             if self.promise and not period.is_hurried:
-                self.promise.deepen(min(self.presumed_state, period.doubted), period.doubted)
-        for reason, joules in self.running_excess_joules(period.start_s + idle_s).items():
-            excess[reason] = excess.get(reason, 0.0) + joules
+                self.promise.deepen(min(self.presumed_state, deepest), deepest)
+            self._belief = self._belief._replace(deepest=shallowest)
+        add_by_name(excess, self.running_excess_joules(period.start_s + idle_s))
         if self.promise:
             self.promise.finish()
         self.period = None
 
-    def _promise(self, state: int, now_s: float) -> Hold | None:
-        period = self._running()
-        if self.promise is None or period.is_hurried:
-            return None
-        idle_s, free_s = now_s - period.start_s, self.promise.free_s[state - 1]
-        if now_s >= period.start_s + free_s:  # also where the subtraction rounds
-            idle_s = max(idle_s, free_s)
-        return self.promise.hold(self.state, state, idle_s)
-
-    def _ration(self, state: int, now_s: float) -> Hold | None:
-        period = self._running()
-        left_s = period.start_s + period.rationed_s - now_s
-        if left_s <= 0 or state < len(period.plan_s) or period.is_hurried:
-            return None
-        return Hold("wear_budget", "the wear budget is short, and kept for longer periods", left_s)
-
-    def _floor(self, state: int, now_s: float) -> Hold | None:
-        floor_s = self._floors_s[state - 1]
-        if (left_s := self._running().start_s + floor_s - now_s) <= 0:
-            return None
-        return Hold("not_before", f"{self.profile.names[state]} waits for {floor_s:g} s", left_s)
-
-    def _able(self, policy: Policy, predicted_s: float | None) -> Policy:
+    def _usable(self, policy: Policy, predicted_s: float | None) -> Policy:
+        """Return the policy, or `classic` if it needs a prediction and there is none."""
         return self._fallback if predicted_s is None and policy.uses_prediction else policy
 
     def _running(self) -> Period:

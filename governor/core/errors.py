@@ -1,7 +1,6 @@
-"""The errors that reach a user as one message, with no traceback."""
+"""These errors reach a user as one message, with no traceback."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
 
 
 class GovernorError(Exception):
@@ -13,7 +12,9 @@ class InputError(GovernorError, ValueError):
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The mend for an unknown word: the nearest choice, or else all of them."""
+    """Return the mend for an unknown word: the nearest choice, or else all of them."""
+    from difflib import get_close_matches  # A daemon with a sound file can do without it.
+
     known = list(choices)
     if nearest := get_close_matches(word.lower(), known, n=1):
         return f"did you mean {nearest[0]!r}?"

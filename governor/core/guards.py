@@ -1,139 +1,85 @@
-"""Guards delay or refuse a step, and give their reason. They outrank every policy."""
+"""A guard delays or refuses a step, and gives its reason. Guards outrank every policy.
+
+These are the pure ones, which need no clock and no device, so that a replay can run them too. The
+daemon adds two more lists, in `daemon/device/guards.py`.
+"""
 
 import math
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
-import numpy as np
-
-from governor.core.arrays import Floats
-from governor.core.errors import InputError
+from governor.core.period import Objection, Period
 from governor.core.profile import Profile
-from governor.core.units import DAY_S
+from governor.core.promise import PROMISE, Promise
+from governor.core.units import show_duration
+from governor.core.wear import WearBudget
 
-SCARCE_FOR_S = 7 * DAY_S
-"""A week holds every kind of day."""
-
-
-@dataclass(frozen=True, slots=True)
-class Hold:
-    """A guard's objection to a step."""
-
-    reason: str
-    """One of a few fixed words, fit to be a metric label."""
-    detail: str
-    retry_s: float
-    """How long until it is worth asking again."""
-    binds_baseline: bool = False
-    """The device would not stay asleep under any timeout either."""
+FLOOR = "not_before"
+WOKEN_PAUSE_S = 60.0
+"""Whatever woke a device with no activity is given at least this long to finish."""
 
 
-class WearBudget:
-    """A token bucket for each limited step: a day's entries deep, refilled over a day.
+class DueStep(NamedTuple):
+    """The plan wants this step now. A pure guard knows nothing else."""
 
-    So any span of d days has at most limit × (d + 1) entries.
-    """
-
-    def __init__(self, profile: Profile, now_s: float) -> None:
-        self._names = profile.names[1:]
-        self._limits = {
-            step: state.max_entries_per_day
-            for step, state in enumerate(profile.states[1:])
-            if state.max_entries_per_day is not None
-        }
-        # One number a bucket: the time at which it was, or would have been, empty.
-        self._empty_at_s = dict.fromkeys(self._limits, now_s - DAY_S)
-        self._ran_out_s = -math.inf
-
-    def hold(self, step: int, now_s: float) -> Hold | None:
-        limit = self._limits.get(step)
-        # The margin absorbs the rounding of a day's worth of additions to the clock.
-        if limit is None or (left := self._left(step, now_s)) >= 1 - 1e-6:
-            return None
-        if step == len(self._names) - 1:
-            self._ran_out_s = now_s
-        retry_s = (1 - left) * DAY_S / limit if limit else math.inf
-        detail = f"the budget of {limit:g} entries a day into {self._names[step]} is spent"
-        return Hold("wear_budget", detail, retry_s)
-
-    def is_scarce(self, now_s: float) -> bool:
-        """Whether the deepest state's budget has lately held a step back, and is still low."""
-        if now_s - self._ran_out_s > SCARCE_FOR_S:
-            return False
-        deepest = len(self._names) - 1
-        return self._left(deepest, now_s) < self._limits[deepest] / 2
-
-    def spend(self, step: int, now_s: float, entries: float = 1) -> None:
-        """A negative number gives back. The bucket may be overdrawn by a day's worth."""
-        if step in self._limits:
-            self._set(step, self._left(step, now_s) - entries, now_s)
-
-    def left(self, now_s: float) -> dict[str, float]:
-        return {self._names[step]: self._left(step, now_s) for step in self._limits}
-
-    def used(self, now_s: float) -> Floats | None:
-        """For each step, the share that is spent, or nothing if no step is limited."""
-        if not self._limits:
-            return None
-        shares = np.zeros(len(self._names))
-        for step, limit in self._limits.items():
-            shares[step] = 1 - max(self._left(step, now_s), 0) / limit if limit else 0
-        return shares
-
-    def restore(self, left: Mapping[str, float] | None, elapsed_s: float, now_s: float) -> None:
-        """Keep no more than `left` allowed so long ago. If that is not known, nothing is left."""
-        for step, limit in self._limits.items():
-            if left is None:
-                self._set(step, min(0, self._left(step, now_s)), now_s)
-            elif left:
-                # A renamed state wears the same drive, so it takes the emptiest bucket.
-                then = left.get(self._names[step], min(left.values()))
-                by_now = then + limit * elapsed_s / DAY_S
-                self._set(step, min(by_now, self._left(step, now_s)), now_s)
-
-    def _left(self, step: int, now_s: float) -> float:
-        return self._limits[step] * min((now_s - self._empty_at_s[step]) / DAY_S, 1.0)
-
-    def _set(self, step: int, left: float, now_s: float) -> None:
-        if limit := self._limits[step]:
-            self._empty_at_s[step] = now_s - DAY_S * min(max(left / limit, -1.0), 1.0)
+    from_state: int
+    to_state: int
+    now_s: float
+    period: Period
+    profile: Profile
+    wear: WearBudget
+    promise: Promise | None
 
 
-@dataclass(frozen=True)
-class Hours:
-    """A daily stretch of local time, which may run across midnight."""
-
-    text: str
-    start_s: float
-    length_s: float
-
-    @classmethod
-    def parse(cls, text: str) -> Self:
-        clock = r"\s*([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)\s*"
-        if not (match := re.fullmatch(f"{clock}[-–]{clock}", text)):
-            raise InputError(f"{text!r} is not a stretch of hours; write it like '22:00-06:30'")
-        start_s, end_s = (int(match[i]) * 3600 + int(match[i + 1]) * 60 for i in (1, 3))
-        if start_s == end_s:
-            raise InputError(f"{text!r} is empty; for the whole day write '00:00-24:00'")
-        return cls(text, start_s, (end_s - start_s) % DAY_S or DAY_S)
+PureGuard: TypeAlias = Callable[[DueStep], Objection | None]
 
 
-def keep_awake(hours: Sequence[Hours], local_s: float) -> Hold | None:
-    for stretch in hours:
-        left_s = stretch.length_s - (local_s - stretch.start_s) % DAY_S
-        if left_s > 0:
-            return Hold("keep_awake", f"keep-awake hours {stretch.text}", _wait_s(left_s, local_s))
-    return None
+def _floor(step: DueStep) -> Objection | None:
+    floor_s = float(step.profile.costs.floors_s[step.to_state - 1])
+    if (left_s := step.period.start_s + floor_s - step.now_s) <= 0:
+        return None
+    return Objection(FLOOR, f"{step.profile.names[step.to_state]} waits for {floor_s:g} s", left_s)
 
 
-def until_hours_s(hours: Sequence[Hours], local_s: float) -> float:
-    """How long to wait before asking whether some keep-awake hours have begun."""
-    waits_s = (_wait_s((h.start_s - local_s) % DAY_S or DAY_S, local_s) for h in hours)
-    return min(waits_s, default=math.inf)
+def _promise(step: DueStep) -> Objection | None:
+    promise, period = step.promise, step.period
+    if promise is None or period.is_hurried:
+        return None
+    idle_s, free_s = step.now_s - period.start_s, promise.free_s[step.to_state - 1]
+    if step.now_s >= period.start_s + free_s:  # The subtraction may have rounded down.
+        idle_s = max(idle_s, free_s)
+    if (shortfall := promise.shortfall(step.from_state, step.to_state, idle_s)) is None:
+        return None
+    timeout = show_duration(promise.timeout_s)
+    detail = f"it has no {shortfall.credit} to spare over a timeout of {timeout}"
+    return Objection(PROMISE, detail, shortfall.wait_s)
 
 
-def _wait_s(left_s: float, local_s: float) -> float:
-    """Clocks change on a quarter hour, so that is when to read the clock again."""
-    return min(left_s, 900 - local_s % 900) + 1e-3
+def _rationing(step: DueStep) -> Objection | None:
+    period = step.period
+    left_s = period.start_s + period.rationed_s - step.now_s
+    if left_s <= 0 or step.to_state < len(period.plan_s) or period.is_hurried:
+        return None
+    return Objection("wear_budget", "the wear budget is short, and kept for longer periods", left_s)
+
+
+def _wear_budget(step: DueStep) -> Objection | None:
+    if (wait_s := step.wear.wait_s(step.to_state - 1, step.now_s)) is None:
+        return None
+    state = step.profile.states[step.to_state]
+    detail = f"the budget of {state.max_entries_per_day:g} entries a day into {state.name} is spent"
+    return Objection("wear_budget", detail, wait_s)
+
+
+PURE_GUARDS: tuple[PureGuard, ...] = (_floor, _promise, _rationing, _wear_budget)
+"""The first to object gives the reason."""
+
+
+# The controller raises these two by itself, when it learns what has become of a step.
+
+UNCONFIRMED = Objection("unconfirmed", "it was sent, but the drive does not confirm it", math.inf)
+
+
+def pause_after_waking(profile: Profile, woken_from: int) -> Objection:
+    floor_s = float(profile.costs.floors_s[woken_from - 1])
+    return Objection("woken", "it woke with no activity", max(floor_s, WOKEN_PAUSE_S))

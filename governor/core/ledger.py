@@ -1,55 +1,83 @@
-"""The joules spent in idle time, beside those of the optimum, of always-on and of a baseline.
+"""The ledger bills the joules of idle time, beside those of the optimum, always-on and a baseline.
 
 All of it is an estimate from the profile. A wake-up is billed when its state is entered.
 """
 
 from bisect import bisect_left
 from collections import Counter
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, field
+from operator import add
 
 from governor.core.baseline import HEAD_START_S, Counterfactual, Spent
 from governor.core.profile import Profile
 
 PERIOD_BUCKETS_S = (1, 3, 10, 30, 100, 300, 600, 1_800, 3_600, 10_800, 43_200, 86_400)
-ACCOUNTS = ("governed", "optimal", "always_on", "baseline")
+COMPARED = ("governed", "optimal", "always_on", "baseline")
+"""The same idle time is billed in each of these ways."""
 
 
 @dataclass(slots=True)
 class Totals:
-    """Sums that only rise. They outlive a change of profile, so states are kept by name."""
+    """These sums only rise. They outlive a change of profile, so states are kept by name."""
 
-    joules: dict[str, float] = field(default_factory=lambda: dict.fromkeys(ACCOUNTS, 0.0))
+    joules: dict[str, float] = field(default_factory=lambda: dict.fromkeys(COMPARED, 0.0))
     state_s: dict[str, float] = field(default_factory=dict)
     entries: Counter[str] = field(default_factory=Counter)
     baseline_entries: dict[str, float] = field(default_factory=dict)
     baseline_asleep_s: float = 0.0
     periods: list[int] = field(default_factory=lambda: [0] * (len(PERIOD_BUCKETS_S) + 1))
-    """Finished periods in each of `PERIOD_BUCKETS_S`, and beyond."""
+    """So many periods have finished in each of `PERIOD_BUCKETS_S`, and beyond."""
     periods_s: float = 0.0
     error_joules: float = 0.0
     floor_joules: float = 0.0
-    """What waiting out the floors costs, above the deepest state's watts."""
+    """Waiting out the floors has cost this much, above the deepest state's watts."""
     keeps_bound: bool = True
-    """Whether the paper's bound has applied to every period so far."""
-    holds: Counter[str] = field(default_factory=Counter)
+    """The paper's bound has applied to every period so far."""
+    delays: Counter[str] = field(default_factory=Counter)
+    """So many periods were delayed for each reason. One period may count under several."""
     excess_joules: dict[str, float] = field(default_factory=dict)
-    """By reason: what other guards have cost beyond a promise."""
+    """Each other guard has cost this much beyond a promise."""
+
+    def add(self, more: "Totals") -> None:
+        """Add each field by its type, so that a new one cannot be forgotten here."""
+        for name in self.__slots__:
+            ours, theirs = getattr(self, name), getattr(more, name)
+            if isinstance(ours, dict):
+                add_by_name(ours, theirs)
+            elif isinstance(ours, list):
+                ours[:] = map(add, ours, theirs)
+            elif isinstance(ours, bool):
+                setattr(self, name, ours and theirs)
+            else:
+                setattr(self, name, ours + theirs)
 
     def copy(self) -> "Totals":
         return Totals(*(copy(getattr(self, name)) for name in self.__slots__))
 
 
-class Ledger:
-    """Bills a period as it runs, whenever it is told the time."""
+def add_by_name(sums: dict[str, float], more: Mapping[str, float]) -> None:
+    for name, value in more.items():
+        sums[name] = sums.get(name, 0) + value
 
-    def __init__(self, profile: Profile, totals: Totals) -> None:
-        self.totals = totals
+
+class Ledger:
+    """The ledger bills a period as it runs, whenever it is told the time."""
+
+    def __init__(self, profile: Profile) -> None:
         self._states = profile.states
         costs = profile.costs
         self._floors = list(zip(costs.floors_s.tolist(), costs.step_watts.tolist(), strict=True))
-        totals.baseline_entries = dict.fromkeys(profile.names[1:], 0.0) | totals.baseline_entries
+        self._step_names = profile.names[1:]
+        self.totals = self._nothing()
+        """This much has been billed since the last `hand_out`. A replay never calls that."""
         self.begin(None)
+
+    def hand_out(self) -> Totals:
+        """Return what has been billed since the last call, so that no joule goes out twice."""
+        billed, self.totals = self.totals, self._nothing()
+        return billed
 
     def begin(self, baseline: Counterfactual | None) -> None:
         self._baseline = baseline
@@ -64,11 +92,11 @@ class Ledger:
             self._baseline.give_head_start(self._elapsed_s)
 
     def carry_on(self, unused_s: float, kept_awake_s: float) -> None:
-        """At a period's start. The baseline knows no groups and no requests, so its own runs on."""
+        """Let the baseline's own period run on, since it knows no groups and no requests."""
         totals, awake = self.totals, self._states[0]
         totals.state_s[awake.name] = totals.state_s.get(awake.name, 0.0) + kept_awake_s
-        for account in ("governed", "optimal", "always_on"):
-            totals.joules[account] += awake.watts * kept_awake_s
+        for name in ("governed", "optimal", "always_on"):
+            totals.joules[name] += awake.watts * kept_awake_s
         totals.keeps_bound = False
         if self._baseline:
             self._baseline.carry_on(unused_s, kept_awake_s)
@@ -83,7 +111,7 @@ class Ledger:
             self._baseline.doubt_steps(self._elapsed_s, deepest_sure)
 
     def bill(self, state: int, elapsed_s: float) -> None:
-        """The device has been in this state since the last bill."""
+        """Bill the time since the last bill, which the device has spent in this state."""
         more_s = elapsed_s - self._elapsed_s
         if more_s <= 0:
             return
@@ -98,7 +126,7 @@ class Ledger:
         self._elapsed_s, self._optimal_joules = elapsed_s, optimal
 
     def bill_baseline(self) -> None:
-        """Apart from `bill`, which runs at every step, because scoring a curve is slower."""
+        """Bill the baseline, which is too slow to do in `bill` at every step."""
         if self._baseline is None:
             return
         totals, before, now = (
@@ -123,6 +151,9 @@ class Ledger:
         self.totals.periods_s += length_s
         if predicted_s is not None:
             self.totals.error_joules += self._states[0].watts * abs(predicted_s - length_s)
+
+    def _nothing(self) -> Totals:
+        return Totals(baseline_entries=dict.fromkeys(self._step_names, 0.0))
 
     def _optimal(self, length_s: float) -> float:
         return min(state.watts * length_s + state.wake_joules for state in self._states)

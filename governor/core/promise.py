@@ -1,4 +1,4 @@
-"""The guard that makes `auto:T` never worse than `timeout:T`, whatever the policy plans.
+"""The promise makes `auto:T` never worse than `timeout:T`, whatever the policy plans.
 
 It keeps two credits against that timeout: spin-ups, and energy. Each period adds what the timeout
 would have spent and takes away what was spent. A step is allowed only if no length of the period
@@ -11,40 +11,46 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from governor.core.baseline import Counterfactual, spent_by_plan, with_own_timers
-from governor.core.guards import Hold
 from governor.core.policies.base import Leeway
 from governor.core.profile import Profile
-from governor.core.units import show_duration
 
 FIRST_CREDIT, MOST_CREDIT = 5.0, 10.0
 RESERVE_WAKES = 3
-"""The energy that a plan leaves untouched. With none, no early stop could ever earn more."""
+"""A plan leaves this much energy untouched. With none, no early stop could ever earn more."""
 PROMISE, SLOW_COMMAND = "promise", "slow_command"
 
 
 class Credits(NamedTuple):
     spin_ups: float = FIRST_CREDIT
     waits: float = FIRST_CREDIT
-    """Energy, in units of what waiting for one timeout costs."""
+    """Energy is counted in units of what waiting for one timeout costs."""
+
+
+class Shortfall(NamedTuple):
+    credit: str
+    wait_s: float
+    """After so long the timeout takes the step too, which makes it free."""
 
 
 class Blame:
-    """For how long each other guard has held one period's plan back."""
+    """This keeps count of how long each other guard has delayed one period's plan."""
 
     def __init__(self) -> None:
-        self._held_s: dict[str, float] = {}
+        self._delayed_s: dict[str, float] = {}
         self._reason: str | None = None
         self._since_s = 0.0
 
     def pass_to(self, reason: str | None, now_s: float) -> None:
         if self._reason and now_s > self._since_s:
-            self._held_s[self._reason] = self._held_s.get(self._reason, 0) + now_s - self._since_s
+            self._delayed_s[self._reason] = (
+                self._delayed_s.get(self._reason, 0) + now_s - self._since_s
+            )
         self._reason, self._since_s = reason, now_s
 
     def split(self, joules: float, now_s: float) -> dict[str, float]:
         self.pass_to(self._reason, max(now_s, self._since_s))
-        held_s = self._held_s or {SLOW_COMMAND: 1.0}
-        return {reason: joules * s / sum(held_s.values()) for reason, s in held_s.items()}
+        delayed_s = self._delayed_s or {SLOW_COMMAND: 1.0}
+        return {reason: joules * s / sum(delayed_s.values()) for reason, s in delayed_s.items()}
 
 
 class Promise:
@@ -55,7 +61,7 @@ class Promise:
         self._profile, self._states = profile, profile.states
         self._deepest = len(profile.states) - 1
         self.free_s = with_own_timers([timeout_s] * self._deepest, profile)
-        """When the timeout takes each step, with the drive's own timers beside it."""
+        """The timeout takes each step at these times, with the drive's own timers beside it."""
         self._step_watts: list[float] = profile.costs.step_watts.tolist()
         self.wait_joules = (profile.states[0].watts - profile.states[-1].watts) * timeout_s
         self.begin([math.inf] * self._deepest)
@@ -65,7 +71,7 @@ class Promise:
         return self.credits.waits * self.wait_joules
 
     def leeway(self, is_rationed: bool) -> Leeway:
-        """What the next period's plan may do about the deepest state."""
+        """Return what the next period's plan may do about the deepest state."""
         (spin_ups, waits), wake_joules = self.credits, self._states[-1].wake_joules
         early_stops = min(spin_ups, self.credit_joules / wake_joules)
         spare_waits = max(waits - RESERVE_WAKES * wake_joules / self.wait_joules, 0)
@@ -75,7 +81,7 @@ class Promise:
         return Leeway(spin_ups, early_stops, latest_s)
 
     def begin(self, plan_s: Sequence[float], is_rationed: bool = False) -> list[float]:
-        """The plan, brought forward where the energy credit could not pay for its wait.
+        """Return the plan, brought forward where the energy credit could not pay for its wait.
 
         Where the timeout outruns the wear budget, any wait beyond it is that guard's doing.
         """
@@ -93,8 +99,8 @@ class Promise:
         self._stops = 0
         return plan_s
 
-    def hold(self, shallow: int, deep: int, idle_s: float) -> Hold | None:
-        """Beyond what `begin` allows, the balance is checked: a device can wake in mid-period."""
+    def shortfall(self, shallow: int, deep: int, idle_s: float) -> Shortfall | None:
+        """Return the credit that a step lacks. A wake in mid-period can leave less than planned."""
         self.bill(shallow, idle_s)
         theirs, free_in_s = self._timeout.spent(idle_s), self._timeout.enters_in_s(deep, idle_s)
         spin_ups = self.credits.spin_ups + theirs.entries[-1] - self._stops
@@ -107,8 +113,7 @@ class Promise:
             lacking = "energy"
         else:
             return None
-        detail = f"it has no {lacking} to spare over a timeout of {show_duration(self.timeout_s)}"
-        return Hold(PROMISE, detail, free_in_s if free_in_s > 0 else math.inf)
+        return Shortfall(lacking, free_in_s if free_in_s > 0 else math.inf)
 
     def bill(self, state: int, idle_s: float) -> None:
         if idle_s > self._billed_s:
@@ -130,11 +135,11 @@ class Promise:
         self.credits = self.outcome_now()[0]
 
     def outcome_now(self) -> tuple[Credits, float]:
-        """The credits if the period ended now, and what others cost by holding the plan back."""
+        """Return the credits if the period ended now, and what other guards' delays have cost."""
         return self._outcome(self._billed_s, self._joules, self._stops)
 
     def credits_at_worst(self, state: int) -> Credits:
-        """However long the period goes on. What a daemon that may be killed has to store."""
+        """Return the least that the period can leave, which is what a daemon has to store."""
         idle_s, joules, outcomes = self._billed_s, self._joules, [self.outcome_now()[0]]
         for deep in range(state + 1, self._deepest + 1):
             at_s, shallow = max(self._allowed_s[deep - 1], idle_s), self._states[deep - 1]

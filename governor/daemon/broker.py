@@ -1,4 +1,4 @@
-"""Everything that exists only while `[mqtt]` is set."""
+"""The link and the announcements exist only while `[mqtt]` is set."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,7 @@ from governor.devices.mqtt.link import Link
 from governor.devices.mqtt.settings import BrokerSettings
 from governor.export.announcements import Topics
 from governor.export.home_assistant import HomeAssistant
-from governor.export.source import Source
+from governor.export.service_view import ServiceView
 from governor.store.records import AllRecords
 from governor.system.supervisor import Supervisor
 
@@ -18,7 +18,7 @@ class Broker:
     def __init__(
         self,
         settings: BrokerSettings,
-        source: Source,
+        service: ServiceView,
         records: AllRecords,
         supervisor: Supervisor,
         on_renamed: Callable[[], None],
@@ -27,7 +27,7 @@ class Broker:
         self._topics = topics = Topics(node_name(settings, records), settings.discovery_prefix)
         self.link = Link(settings, topics.client_id, topics.status)
         register = StoredRegister(settings, records, topics, self.link, on_renamed)
-        self.home_assistant = HomeAssistant(self.link, topics, source, register)
+        self.home_assistant = HomeAssistant(self.link, topics, service, register)
         supervisor.start(LINK, self.link.run)
         if settings.home_assistant:
             supervisor.start(ANNOUNCING, self.home_assistant.run)

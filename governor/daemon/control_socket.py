@@ -1,4 +1,4 @@
-"""The Unix socket for what is not for everybody who can reach the HTTP port."""
+"""A Unix socket takes the requests that are not for everybody who can reach the HTTP port."""
 
 import asyncio
 import grp
@@ -70,12 +70,12 @@ class ControlSocket:
         refusals = await asyncio.gather(*(_do(request, r, rank) for rank, r in enumerate(runners)))
         outcomes = zip(runners, refusals, strict=True)
         return web.json_response(
-            {"devices": [{"name": r.name, "refusal": why} for r, why in outcomes]}
+            {"devices": [{"name": r.device.name, "refusal": why} for r, why in outcomes]}
         )
 
 
 async def _do(request: web.Request, runner: Runner, rank: int) -> Refusal:
-    act = request.match_info["act"]
+    act, device = request.match_info["act"], runner.device
     if act == "hold":
         try:
             seconds = float(request.query.get("seconds", ""))
@@ -83,19 +83,19 @@ async def _do(request: web.Request, runner: Runner, rank: int) -> Refusal:
             seconds = math.nan
         if not 0 <= seconds < math.inf:
             raise web.HTTPBadRequest(text="seconds should be a number, 0 or more\n")
-        runner.hold(seconds, request.query.get("holder", ""))
-        if not (seconds and runner.is_in_control and runner.controller.may_be_asleep):
+        device.demands.hold(seconds, request.query.get("holder", ""))
+        if not (seconds and device.settings.is_in_control and device.controller.belief.deepest):
             return None
-    if not runner.is_in_control:
+    if not device.settings.is_in_control:
         return 'it is only observed; set mode = "control"'
     if act == "sleep":
         return await runner.sleep()
-    await asyncio.sleep(rank * getattr(runner.config.settings, "stagger_s", 0))
+    await asyncio.sleep(rank * runner.membership.stagger_s)
     return await runner.wake()
 
 
 def _open_to(group: str, path: Path) -> None:
-    """If that fails, root can still use it."""
+    """Let a group use the socket. If that fails, root can still use it."""
     try:
         if (number := grp.getgrnam(group).gr_gid) != path.stat().st_gid:
             os.chown(path, -1, number)

@@ -1,4 +1,4 @@
-"""The daemon's name on the broker. A container has a new host name each time, so it is stored."""
+"""The daemon's name on the broker is stored, since a container has a new host name each time."""
 
 import json
 import math
@@ -12,11 +12,11 @@ from governor.export.announcements import Topics, saved_kwh, slug
 from governor.store.records import AllRecords
 
 LATER_KWH = 0.02
-"""What a device may save between its last message and the end of the run: 1.2 kW for a minute."""
+"""A device may save this much between its last message and the exit: 1.2 kW for a minute."""
 
 
 def node_name(settings: BrokerSettings, records: AllRecords) -> str:
-    stored = (each.saved.announced[0] for each in records.values() if each.saved.announced)
+    stored = (each.announcement.place[0] for each in records.values() if each.announcement.place)
     return settings.node if _is_given(settings) else next(stored, settings.node)
 
 
@@ -34,11 +34,13 @@ class StoredRegister:
         # Under a name that may be only for now, nothing is withdrawn or noted.
         self._is_sure = _is_given(settings) or records.is_loaded
         self._old_kwh = {
-            slug(name): [saved_kwh(totals) for totals in each.saved.lifetime.values()]
+            slug(name): [saved_kwh(totals) for totals in each.history.calendar.lifetimes.values()]
             for name, each in records.items()
-            if each.saved.lifetime and each.saved.first_meters is None and not _is_given(settings)
+            if each.history.calendar.lifetimes
+            and each.announcement.first_account is None
+            and not _is_given(settings)
         }
-        """By device, in a store of the first release, which kept no name."""
+        """A store of the first release kept no name, so each device's meters have to tell it."""
 
     async def settle(self) -> bool:
         if self._old_kwh:
@@ -51,11 +53,11 @@ class StoredRegister:
         return True
 
     def places(self) -> dict[str, Topics]:
-        """Where the store does not say, it is the likelier of two names."""
+        """Return where each device was announced, or the likelier name if that is not stored."""
         configured, own = self._records.configured, self._topics
         return {
-            name: Topics(*records.saved.announced)
-            if records.saved.announced
+            name: Topics(*records.announcement.place)
+            if records.announcement.place
             else Topics(
                 socket.gethostname() if name in configured else own.node, own.discovery_prefix
             )
@@ -66,12 +68,13 @@ class StoredRegister:
     def note(self, topics: Topics) -> None:
         place = (topics.node, topics.discovery_prefix)
         for records in self._records.values() if self._is_sure else ():
-            if records.saved.announced != place:
-                records.saved.announced, records.has_news = place, True
+            if records.announcement.place != place:
+                records.announcement.place = place
+                records.note_change()
 
 
 def _former_node(retained: Mapping[str, bytes], kwh: Mapping[str, list[float]]) -> str | None:
-    """The one whose last meters were these, unless it is running."""
+    """Return the node whose last meters were these, unless it is running."""
     misses: dict[str, float] = {}
     for topic, payload in retained.items():
         with suppress(ValueError, KeyError, TypeError, RecursionError):

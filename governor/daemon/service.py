@@ -1,4 +1,4 @@
-"""Keeps the running devices in line with the configuration."""
+"""The service keeps the running devices in line with the configuration."""
 
 import asyncio
 import math
@@ -9,19 +9,21 @@ from typing import TYPE_CHECKING, Any
 import structlog
 
 from governor.core.errors import GovernorError, InputError, suggest
-from governor.core.snapshot import Snapshot
 from governor.daemon.configuration import EMPTY, Config, DeviceConfig
 from governor.daemon.device.events import Event
+from governor.daemon.device.governed import GovernedDevice
 from governor.daemon.device.runner import Runner
 from governor.daemon.device.snapshots import take_snapshot
 from governor.daemon.discovery import discover
-from governor.daemon.inquiries import Inquiries
+from governor.daemon.groups import Groups
 from governor.daemon.store_disks import StoreDisks, hidden_disks_warning, is_runtime_folder_apart
+from governor.daemon.why_answers import WhyAnswers
 from governor.devices.disk.causes.tracer import Tracer
 from governor.devices.disk.diskstats import Diskstats
-from governor.devices.host import Host
 from governor.devices.kinds import restore_from_notes
-from governor.export.source import Overview
+from governor.devices.machine import Machine
+from governor.export.service_view import Overview
+from governor.export.snapshot import Snapshot
 from governor.store.storage import Storage
 from governor.store.writer import Writer
 from governor.system.clock import Clock
@@ -49,16 +51,19 @@ class Service:
         self.config, self.supervisor = config, Supervisor(clock)
         self.runners: dict[str, Runner] = {}
         self.events: Signal[[Event]] = Signal()
-        """Those of every device."""
+        """The events of every device are emitted here."""
         self.reload_problem: str | None = None
         settings = config.settings
-        self._host = Host(settings.paths, config.notes_folder, clock, settings.poll_interval_s)
-        self._stats = self._host.shared(Diskstats)
-        self._store_disks = StoreDisks(config, self._host, self.runners)
+        self._machine = Machine(
+            settings.paths, config.notes_folder, clock, settings.poll_interval_s
+        )
+        self._stats = self._machine.shared(Diskstats)
+        self._store_disks = StoreDisks(config, self._machine, self.runners)
         runtime_folder = config.runtime_folder if is_runtime_folder_apart(config) else None
         self.storage = Storage(config.state_folder, runtime_folder)
         self._writer = Writer(self.storage, clock, self._store_disks, self._fill_records)
-        self._inquiries = Inquiries(self.runners, clock)
+        self._why_answers = WhyAnswers(self.runners, clock)
+        self._groups = Groups()
         self._store_warning: str | None = None
         self._broker: Broker | None = None
         self._discovered: dict[str, DeviceConfig] = {}
@@ -69,16 +74,18 @@ class Service:
         self._connections = ExitStack()
 
     async def start(self) -> None:
-        restore_from_notes(self.config.notes_folder, self._host.clock.boot_id)
-        self._connections.enter_context(self._host.after_poll.connected(self._poll))
+        restore_from_notes(self.config.notes_folder, self._machine.clock.boot_id)
+        self._connections.enter_context(self._machine.after_poll.connected(self._poll))
         self._connections.enter_context(self.events.connected(self._announce))
         self.supervisor.start(WRITING, self._writer.run)
         await self.apply(self.config)
-        self.supervisor.start(POLLING, self._host.poll_forever)
+        self.supervisor.start(POLLING, self._machine.poll_forever)
         self.supervisor.start(ARRANGING, self._keep_arranging)
         with suppress(TimeoutError):
             async with asyncio.timeout(CATCH_UP_S):
-                while any(runner.driver.is_catching_up for runner in self.runners.values()):
+                while any(
+                    runner.device.driver.clock.is_catching_up for runner in self.runners.values()
+                ):
                     await asyncio.sleep(0.1)
 
     def check_reload(self, config: Config) -> None:
@@ -90,10 +97,10 @@ class Service:
         """Devices whose settings have not changed run on undisturbed."""
         async with self._turn:
             self.config, settings = config, config.settings
-            if self._host.poll_interval_s != settings.poll_interval_s:
+            if self._machine.poll_interval_s != settings.poll_interval_s:
                 await self.supervisor.stop(POLLING)
-                self._host.poll_interval_s = settings.poll_interval_s
-                self.supervisor.start(POLLING, self._host.poll_forever)
+                self._machine.poll_interval_s = settings.poll_interval_s
+                self.supervisor.start(POLLING, self._machine.poll_forever)
             await self._reconnect()
             try:
                 self._discover()
@@ -102,37 +109,37 @@ class Service:
             await self._arrange()
             if not (settings.mqtt and settings.mqtt.home_assistant):
                 for runner in self.runners.values():  # nobody could turn the switch off
-                    if runner.records.saved.keep_awake:
-                        runner.keep_awake(False)
+                    if runner.device.records.holds.is_switch_on:
+                        runner.device.demands.switch(False)
             if (warning := hidden_disks_warning(config)) and warning != self._store_warning:
                 log.warning("the store may keep a disk awake", why=warning)
             self._store_warning = warning
             if config.is_empty:
                 log.warning(EMPTY)
-            await self._writer.write_news()
+            await self._writer.write_changes()
 
     async def stop(self, *, is_shutdown: bool = False) -> None:
         """A shutdown clears the backlog, and wakes the store's disk anyway to unmount it."""
         async with self._turn:
-            under_store = self._store_disks.runners()
+            under_store = self._store_disks.devices()
             await self.supervisor.stop(POLLING, ARRANGING)
             await self._stop_devices(self.runners)
             if self._broker:
                 await self._broker.close()
-            is_awake = all(runner.is_surely_awake(RECENTLY_ACTIVE_S) for runner in under_store)
+            is_awake = all(device.is_surely_awake(RECENTLY_ACTIVE_S) for device in under_store)
             await self._writer.close(may_wake=is_awake or is_shutdown)
             await self.supervisor.stop(WRITING)
-            self._host.shared(Tracer).close()
+            self._machine.shared(Tracer).close()
             self._connections.close()
 
     def names(self) -> list[str]:
         return list(self.config.devices | self._discovered)
 
     def runners_named(self, name: str) -> list[Runner]:
-        """A device, or the members of a group."""
+        """Return the runner of a device, or those of a group's members."""
         groups: dict[str, list[Runner]] = {}
         for runner in self.runners.values():
-            if group := runner.driver.details().get("group"):
+            if group := runner.device.driver.details().get("group"):
                 groups.setdefault(group, []).append(runner)
         known = groups | {each: [runner] for each, runner in self.runners.items()}
         if name not in known:
@@ -140,22 +147,22 @@ class Service:
         return known[name]
 
     def snapshot(self, name: str) -> Snapshot | None:
-        return take_snapshot(self.runners[name]) if name in self.runners else None
+        return take_snapshot(self.runners[name].device) if name in self.runners else None
 
     @property
     def shows_files(self) -> bool:
         return self.config.settings.http.show_files
 
     async def why(self, name: str) -> dict[str, Any] | None:
-        return await self._inquiries.about(name)
+        return await self._why_answers.about(name)
 
     def suspending(self, is_ahead: bool) -> None:
-        """The machine is about to be suspended, or is back."""
-        self._host.suspending.emit(is_ahead)
+        """Tell the drivers that the machine is about to be suspended, or is back."""
+        self._machine.suspending.emit(is_ahead)
 
     def keep_awake(self, name: str, is_on: bool) -> None:
         if runner := self.runners.get(name):
-            runner.keep_awake(is_on)
+            runner.device.demands.switch(is_on)
 
     async def save(self, names: Sequence[str]) -> None:
         if names:
@@ -177,7 +184,7 @@ class Service:
         return Overview(settings.price_per_kwh, settings.currency, [p for p in problems if p])
 
     def _poll(self) -> None:
-        now_s = self._host.polled_s
+        now_s = self._machine.polled_s
         if self.config.settings.discover:
             self._stats.poll()
             if self._generation != self._stats.generation:
@@ -188,55 +195,59 @@ class Service:
         self._writer.poll()
 
     async def _keep_arranging(self) -> None:
-        """Follows hot-plugs and a new node, and tries again the devices that could not start."""
+        """Follow hot-plugs and a new node, and try again the devices that could not start."""
         while await self._rearrange.wait():
             async with self._turn:
                 await self._reconnect()
                 self._discover()
                 self._rearrange.clear()
                 await self._arrange()
-                await self._writer.write_news()
+                await self._writer.write_changes()
 
     async def _reconnect(self) -> None:
         settings = self.config.settings.mqtt
         if self._broker and not self._broker.fits(settings):
             await self._stop_devices(
-                n for n, r in self.runners.items() if r.config.kind.needs_broker
+                n for n, r in self.runners.items() if r.device.config.kind.needs_broker
             )
             await self._broker.close()
-            self._broker = self._host.link = None
+            self._broker = self._machine.link = None
         if settings and not self._broker:
             from governor.daemon.broker import Broker  # loads aiomqtt
 
             self._broker = Broker(
                 settings, self, self._writer.records, self.supervisor, self._rearrange.set
             )
-            self._host.link = self._broker.link
+            self._machine.link = self._broker.link
 
     def _discover(self) -> None:
         configured = self.config.devices
         earlier = {name: each for name, each in self._discovered.items() if name not in configured}
         self._discovered = earlier if self.config.settings.discover else {}
         if self.config.settings.discover:
-            memories = {name: self._writer.records[name].saved.driver for name in self.names()}
+            memories = {name: self._writer.records[name].driver for name in self.names()}
             self._discovered = discover(self.config, earlier, memories)
 
     async def _arrange(self) -> None:
         wanted = self.config.devices | self._discovered
-        await self._stop_devices(n for n, r in self.runners.items() if r.config != wanted.get(n))
+        await self._stop_devices(
+            n for n, r in self.runners.items() if r.device.config != wanted.get(n)
+        )
         self._writer.records.configured = wanted.keys()
         reported, self._unstarted = self._unstarted, {}
         for name in [name for name in wanted if name not in self.runners]:
             try:
-                runner = Runner(name, wanted[name], self._host, self._writer, self.events.emit)
+                device = GovernedDevice(name, wanted[name], self._machine, self._writer)
             except Exception as error:  # a file or a class that was fine when it was checked
                 why = str(error) if isinstance(error, GovernorError) else repr(error)
                 if reported.get(name) != why:
                     log.error("the device cannot start", device=name, error=why)
                 self._unstarted[name] = why
-                self._arrange_at_s = self._host.clock.now_s() + START_AGAIN_S
+                self._arrange_at_s = self._machine.clock.now_s() + START_AGAIN_S
                 continue
-            self.runners[name] = runner
+            device.recorder.events.connect(self.events.emit)
+            membership = self._groups.join(device.driver, device.settings)
+            self.runners[name] = runner = Runner(device, membership)
             self.supervisor.start(_task_of(name), runner.run)
             # In turn, so that of two devices that name one disk the first gets it.
             await runner.has_started.wait()
@@ -252,7 +263,7 @@ class Service:
 
     def _fill_records(self, name: str, learned: bool) -> None:
         if runner := self.runners.get(name):
-            runner.fill_records(learned)
+            runner.device.fill_records(learned)
 
     def _announce(self, event: Event) -> None:
         self._changed(event.device)

@@ -1,70 +1,71 @@
-"""Which of the watched disks the store lies on, and whether a write would wake them."""
+"""The store may lie on watched disks, and a write must not wake them."""
 
 import math
 from collections.abc import Mapping
 
 from governor.daemon.configuration import Config
+from governor.daemon.device.governed import GovernedDevice
 from governor.daemon.device.runner import Runner
 from governor.devices.disk.diskstats import Diskstats
 from governor.devices.disk.driver import DiskDriver
 from governor.devices.disk.mounts import disks_under, mount_of
-from governor.devices.host import Host
+from governor.devices.machine import Machine
 
 REATTACH_S = 60.0
 """A disk that is being attached anew still counts."""
 
 
 class StoreDisks:
-    def __init__(self, config: Config, host: Host, runners: Mapping[str, Runner]) -> None:
-        self._folder, self._host, self._runners = config.state_folder, host, runners
-        self._stats = host.shared(Diskstats)
+    def __init__(self, config: Config, machine: Machine, runners: Mapping[str, Runner]) -> None:
+        self._folder, self._machine, self._runners = config.state_folder, machine, runners
+        self._stats = machine.shared(Diskstats)
         self._layout = (self._stats.generation, self._stats.claims)
         self._names: list[str] = []
         self._seen_s = -math.inf
 
-    def runners(self) -> list[Runner]:
-        """Those of the disks that hold the store and can be asleep."""
+    def devices(self) -> list[GovernedDevice]:
+        """Return the disks that hold the store and can be asleep."""
         if self._layout != (layout := (self._stats.generation, self._stats.claims)):
             self._names, self._layout = self._find(), layout
         if self._names:
-            self._seen_s = self._host.clock.now_s()
-        return [self._runners[name] for name in self._names if name in self._runners]
+            self._seen_s = self._machine.clock.now_s()
+        return [self._runners[name].device for name in self._names if name in self._runners]
 
     def could_be_woken(self) -> bool:
-        return bool(self.runners()) or self._host.clock.now_s() - self._seen_s < REATTACH_S
+        return bool(self.devices()) or self._machine.clock.now_s() - self._seen_s < REATTACH_S
 
     def are_busy(self) -> bool:
-        return bool(runners := self.runners()) and all(map(self._is_in_use, runners))
+        return bool(devices := self.devices()) and all(map(self._is_in_use, devices))
 
-    def _is_in_use(self, runner: Runner) -> bool:
+    def _is_in_use(self, device: GovernedDevice) -> bool:
         """A look between two polls may have seen the I/O, which the second then misses."""
-        driver, interval_s = runner.driver, self._host.poll_interval_s
-        is_recent = driver.now_s() - driver.busy_s < interval_s
-        return driver.is_busy or (is_recent and runner.is_surely_awake(interval_s))
+        driver, interval_s = device.driver, self._machine.poll_interval_s
+        is_recent = driver.clock.now_s() - driver.reports.busy_s < interval_s
+        return driver.reports.is_busy or (is_recent and device.is_surely_awake(interval_s))
 
     def _find(self) -> list[str]:
         if self._names:  # it was there until now, however long ago anybody asked
-            self._seen_s = self._host.clock.now_s()
-        under = disks_under(self._host.paths, self._folder)
+            self._seen_s = self._machine.clock.now_s()
+        under = disks_under(self._machine.paths, self._folder)
         return [
             name
             for name, runner in self._runners.items()
-            if isinstance(runner.driver, DiskDriver)
-            and (disk := runner.driver.disk)
+            if isinstance(runner.device.driver, DiskDriver)
+            and (disk := runner.device.driver.disk)
             and not disk.disks().isdisjoint(under)
-            and (disk.is_rotational or runner.is_in_control)
+            and (disk.is_rotational or runner.device.settings.is_in_control)
         ]
 
 
 def is_runtime_folder_apart(config: Config) -> bool:
-    """Whether a write there leaves the store's disk alone."""
+    """Return whether a write to the runtime folder leaves the store's disk alone."""
     paths, folders = config.settings.paths, (config.runtime_folder, config.state_folder)
     runtime_disks, state_disks = (disks_under(paths, folder) for folder in folders)
     return folders[0] != folders[1] and runtime_disks.isdisjoint(state_disks)
 
 
 def hidden_disks_warning(config: Config) -> str | None:
-    """For a store whose disks cannot be told, while any disk is watched."""
+    """Return a warning if any disk is watched and the store's own disks cannot be told."""
     paths, folder = config.settings.paths, config.state_folder
     kinds = {device.settings.kind for device in config.devices.values()}
     mount = mount_of(paths, folder) if config.settings.discover or "disk" in kinds else None

@@ -1,4 +1,4 @@
-"""A device made of programs: one that tells its activity, and one for each move."""
+"""A command device is made of programs: one that tells its activity, and one for each move."""
 
 from collections.abc import Iterator
 
@@ -7,8 +7,8 @@ from pydantic import Field
 from governor.core.profile import Profile
 from governor.devices.driver import Context, says_busy
 from governor.devices.errors import DeviceError
-from governor.devices.host import Host
 from governor.devices.kind import Kind
+from governor.devices.machine import Machine
 from governor.devices.polled import PolledDriver, PolledSettings
 from governor.devices.programs import run_program
 from governor.devices.settings import Arguments, SettingError, check_state_names
@@ -27,7 +27,7 @@ class CommandSettings(PolledSettings):
 
     def check_against(self, profile: Profile) -> None:
         check_state_names("enter", self.enter, profile)
-        for name in profile.names[1:] if self.mode == "control" else ():
+        for name in profile.names[1:] if self.is_in_control else ():
             if name not in self.enter:
                 raise SettingError("enter", f"no program enters {name!r}; add one")
 
@@ -37,7 +37,7 @@ class CommandSettings(PolledSettings):
 
 
 class Programs:
-    """A `Device` made of programs."""
+    """This `Device` runs a program for each of its methods."""
 
     def __init__(self, name: str, settings: CommandSettings) -> None:
         self._name, self._settings = name, settings
@@ -60,9 +60,9 @@ class Programs:
         return await run_program(arguments, self._settings.command_timeout_s, variables)
 
 
-def _driver(host: Host, context: Context[CommandSettings]) -> PolledDriver:
+def _driver(machine: Machine, context: Context[CommandSettings]) -> PolledDriver:
     device = Programs(context.name, context.settings)
-    return PolledDriver(host, context, device, sorted(context.settings.enter.values()))
+    return PolledDriver(machine, context, device, sorted(context.settings.enter.values()))
 
 
 COMMAND = Kind(CommandSettings, _driver)

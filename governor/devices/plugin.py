@@ -1,4 +1,4 @@
-"""A device that is a user's own class."""
+"""A plug-in device is a user's own class."""
 
 from typing import Any
 
@@ -8,8 +8,8 @@ from governor.config.plugins import load_class
 from governor.core.errors import InputError
 from governor.core.profile import Profile
 from governor.devices.driver import Context
-from governor.devices.host import Host
 from governor.devices.kind import Kind
+from governor.devices.machine import Machine
 from governor.devices.polled import Device, PolledDriver, PolledSettings
 from governor.devices.settings import SettingError
 
@@ -38,10 +38,10 @@ class PluginSettings(PolledSettings):
         return device
 
 
-def _driver(host: Host, context: Context[PluginSettings]) -> PolledDriver:
+def _driver(machine: Machine, context: Context[PluginSettings]) -> PolledDriver:
     settings = context.settings
     recipe = (settings.class_path, sorted(settings.options.items()))
-    return PolledDriver(host, context, settings.device(), recipe)
+    return PolledDriver(machine, context, settings.device(), recipe)
 
 
 PLUGIN = Kind(PluginSettings, _driver)

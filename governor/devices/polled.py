@@ -1,4 +1,4 @@
-"""Devices that have to be asked whether they are idle."""
+"""Some devices have to be asked whether they are idle."""
 
 import asyncio
 import hashlib
@@ -11,7 +11,7 @@ from governor.core.belief import Evidence
 from governor.core.profile import State
 from governor.devices.driver import Context, Driver
 from governor.devices.errors import DeviceError
-from governor.devices.host import Host
+from governor.devices.machine import Machine
 from governor.devices.settings import DeviceSettings
 from governor.system.tasks import cancellable
 
@@ -20,10 +20,10 @@ T = TypeVar("T")
 
 @runtime_checkable
 class Device(Protocol):
-    """The three methods that a device needs. None may block the event loop."""
+    """A device needs these three methods. None may block the event loop."""
 
     async def is_idle(self) -> bool:
-        """Whether nobody needs the device just now. An exception counts as busy."""
+        """Return whether nobody needs the device just now. An exception counts as busy."""
 
     async def enter(self, state: str) -> None:
         """Put the device in the state of this name, or raise."""
@@ -45,10 +45,10 @@ class PolledDriver(Driver):
     keeps_state = True
 
     def __init__(
-        self, host: Host, context: Context[PolledSettings], device: Device, recipe: object
+        self, machine: Machine, context: Context[PolledSettings], device: Device, recipe: object
     ) -> None:
         """`recipe` is whatever in the settings tells this device from others."""
-        super().__init__(host, context)
+        super().__init__(machine, context)
         self._settings, self._device = context.settings, device
         self.wakes_on_exit = context.settings.wake_on_exit
         # Hashed, because arguments and options may hold a secret.
@@ -69,9 +69,9 @@ class PolledDriver(Driver):
             is_idle, self.problem = False, f"counted as busy: {error}"
             self.faults["command"] += 1
         if is_idle:
-            self.idle()
+            self.reports.idle()
         else:
-            self.busy()
+            self.reports.busy()
 
     async def enter(self, state: State) -> Evidence:
         await self._call(lambda: self._device.enter(state.name))

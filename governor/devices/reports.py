@@ -1,4 +1,4 @@
-"""What a driver tells its runner."""
+"""A driver tells its runner what it has seen in these reports."""
 
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -61,12 +61,12 @@ class SwitchedOff:
 
     at_s: float
     is_by_hand: bool
-    """If that is sure."""
+    """This is true only if that is sure."""
 
 
 @dataclass(frozen=True, slots=True)
 class Fitted:
-    """The profile, cut down and timed to what this very device can do."""
+    """The profile has been cut down and timed to what this very device can do."""
 
     at_s: float
     profile: Profile
@@ -74,7 +74,7 @@ class Fitted:
 
 @dataclass(frozen=True, slots=True)
 class Ready:
-    """What the driver objected to a step for, by this reason, is over."""
+    """What the driver objected to a step for, under this reason, is over."""
 
     at_s: float
     reason: str

@@ -1,4 +1,4 @@
-"""The keys that every kind of device shares. Each kind adds its own beside its driver."""
+"""Every kind of device has these keys. Each kind adds its own beside its driver."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -7,8 +7,8 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from governor.config.toml import Model
+from governor.core.demands import Hours
 from governor.core.errors import suggest
-from governor.core.guards import Hours
 from governor.core.profile import Profile
 
 
@@ -94,15 +94,19 @@ class DeviceSettings(Model):
         return {"baseline": f"timeout:{timeout}", **keys} if name == "auto" and timeout else keys
 
     @property
+    def is_in_control(self) -> bool:
+        return self.mode == "control"
+
+    @property
     def account(self) -> str:
-        """What its totals are kept under, so that what would have been saved is never saved."""
+        """Totals are kept under this name, so that what would have been saved is never saved."""
         return "simulated" if self.kind == "simulated" else self.mode
 
     def check_against(self, profile: Profile) -> None:
         """Raise a `SettingError` if these settings cannot work with the profile."""
 
     def programs(self) -> Iterator[list[str]]:
-        """All that may be run for this device."""
+        """Yield every program that may be run for this device."""
         yield from filter(None, (self.veto, self.on_sleep, self.on_wake))
 
 

@@ -1,11 +1,11 @@
-"""A device that exists only as a workload, played at any speed."""
+"""A simulated device exists only as a workload, played at any speed."""
 
 import heapq
 import math
 from collections.abc import Iterator, Mapping
 from itertools import count
 from random import Random
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from pydantic import Field
 
@@ -13,18 +13,22 @@ from governor.config.toml import Model
 from governor.core.errors import InputError
 from governor.core.profile import Profile
 from governor.core.units import DAY_S
-from governor.core.uses import COMMAND, Cause
 from governor.devices import workloads
+from governor.devices.clock import DeviceClock
 from governor.devices.driver import Context, Driver
-from governor.devices.host import Host
 from governor.devices.kind import Kind
+from governor.devices.machine import Machine
+from governor.devices.queue import ReportQueue
 from governor.devices.reports import Busy, Commanded, Found, Idle, Report
 from governor.devices.settings import DeviceSettings, FilePath, SettingError
-from governor.system.clock import local_s
+from governor.history.uses import COMMAND, Cause
+from governor.system.clock import Jump, local_s
 from governor.system.tasks import let_others_run
 from governor.traces.trace import Trace
 
 LIVED_UNTIL = "lived until"
+
+Script: TypeAlias = Iterator[tuple[Report, Cause | None]]
 
 
 class Waker(Model):
@@ -78,85 +82,108 @@ class SimulatedSettings(DeviceSettings):
         return read_trace(self.trace)
 
 
-class SimulatedDriver(Driver):
-    """Its clock stands still while a report is handled, so any speed gives the same result."""
+class SimulatedClock(DeviceClock):
+    """It stands still while a report is handled, so any speed gives the same result."""
 
-    has_spindle = tells_causes = True
+    def __init__(self, machine: Machine, speed: float, past_s: float, began_wall_s: float) -> None:
+        super().__init__(machine)
+        self.speed, self._past_s, self._began_wall_s = speed, past_s, began_wall_s
+        self._began_s = machine.clock.now_s() - past_s / speed
+        self.from_s = self.to_s = 0.0
+        """It runs only between these two."""
 
-    def __init__(self, host: Host, context: Context[SimulatedSettings]) -> None:
-        super().__init__(host, context)
-        settings = context.settings
-        self.speed, self._settings = settings.speed, settings
-        self._memory, wall_s = context.memory, host.clock.wall_s()
-        # Only what it has not lived through in an earlier run.
-        missed_s = max(wall_s - float(self._memory.get(LIVED_UNTIL, "-inf")), 0)
-        self._history_s = 0.0 if settings.trace else min(settings.history_s, missed_s)
-        self._began_s = host.clock.now_s() - self._history_s / self.speed
-        self._began_wall_s = wall_s - self._history_s
-        if (trace := settings.read_trace()) is not None:
-            self._began_wall_s = float(trace.timeline_s()[0])
-            periods = workloads.recorded(trace, settings.repeat)
-        else:
-            # A stream of its own, or the lengths would follow the plans' draws.
-            rng = Random(None if settings.seed is None else f"workload {settings.seed}")
-            periods = workloads.GENERATED[settings.workload](rng, local_s(self._began_wall_s))
-        self._script = _with_wakers(periods, settings, context.profile.names[0])
-        self._cause: Cause | None = None
-        self._next = next(self._script, None)
-        self._from_s = self._to_s = 0.0
+    @property
+    def is_catching_up(self) -> bool:
+        return self.to_s < self._past_s
 
     def now_s(self) -> float:
-        return min(max(self._scaled_s(), self._from_s), self._to_s)
+        return min(max(self.unbound_s(), self.from_s), self.to_s)
 
-    def read_up_to_s(self) -> float:
-        now_s = super().read_up_to_s()
-        if self._settings.history_s:  # it is billed up to here
-            self._memory[LIVED_UNTIL] = str(self.wall_s(now_s))
-        return now_s
+    def unbound_s(self) -> float:
+        """Return what the clock would read if it never stood still."""
+        return (self._machine.clock.now_s() - self._began_s) * self.speed
+
+    def loop_s(self, at_s: float) -> float:
+        return self._began_s + at_s / self.speed
+
+    def wall_leap_s(self, jump: Jump) -> float:
+        return 0.0
 
     def wall_s(self, at_s: float) -> float:
         return self._began_wall_s + at_s
 
-    def lateness_s(self, due_s: float) -> float:
-        return (self._scaled_s() - due_s) / self.speed
+
+class ScriptedReports(ReportQueue):
+    """It plays a script in place of a driver's reports, and moves the clock on as it does."""
+
+    clock: SimulatedClock
+
+    def __init__(
+        self, machine: Machine, clock: SimulatedClock, script: Script, memory: dict[str, str] | None
+    ) -> None:
+        """With a `memory`, the next run does not live through the same past again."""
+        super().__init__(machine, clock)
+        self._script, self._next, self._memory = script, next(script, None), memory
+        self.cause: Cause | None = None
+        """The report that was last taken had this cause."""
+
+    def read_up_to_s(self) -> float:
+        now_s = super().read_up_to_s()
+        if self._memory is not None:  # It is billed up to here.
+            self._memory[LIVED_UNTIL] = str(self.clock.wall_s(now_s))
+        return now_s
+
+    async def take(self, until_s: float) -> Report | None:
+        clock, report_s = self.clock, self._next[0].at_s if self._next else math.inf
+        clock.from_s = clock.now_s()
+        clock.to_s = max(min(report_s, until_s), clock.from_s)
+        if clock.to_s > clock.unbound_s():
+            await super().take(clock.to_s)
+            if self._arrived.is_set():
+                clock.to_s = clock.now_s()
+                return None
+        else:
+            await let_others_run()  # It is running late, and would never have to wait.
+        clock.from_s = clock.to_s
+        if until_s <= report_s:
+            return None
+        assert self._next is not None
+        (report, self.cause), self._next = self._next, next(self._script, None)
+        return report
+
+
+class SimulatedDriver(Driver):
+    has_spindle = tells_causes = True
+    reports: ScriptedReports
+
+    def __init__(self, machine: Machine, context: Context[SimulatedSettings]) -> None:
+        self._settings = settings = context.settings
+        if (trace := settings.read_trace()) is not None:
+            past_s, began_wall_s = 0.0, float(trace.timeline_s()[0])
+            periods = workloads.recorded(trace, settings.repeat)
+        else:
+            wall_s = machine.clock.wall_s()
+            unlived_s = max(wall_s - float(context.memory.get(LIVED_UNTIL, "-inf")), 0)
+            past_s = min(settings.history_s, unlived_s)
+            began_wall_s = wall_s - past_s
+            # It draws from a stream of its own, or the lengths would follow the plans' draws.
+            rng = Random(None if settings.seed is None else f"workload {settings.seed}")
+            periods = workloads.GENERATED[settings.workload](rng, local_s(began_wall_s))
+        script = _with_wakers(periods, settings, context.profile.names[0])
+        memory = context.memory if settings.history_s else None
+        clock = SimulatedClock(machine, settings.speed, past_s, began_wall_s)
+        super().__init__(machine, context, ScriptedReports(machine, clock, script, memory))
 
     def details(self) -> Mapping[str, str]:
         settings = self._settings
         group = {"group": settings.group} if settings.group else {}
         return {"workload": str(settings.trace or settings.workload), **group}
 
-    @property
-    def is_catching_up(self) -> bool:
-        return self._to_s < self._history_s
-
-    async def next_report(self, until_s: float) -> Report | None:
-        report_s = self._next[0].at_s if self._next else math.inf
-        self._from_s = self.now_s()
-        self._to_s = max(min(report_s, until_s), self._from_s)
-        if self._to_s > self._scaled_s():
-            await super().next_report(self._began_s + self._to_s / self.speed)
-            if self._arrived.is_set():
-                self._to_s = self.now_s()
-                return None
-        else:
-            await let_others_run()  # it is running late, and would never have to wait
-        self._from_s = self._to_s
-        if until_s <= report_s:
-            return None
-        assert self._next is not None
-        (report, self._cause), self._next = self._next, next(self._script, None)
-        return report
-
     async def cause(self, of: Report) -> Cause | None:
-        return self._cause
-
-    def _scaled_s(self) -> float:
-        return (self.host.clock.now_s() - self._began_s) * self.speed
+        return self.reports.cause
 
 
-def _with_wakers(
-    periods: workloads.Periods, settings: SimulatedSettings, awake: str
-) -> Iterator[tuple[Report, Cause | None]]:
+def _with_wakers(periods: workloads.Periods, settings: SimulatedSettings, awake: str) -> Script:
     """A tick takes no time, and one that falls while the device is busy goes unseen."""
     wakers, user = settings.wakers, settings.used_by
     use = Cause("read", None, user, is_sure=True) if user else None

@@ -1,4 +1,4 @@
-"""Home Assistant's topics and messages."""
+"""These are Home Assistant's topics and messages."""
 
 import hashlib
 import re
@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from governor.core.snapshot import Snapshot
 from governor.core.units import KWH_JOULES
+from governor.export.snapshot import Snapshot
 from governor.export.status import trouble
 
 DETAIL = "{{ {'detail': value_json.problem | default(None)} | tojson }}"
@@ -16,7 +16,7 @@ LONGEST_STATE = 255
 
 
 def slug(text: str) -> str:
-    """Safe in a topic and as an ID, and still distinct for distinct texts."""
+    """Return a text that is safe in a topic and as an ID, and distinct for distinct texts."""
     if re.fullmatch(r"[A-Za-z0-9_-]{1,64}", text):
         return text
     digest = hashlib.sha256(text.encode(errors="replace")).hexdigest()[:8]

@@ -1,4 +1,4 @@
-"""Keeps Home Assistant up to date on every device, and takes its keep-awake switches."""
+"""Home Assistant is kept up to date on every device, and its keep-awake switches are obeyed."""
 
 import asyncio
 import json
@@ -8,9 +8,9 @@ from functools import partial
 from typing import Protocol
 
 from governor.core.errors import GovernorError
-from governor.core.snapshot import Snapshot
 from governor.export.announcements import Topics, discovery, state
-from governor.export.source import Source
+from governor.export.service_view import ServiceView
+from governor.export.snapshot import Snapshot
 from governor.export.status import trouble
 from governor.system.tasks import let_others_run
 
@@ -33,20 +33,22 @@ class Publisher(Protocol):
 
 
 class Register(Protocol):
-    """Where each device was last announced, across restarts."""
+    """A register knows where each device was last announced, across restarts."""
 
     async def settle(self) -> bool:
-        """Whether the node's name stands."""
+        """Return whether the node's name stands."""
 
     def places(self) -> Mapping[str, Topics]: ...
 
     def note(self, topics: Topics) -> None:
-        """Nothing is left anywhere else."""
+        """Note that all is announced there, and that nothing is left anywhere else."""
 
 
 class HomeAssistant:
-    def __init__(self, link: Publisher, topics: Topics, source: Source, register: Register) -> None:
-        self._link, self._topics, self._source, self._register = link, topics, source, register
+    def __init__(
+        self, link: Publisher, topics: Topics, service: ServiceView, register: Register
+    ) -> None:
+        self._link, self._topics, self._service, self._register = link, topics, service, register
         self._switches: dict[str, ExitStack] = {}
         self._announced: dict[str, str] = {}
         self._shown: dict[str, object] = {}
@@ -78,12 +80,12 @@ class HomeAssistant:
                 await asyncio.sleep(GATHER_S)
 
     async def _tidy(self) -> bool:
-        """Withdraw what earlier runs have left, to free its IDs. False if the node will change."""
+        """Withdraw what earlier runs left, to free its IDs. Return whether the node stands."""
         if self._is_tidy:
             return True
         if not await self._register.settle():
             return False
-        names, own = self._source.names(), self._topics
+        names, own = self._service.names(), self._topics
         left = {n: at for n, at in self._register.places().items() if at != own or n not in names}
         topics = {topic for name, at in left.items() for topic in (at.config(name), at.status)}
         retained = await self._link.retained(topics) if topics else {}
@@ -103,16 +105,16 @@ class HomeAssistant:
         stale, self._stale = self._stale, set()
         news = []
         for name in stale:
-            if snapshot := self._source.snapshot(name):
+            if snapshot := self._service.snapshot(name):
                 if self._shown.get(name) != _gist(snapshot):
                     news.append(snapshot)
-            elif name in self._switches and name not in self._source.names():
+            elif name in self._switches and name not in self._service.names():
                 await self._withdraw(name, self._topics)
             await let_others_run()
         if any(each.name not in self._switches for each in news):
             self._register.note(self._topics)
         # Stored before it is shown, so that not even `kill -9` can turn a meter back.
-        await self._source.save([snapshot.name for snapshot in news])
+        await self._service.save([snapshot.name for snapshot in news])
         for snapshot in news:
             await self._show(snapshot)
 
@@ -146,7 +148,7 @@ class HomeAssistant:
 
     def _refresh(self) -> None:
         self._shown.clear()
-        for name in (*self._source.names(), *self._switches):
+        for name in (*self._service.names(), *self._switches):
             self.changed(name)
 
     def _born(self, payload: bytes, retained: bool) -> None:
@@ -156,12 +158,12 @@ class HomeAssistant:
     def _switched(self, name: str, payload: bytes, retained: bool) -> None:
         # A retained command is somebody's wish from long ago.
         if not retained and payload.upper() in (b"ON", b"OFF"):
-            self._source.keep_awake(name, payload.upper() == b"ON")
+            self._service.keep_awake(name, payload.upper() == b"ON")
             self.changed(name)
 
 
 def _gist(s: Snapshot) -> object:
-    """What is worth a message at once. The rest waits for the next refresh."""
+    """Return what is worth a message at once. The rest waits for the next refresh."""
     return (
         s.state,
         s.activity == "unknown",

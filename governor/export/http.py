@@ -1,4 +1,4 @@
-"""The read-only HTTP server: metrics, status and the dashboard."""
+"""A read-only HTTP server gives the metrics, the status and the dashboard."""
 
 import asyncio
 import errno
@@ -11,7 +11,7 @@ from aiohttp.typedefs import Handler
 from governor.core.errors import GovernorError
 from governor.export.metrics import render_metrics
 from governor.export.page import device_page, render_overview
-from governor.export.source import Source
+from governor.export.service_view import ServiceView
 from governor.export.status import render_status
 from governor.export.why import why_response
 from governor.system.tasks import let_others_run
@@ -33,7 +33,7 @@ MAX_WAITING = 16
 
 
 class Queue:
-    """Answers requests one at a time, and turns more away when too many are waiting."""
+    """It answers requests one at a time, and turns more away when too many are waiting."""
 
     def __init__(self) -> None:
         self._turn, self._waiting = asyncio.Lock(), 0
@@ -54,8 +54,8 @@ class Queue:
 
 
 class Server:
-    def __init__(self, source: Source) -> None:
-        self._source = source
+    def __init__(self, service: ServiceView) -> None:
+        self._service = service
         app = web.Application(client_max_size=1_024)
         app.on_response_prepare.append(_add_headers)
         app.router.add_get("/healthz", _constant(b"ok\n", "text/plain"))
@@ -104,7 +104,7 @@ class Server:
         await self._runner.cleanup()
 
     def _admit(self) -> asyncio.Protocol:
-        """Drops the oldest connections, so that idle ones cannot use up the file descriptors."""
+        """Drop the oldest connections, so that idle ones cannot use up the file descriptors."""
         server = self._runner.server
         assert server is not None
         for connection in server.connections[:-MAX_CONNECTIONS]:
@@ -114,20 +114,20 @@ class Server:
 
     async def _metrics(self, request: web.Request) -> web.Response:
         kind = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
-        return web.Response(body=await render_metrics(self._source), headers=kind)
+        return web.Response(body=await render_metrics(self._service), headers=kind)
 
     async def _status(self, request: web.Request) -> web.Response:
-        return web.json_response(text=await render_status(self._source))
+        return web.json_response(text=await render_status(self._service))
 
     async def _overview(self, request: web.Request) -> web.Response:
-        return web.json_response(text=await render_overview(self._source))
+        return web.json_response(text=await render_overview(self._service))
 
     async def _why(self, request: web.Request) -> web.Response:
-        return await why_response(self._source, request, with_files=self._source.shows_files)
+        return await why_response(self._service, request, with_files=self._service.shows_files)
 
     async def _device(self, request: web.Request) -> web.Response:
-        if snapshot := self._source.snapshot(request.query.get("name", "")):
-            return web.json_response(device_page(snapshot, self._source.overview()))
+        if snapshot := self._service.snapshot(request.query.get("name", "")):
+            return web.json_response(device_page(snapshot, self._service.overview()))
         raise web.HTTPNotFound(text="no such device; ask with ?name=DEVICE\n")
 
 

@@ -1,4 +1,4 @@
-"""The Prometheus metrics."""
+"""These are the Prometheus metrics."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,11 +10,11 @@ from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
 from governor.core.ledger import PERIOD_BUCKETS_S
-from governor.core.snapshot import Snapshot
-from governor.export.source import Source, slices
+from governor.export.service_view import ServiceView, slices
+from governor.export.snapshot import Snapshot
 
 Rows: TypeAlias = Iterable[tuple[*tuple[str, ...], float]]
-"""For each series of one device: its label values, then its value."""
+"""Each series of one device is a row: its label values, and then its value."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def _delays(s: Snapshot) -> Rows:
     # A counter that appears at 1 shows no increase, so the usual reasons start at 0.
     return {
         **dict.fromkeys(("wear_budget", "not_before", "keep_awake", "promise"), 0),
-        **s.totals.holds,
+        **s.totals.delays,
     }.items()
 
 
@@ -196,10 +196,10 @@ class SnapshotCollector(Collector):
             yield metric
 
 
-async def render_metrics(source: Source) -> bytes:
-    """Rendered a few devices at a time, and then joined family by family."""
+async def render_metrics(service: ServiceView) -> bytes:
+    """Render a few devices at a time, and then join them family by family."""
     parts: list[list[bytes]] = [[] for _ in FAMILIES]
-    async for snapshots in slices(source):
+    async for snapshots in slices(service):
         for family, texts in zip(FAMILIES, parts, strict=True):
             text = generate_latest(SnapshotCollector([family], snapshots))
             # Only a family's first part keeps its HELP and TYPE lines.

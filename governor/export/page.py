@@ -1,18 +1,18 @@
-"""What the dashboard needs beyond `status`: a device's last day, week and month."""
+"""Beyond `status`, the dashboard needs a device's last day, week and month."""
 
 from datetime import date, timedelta
 from typing import Any
 
-from governor.core.days import DAYS_KEPT
-from governor.core.snapshot import Snapshot
 from governor.core.units import DAY_S, HOUR_S
-from governor.export.source import Overview, Source
+from governor.export.service_view import Overview, ServiceView
+from governor.export.snapshot import Snapshot
 from governor.export.status import at_a_glance, device_detail, render
-from governor.export.summary import Entry, summary
+from governor.export.summary import DeviceTotal, summary
+from governor.history.days import DAYS_KEPT
 
 
-async def render_overview(source: Source) -> str:
-    return await render(source, _row)
+async def render_overview(service: ServiceView) -> str:
+    return await render(service, _row)
 
 
 def device_page(s: Snapshot, overview: Overview) -> dict[str, Any]:
@@ -20,7 +20,7 @@ def device_page(s: Snapshot, overview: Overview) -> dict[str, Any]:
     return {
         **device_detail(s),
         **_row(s),
-        "summary": summary([Entry.of(s)], overview.price_per_kwh, overview.currency),
+        "summary": summary([DeviceTotal.of(s)], overview.price_per_kwh, overview.currency),
         "days": [{"date": _date(day), **s.days.on(day)._asdict()} for day in days],
         "hours": [
             (hour * HOUR_S, rest.share)
@@ -34,8 +34,8 @@ def _row(s: Snapshot) -> dict[str, Any]:
     from_s = s.wall_s - DAY_S
     return at_a_glance(s) | {
         "now_s": s.wall_s,
-        "changes": s.strip.changes,
-        "wakes_s": [at_s for at_s in s.strip.wakes_s if at_s >= from_s],
+        "changes": s.timeline.changes,
+        "wakes_s": [at_s for at_s in s.timeline.wakes_s if at_s >= from_s],
     }
 
 

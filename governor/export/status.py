@@ -1,32 +1,33 @@
-"""The JSON behind `governor status` and the dashboard."""
+"""`governor status` and the dashboard show this JSON."""
 
 import json
 import math
 from collections.abc import Callable
 from typing import Any
 
-from governor.core.ledger import ACCOUNTS
-from governor.core.rest import last_day
-from governor.core.snapshot import Record, Snapshot
+from governor.core.ledger import COMPARED
 from governor.core.units import show_duration
-from governor.export.source import Source, slices
-from governor.export.summary import Entry, summaries
+from governor.export.service_view import ServiceView, slices
+from governor.export.snapshot import Snapshot
+from governor.export.summary import DeviceTotal, summaries
+from governor.history.hours import last_day
+from governor.history.periods import PeriodLog
 
 DISK_WORDS = {"idle_b": "parked", "idle_c": "slowed down"}
 
 
-async def render_status(source: Source) -> str:
-    return await render(source, device_status)
+async def render_status(service: ServiceView) -> str:
+    return await render(service, device_status)
 
 
-async def render(source: Source, describe: Callable[[Snapshot], dict[str, Any]]) -> str:
+async def render(service: ServiceView, describe: Callable[[Snapshot], dict[str, Any]]) -> str:
     devices: list[str] = []
-    entries: list[Entry] = []
-    async for snapshots in slices(source):
+    totals: list[DeviceTotal] = []
+    async for snapshots in slices(service):
         devices += [json.dumps(describe(snapshot)) for snapshot in snapshots]
-        entries += map(Entry.of, snapshots)
-    overview = source.overview()
-    found = summaries(entries, overview.price_per_kwh, overview.currency)
+        totals += map(DeviceTotal.of, snapshots)
+    overview = service.overview()
+    found = summaries(totals, overview.price_per_kwh, overview.currency)
     head = json.dumps(vars(overview) | {"summaries": found})
     return f'{head[:-1]}, "devices": [{", ".join(devices)}]}}'
 
@@ -54,7 +55,7 @@ def at_a_glance(s: Snapshot) -> dict[str, Any]:
 
 
 def device_status(s: Snapshot) -> dict[str, Any]:
-    joules = {account: s.lifetime[account] for account in ACCOUNTS}
+    joules = {name: s.lifetime[name] for name in COMPARED}
     leader = max(s.weights, key=s.weights.__getitem__, default=None)
     limits = {state.name: state.max_entries_per_day for state in s.profile.states}
     return {
@@ -82,7 +83,8 @@ def device_status(s: Snapshot) -> dict[str, Any]:
             {
                 "state": step.state,
                 "at_s": step.planned_s if math.isfinite(step.planned_s) else None,
-                "guard": step.hold and {"reason": step.hold.reason, "detail": step.hold.detail},
+                "guard": step.objection
+                and {"reason": step.objection.reason, "detail": step.objection.detail},
             }
             for step in s.plan
         ],
@@ -110,19 +112,19 @@ def device_detail(s: Snapshot) -> dict[str, Any]:
         "break_even_s": dict(zip(s.profile.names[1:], break_even_s, strict=True)),
         "weights": s.weights,
         "running": s.running and s.running._asdict(),
-        "recent": list(map(Record._asdict, s.recent)),
+        "recent": list(map(PeriodLog._asdict, s.recent)),
     }
 
 
 def explain(s: Snapshot) -> str:
-    """What happens next, and why, in a few words."""
+    """Say in a few words what happens next, and why."""
     if s.activity != "idle":
         return "in use" if s.activity == "busy" else f"activity is unknown: {s.problem}"
-    if held := next((step for step in s.plan if step.hold), None):
+    if held := next((step for step in s.plan if step.objection), None):
         is_next = s.next_step is None or s.plan.index(held) <= _index(s, s.next_step[0])
-        if is_next and held.hold:
+        if is_next and held.objection:
             again = f"; next check in {show_duration(s.next_step[1])}" if s.next_step else ""
-            return f"{held.state} is held: {held.hold.detail}{again}"
+            return f"{held.state} is held: {held.objection.detail}{again}"
     if s.next_step:
         planned = f"{s.next_step[0]} in {show_duration(s.next_step[1])}"
         if _never_rests(s) and s.last_cause:
@@ -132,14 +134,14 @@ def explain(s: Snapshot) -> str:
 
 
 def trouble(s: Snapshot) -> str | None:
-    """What its owner should look into."""
+    """Return what the device's owner should look into."""
     return s.problem or (
         "never rests; `governor why` says who keeps it awake" if _never_rests(s) else None
     )
 
 
 def _words(s: Snapshot) -> dict[str, str]:
-    """For each state."""
+    """Return an owner's word for each state."""
     first, *middle, deepest = s.profile.names
     words = {name: DISK_WORDS.get(name, f"in {name}") for name in middle}
     return {first: "spinning" if s.is_disk else "awake", **words, deepest: "asleep"}
@@ -150,7 +152,7 @@ def _never_rests(s: Snapshot) -> bool:
 
 
 def _forecast(s: Snapshot) -> dict[str, Any] | None:
-    """From now on. Where it runs past what the forecast covers, a figure is null."""
+    """Return the forecast from now on. A figure that lies beyond its reach is null."""
     if not (s.odds and s.running):
         return None
     idle_s, pays_after_s = s.running.idle_s, float(s.profile.costs.break_even_s[-1])

@@ -1,13 +1,13 @@
-"""An owner's questions, answered for all devices that are alike: for `status` and the dashboard."""
+"""A summary answers an owner's questions for all devices that are alike."""
 
 import math
 import time
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Self
 
-from governor.core.days import Tally
-from governor.core.snapshot import Snapshot
 from governor.core.units import DAY_S, KWH_JOULES, YEAR_S, parse_duration, show_kwh
+from governor.export.snapshot import Snapshot
+from governor.history.tally import Tally
 
 ENOUGH_S = DAY_S
 """Less would be a verdict on the evening, or on the night."""
@@ -23,8 +23,8 @@ TITLES = {
 }
 
 
-class Entry(NamedTuple):
-    """What a summary needs of a device."""
+class DeviceTotal(NamedTuple):
+    """A summary needs this much of a device."""
 
     name: str
     account: str
@@ -49,32 +49,34 @@ class Entry(NamedTuple):
         )
 
 
-def summaries(entries: Iterable[Entry], price: float | None, currency: str) -> list[dict[str, Any]]:
+def summaries(
+    devices: Iterable[DeviceTotal], price: float | None, currency: str
+) -> list[dict[str, Any]]:
     """What would have been saved is never added to what was. Those with a verdict come first."""
-    alike: dict[tuple[str, bool], list[Entry]] = {key: [] for key in TITLES}
-    for entry in entries:
-        alike[entry.account, entry.is_disk].append(entry)
+    alike: dict[tuple[str, bool], list[DeviceTotal]] = {key: [] for key in TITLES}
+    for device in devices:
+        alike[device.account, device.is_disk].append(device)
     found = [summary(each, price, currency) for each in alike.values() if each]
     return sorted(found, key=lambda each: each["figures"] is None)
 
 
-def summary(entries: Sequence[Entry], price: float | None, currency: str) -> dict[str, Any]:
-    first, known = entries[0], [each for each in entries if each.total.watched_s >= ENOUGH_S]
-    baselines = {each.baseline.partition(":")[0] for each in entries} - {"never"}
+def summary(devices: Sequence[DeviceTotal], price: float | None, currency: str) -> dict[str, Any]:
+    first, known = devices[0], [each for each in devices if each.total.watched_s >= ENOUGH_S]
+    baselines = {each.baseline.partition(":")[0] for each in devices} - {"never"}
     baseline = "your timeout" if baselines == {"timeout"} else "your baseline"
     answer: dict[str, Any] = {
         "title": TITLES[first.account, first.is_disk],
         "account": first.account,
-        "devices": [each.name for each in entries],
+        "devices": [each.name for each in devices],
         "baseline": baseline if baselines else "never sleeping",
-        "timeout_s": _timeout_s({each.baseline for each in entries}),
+        "timeout_s": _timeout_s({each.baseline for each in devices}),
         "wear": "spin-ups" if first.is_disk else "wakes",
         "figures": _figures(known) if known else None,
     }
     if known:
         since = _date(min(each.since_s for each in known), first.now_s)
         answer["verdict"] = f"Since {since}{_verdict(answer, len(known), price, currency)}"
-    elif not (seen := [e for e in entries if e.is_seen or e.now_s - e.since_s < SETTLING_S]):
+    elif not (seen := [e for e in devices if e.is_seen or e.now_s - e.since_s < SETTLING_S]):
         answer["verdict"] = "No verdict yet: nothing here can be seen just now."
     else:
         at_s = min(each.now_s + ENOUGH_S - each.total.watched_s for each in seen)
@@ -86,14 +88,14 @@ def summary(entries: Sequence[Entry], price: float | None, currency: str) -> dic
 
 
 def _timeout_s(baselines: set[str]) -> float | None:
-    """If all have the same, and it ever stops them."""
+    """Return the timeout, if all have the same and it ever stops them."""
     name, _, times = baselines.pop().partition(":")
     if name != "timeout" or baselines:
         return None
     return timeout_s if (timeout_s := parse_duration(times.rpartition(",")[2])) < math.inf else None
 
 
-def _figures(known: Sequence[Entry]) -> dict[str, Any]:
+def _figures(known: Sequence[DeviceTotal]) -> dict[str, Any]:
     """Each device counts alike, however long it has been there."""
     totals = [each.total for each in known]
     rates = [Tally(*(x / max(each.passed_s, each.watched_s) for x in each)) for each in totals]

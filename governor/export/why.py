@@ -1,20 +1,24 @@
-"""The JSON behind `governor why`."""
+"""`governor why` shows this JSON."""
 
 from typing import Any
 
 from aiohttp import web
 
 from governor.core.errors import suggest
-from governor.export.source import Source
+from governor.export.service_view import ServiceView
 
 
-async def why_response(source: Source, request: web.Request, *, with_files: bool) -> web.Response:
-    """For the device in `?name=`, or else for all."""
-    name, names = request.query.get("name"), source.names()
+async def why_response(
+    service: ServiceView, request: web.Request, *, with_files: bool
+) -> web.Response:
+    """Answer for the device in `?name=`, or else for all."""
+    name, names = request.query.get("name"), service.names()
     if name is not None and name not in names:
         raise web.HTTPNotFound(text=f"there is no device {name!r}; {suggest(name, names)}\n")
-    reports = [report for each in ([name] if name else names) if (report := await source.why(each))]
-    overview = source.overview()
+    reports = [
+        report for each in ([name] if name else names) if (report := await service.why(each))
+    ]
+    overview = service.overview()
     return web.json_response(
         {
             "price_per_kwh": overview.price_per_kwh,

@@ -1,4 +1,4 @@
-"""Scores policies on a trace, with the daemon's own policy, guard and ledger code."""
+"""A replay scores policies on a trace, with the daemon's own policy, guard and ledger code."""
 
 import math
 from bisect import bisect_right
@@ -10,9 +10,10 @@ import numpy as np
 from governor.core.arrays import Floats
 from governor.core.baseline import with_own_timers
 from governor.core.belief import Evidence
-from governor.core.controller import Controller, Period
+from governor.core.controller import Controller
 from governor.core.curve import AnyCurve
 from governor.core.errors import InputError
+from governor.core.period import Period
 from governor.core.policies import make_baseline, make_policy
 from governor.core.policies.base import Outlook, Policy
 from governor.core.policies.fixed import Timeouts
@@ -23,36 +24,36 @@ from governor.traces.trace import Trace
 DEFAULT_POLICIES = ("auto", "paper", "timeout:600", "never")
 
 BATCH_CELLS = 384
-"""Periods times steps scored in one call: enough to amortise it, few enough to stay in cache."""
+"""One call scores so many periods times steps, which amortises it and stays in the cache."""
 
 Progress = Callable[[int], object]
 
 
 @dataclass(frozen=True)
 class Score:
-    """What one policy cost."""
+    """A score says what one policy cost."""
 
     joules: float
     ratio: float
-    """To the optimum."""
+    """This compares its joules with the optimum's."""
     entries: Mapping[str, float]
-    """For each deeper state, the periods that reach it or go beyond."""
+    """So many periods reach each deeper state, or go beyond it."""
     sampled: bool
-    """True for one seeded run under a wear budget; false for an expectation."""
+    """This is true for one seeded run under a wear budget, and false for an expectation."""
     excess_joules: Mapping[str, float] = field(default_factory=dict)
-    """For `auto:T`: what each other guard has cost beyond the promise."""
+    """Under `auto:T`, each other guard has cost this much beyond the promise."""
 
 
 @dataclass(frozen=True)
 class Replay:
-    """The outcome of `compare`."""
+    """This is the outcome of `compare`."""
 
     periods: int
     optimal_joules: float
     policies: Mapping[str, Score]
     predictor_failures: int
     baseline: Score | None = None
-    """With no guard, and with the drive's own timers, as under hd-idle."""
+    """The baseline runs with no guard, and with the drive's own timers, as under hd-idle."""
 
 
 def compare(
@@ -90,7 +91,7 @@ def compare(
 
 
 def plan(policy: str, profile: Profile, predicted_s: float, draw: float) -> dict[str, float]:
-    """When a fresh policy enters each deeper state, for a draw in (0, 1]. Infinity is never."""
+    """Return when a fresh policy enters each state, for a draw in (0, 1]. Infinity is never."""
     if not (0 < draw <= 1 and 0 <= predicted_s < math.inf):
         raise InputError("the draw must lie in (0, 1], and the prediction be finite and 0 or more")
     plan_s = make_policy(policy, profile).curve(Outlook(predicted_s)).floored().plan(draw)
@@ -109,7 +110,7 @@ def score(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Score:
-    """One policy's cost. NaN stands for a period with no prediction."""
+    """Return one policy's cost. NaN stands for a period with no prediction."""
     progress = progress or _quiet
     missing = np.isnan(predicted_s) & policy.uses_prediction
     timeline = np.stack([np.nan_to_num(predicted_s), trace.timeline_s(), trace.idle_s])
@@ -155,7 +156,7 @@ def drive(controller: Controller, trace: Trace, predicted_s: Floats) -> Iterator
 
 
 def live(controller: Controller, length_s: float, wakes_s: Sequence[float] = ()) -> None:
-    """Through a period that has begun. At each of `wakes_s`, a device that sleeps is woken."""
+    """Live through a period that has begun. At each of `wakes_s`, a sleeping device is woken."""
     assert controller.period is not None
     end_s, wake_s = controller.period.start_s + length_s, math.inf
     while True:
@@ -176,7 +177,7 @@ def live(controller: Controller, length_s: float, wakes_s: Sequence[float] = ())
 def _batches(
     policy: Policy, profile: Profile, timeline: Floats
 ) -> Iterator[tuple[AnyCurve, Floats]]:
-    """Curves and their periods' lengths, from rows of predictions, starts and lengths."""
+    """Yield curves and their periods' lengths, from rows of predictions, starts and lengths."""
     # Once glibc has freed a block this large, it stops handing each batch's temporary arrays
     # back to the kernel. Faulting them in again would take as long as the arithmetic.
     np.empty(2**21)
@@ -187,7 +188,7 @@ def _batches(
 
 
 class _Precomputed(Policy):
-    """Hands the controller, one by one, curves that were worked out in batches."""
+    """It hands the controller, one by one, curves that were worked out in batches."""
 
     def __init__(self, policy: Policy, batches: Iterable[tuple[AnyCurve, Floats]]) -> None:
         self.uses_prediction = policy.uses_prediction

@@ -31,7 +31,7 @@ def restore(path: Path | None) -> Iterator[str]:
         config = load_config(path, with_secrets=False)
         found = discover(config, {}, memories) if config.settings.discover else {}
         for name, device in (config.devices | found).items():
-            if device.kind.restore and device.settings.mode == "control":
+            if device.kind.restore and device.settings.is_in_control:
                 context = Context(name, device.settings, device.profile, memories.get(name, {}))
                 try:
                     device.kind.restore(places.settings.paths, context)

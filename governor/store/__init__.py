@@ -1,1 +1,1 @@
-"""What outlives a restart, and when it is written."""
+"""This package holds what outlives a restart, and decides when it is written."""

@@ -1,53 +1,39 @@
-"""The SQLite file that holds what was learned, the wear budgets, totals and history. It blocks."""
+"""A SQLite file holds what was learned, the wear budgets and the history. All of this blocks."""
 
-import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Self
 
-import numpy as np
 import structlog
 
+from governor.core.arrays import Floats
 from governor.core.errors import GovernorError
-from governor.core.snapshot import Record
-from governor.core.text import as_text
-from governor.core.uses import MOST_USES, Cause, Use, Uses
-from governor.store.saved import Contents, Learned, Saved
+from governor.history.periods import PeriodLog
+from governor.history.uses import MOST_USES, Use, Uses
+from governor.store import format
+from governor.store.format import Fields, Learned, UnknownFormatError
 
 log = structlog.get_logger()
 
-FORMAT_VERSION = 1
 HISTORY_PERIODS = 20_000
-"""For each device: about 1.5 MB, and months of a quiet disk."""
+"""Each device keeps so many, which is about 1.5 MB and months of a quiet disk."""
 LOCKED_S = 3.0
-"""How long to wait for another program's lock: less than a step waits for its write."""
+"""Another program's lock is waited for so long, which is less than a step waits for its write."""
+UPGRADE = "upgrade governor, or move the file away"
 
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE devices (device TEXT PRIMARY KEY, saved TEXT NOT NULL);
-CREATE TABLE learned (
-    device TEXT, owner TEXT, name TEXT, shape TEXT NOT NULL, doubles BLOB NOT NULL,
-    PRIMARY KEY (device, owner, name)
-);
-CREATE TABLE periods (
-    device TEXT, number INTEGER,
-    start_s REAL NOT NULL, idle_s REAL NOT NULL, predicted_s REAL, steps TEXT NOT NULL,
-    PRIMARY KEY (device, number)
-) WITHOUT ROWID;
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
-_LATER_TABLES = (
-    "CREATE TABLE IF NOT EXISTS stamp (stamp TEXT)",
-    """CREATE TABLE IF NOT EXISTS uses (
-        device TEXT, number INTEGER,
-        at_s REAL NOT NULL, busy_s REAL NOT NULL, idle_s REAL NOT NULL, was_asleep NOT NULL,
-        cause TEXT NOT NULL, PRIMARY KEY (device, number)
-    ) WITHOUT ROWID""",
-)
-"""Made at the first write. The first release does not know them, and leaves them alone."""
+
+@dataclass
+class Contents:
+    """This is one device's part of a database, or of a write to it."""
+
+    fields: Fields = field(default_factory=format.blank)
+    periods: Sequence[PeriodLog] = ()
+    learned: Learned = field(default_factory=dict)
+    uses: Uses = field(default_factory=Uses)
 
 
 class CorruptError(GovernorError):
@@ -55,95 +41,114 @@ class CorruptError(GovernorError):
 
 
 class Database:
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._db = connection
+    def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
+        self._path, self._db = path, connection
 
     @classmethod
     def open(cls, path: Path, *, create: bool) -> Self:
-        """Raises `CorruptError`, `GovernorError` for a newer format, or `sqlite3.Error`."""
+        """Raise `CorruptError`, `UnknownFormatError` or `sqlite3.Error` if it cannot be used."""
         uri = f"{path.absolute().as_uri()}?mode={'rwc' if create else 'rw'}"
-        database = cls(sqlite3.connect(uri, timeout=LOCKED_S, uri=True, check_same_thread=False))
+        connection = sqlite3.connect(uri, timeout=LOCKED_S, uri=True, check_same_thread=False)
+        database = cls(path, connection)
         try:
-            database._check(path, create)
+            database._check(create)
         except BaseException:
             database.close()
             raise
         return database
 
-    def _check(self, path: Path, create: bool) -> None:
+    def _check(self, create: bool) -> None:
+        path = self._path
         try:
             (version,) = self._db.execute("PRAGMA user_version").fetchone()
-            if version > FORMAT_VERSION:
-                raise GovernorError(
+            if version > format.VERSION:
+                raise UnknownFormatError(
                     f"{path} has format {version}, but this governor reads up to "
-                    f"{FORMAT_VERSION}; upgrade governor, or move the file away"
+                    f"{format.VERSION}; {UPGRADE}"
                 )
             self._db.execute("PRAGMA cache_size = -256")
             if create and not self._db.execute("SELECT 1 FROM sqlite_master").fetchone():
-                self._db.executescript(_SCHEMA)
+                self._db.executescript(format.FIRST_TABLES)
             elif version < 1 or self._db.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
                 raise CorruptError(f"{path} is damaged")
-            self.devices()
+            self._check_shapes()
         except sqlite3.OperationalError as error:
             if error.sqlite_errorcode != sqlite3.SQLITE_ERROR:
-                raise  # full, locked or read-only: nothing is wrong with the file
+                raise  # It is full, locked or read-only, and nothing is wrong with the file.
             raise CorruptError(f"{path} is damaged: {error}") from None
-        except (sqlite3.DatabaseError, ValueError) as error:
+        except (sqlite3.DatabaseError, ValueError, RecursionError) as error:
             raise CorruptError(f"{path} is damaged: {error}") from None
+
+    def _check_shapes(self) -> None:
+        for table, known in _known_columns().items():
+            columns = _columns(self._db, table)
+            if columns != known and (columns or table not in format.LATER_TABLES):
+                raise self._unknown(f"other columns in the table {table!r}")
+        for device, text in self._db.execute("SELECT device, saved FROM devices"):
+            with self._reading(device):
+                format.check(text)
+
+    def refuse_unknown_tables(self) -> None:
+        """Call this for a file that will be removed once its known tables have been copied."""
+        if unknown := _tables(self._db) - _known_columns().keys():
+            raise self._unknown(f"an unknown table, {min(unknown)!r}")
 
     def close(self) -> None:
         self._db.close()
 
-    def devices(self) -> dict[str, Saved]:
-        rows = self._db.execute("SELECT device, saved FROM devices")
-        return {device: Saved.model_validate_json(saved) for device, saved in rows}
+    def devices(self) -> dict[str, Fields]:
+        found = {}
+        for device, text in self._db.execute("SELECT device, saved FROM devices"):
+            with self._reading(device):
+                found[device] = format.decode(text)
+        return found
 
     def learned(self, device: str) -> Learned:
-        learned: dict[str, dict[str, np.ndarray]] = {}
+        learned: dict[str, dict[str, Floats]] = {}
         query = "SELECT owner, name, shape, doubles FROM learned WHERE device = ?"
         for owner, name, shape, doubles in self._db.execute(query, (device,)):
-            array = np.frombuffer(doubles, "<f8").reshape(json.loads(shape))
-            learned.setdefault(owner, {})[name] = array.astype(float)
+            with self._reading(device):
+                learned.setdefault(owner, {})[name] = format.decode_array(shape, doubles)
         return learned
 
-    def periods(self, device: str, most: int = HISTORY_PERIODS) -> list[Record]:
-        """The latest ones, oldest first."""
+    def periods(self, device: str, most: int = HISTORY_PERIODS) -> list[PeriodLog]:
+        """Return the latest periods, oldest first."""
         query = (
             "SELECT start_s, idle_s, predicted_s, steps FROM periods "
             "WHERE device = ? ORDER BY number DESC LIMIT ?"
         )
         rows = self._db.execute(query, (device, most)).fetchall()
-        return [
-            Record(start_s, idle_s, predicted_s, list(map(tuple, json.loads(steps))))
-            for start_s, idle_s, predicted_s, steps in reversed(rows)
-        ]
+        with self._reading(device):
+            return [format.decode_period(*row) for row in reversed(rows)]
 
     def uses(self, device: str, most: int = MOST_USES) -> Uses:
-        """The latest ones."""
-        if not self._has("uses"):
+        """Return the latest uses, oldest first."""
+        if "uses" not in _tables(self._db):
             return Uses()
         query = (
             "SELECT at_s, busy_s, idle_s, was_asleep, cause FROM uses "
             "WHERE device = ? ORDER BY number DESC LIMIT ?"
         )
-        rows, cause_of = self._db.execute(query, (device, most)).fetchall(), cache(_cause_of)
-        return Uses(Use._make((*row[:-1], cause_of(row[-1]))) for row in reversed(rows))
+        rows = self._db.execute(query, (device, most)).fetchall()
+        with self._reading(device):
+            return Uses(format.decode_uses(reversed(rows)))
 
     def read(self, most_periods: int) -> dict[str, Contents]:
+        """Damaged rows cost only their own part of one device's contents."""
         contents = {}
-        for device, saved in self.devices().items():
-            contents[device] = Contents(saved)
-            try:
-                contents[device].periods = self.periods(device, most_periods)
-                contents[device].learned = self.learned(device)
-                contents[device].uses = self.uses(device)
-            except (ValueError, TypeError) as error:
-                log.warning("what was learned cannot be read", device=device, error=str(error))
+        for device, fields in self.devices().items():
+            contents[device] = each = Contents(fields)
+            with _unless_damaged(device, "the periods"):
+                each.periods = self.periods(device, most_periods)
+            with _unless_damaged(device, "what was learned"):
+                each.learned = self.learned(device)
+            with _unless_damaged(device, "the uses"):
+                each.uses = self.uses(device)
         return contents
 
     def stamp(self) -> str | None:
-        """Nothing in a new file, or in one that only the first release has written."""
-        if not self._has("stamp"):
+        """A new file has no stamp, and nor has one that only the first release has written."""
+        if "stamp" not in _tables(self._db):
             return None
         return next((stamp for (stamp,) in self._db.execute("SELECT stamp FROM stamp")), None)
 
@@ -153,37 +158,35 @@ class Database:
         stamp: str | None,
         backlog: Mapping[str, Contents] | None = None,
     ) -> None:
-        """All of it or none, and on the disk when this returns. The backlog's periods go first."""
+        """Write all of it or none, with the backlog's rows first, and wait for the disk."""
         with self._db:
             self._db.execute("BEGIN")
-            for statement in _LATER_TABLES:
+            for statement in format.LATER_TABLES.values():
                 self._db.execute(statement)
             self._db.execute("REPLACE INTO stamp (rowid, stamp) VALUES (1, ?)", (stamp,))
             for device, earlier in (backlog or {}).items():
-                self._take_in(device, earlier, updates.get(device, Contents(earlier.saved)))
+                self._take_in(device, earlier, updates.get(device, Contents(earlier.fields)))
             for device, update in updates.items():
-                saved = _as_json(update.saved)
-                self._db.execute("REPLACE INTO devices VALUES (?, ?)", (device, saved))
-                rows = _learned_rows(device, update.learned)
+                text = format.encode(update.fields)
+                self._db.execute("REPLACE INTO devices VALUES (?, ?)", (device, text))
+                rows = ((device, *row) for row in format.encode_learned(update.learned))
                 self._db.executemany("REPLACE INTO learned VALUES (?, ?, ?, ?, ?)", rows)
                 self._add_history(device, update.periods, update.uses)
 
     def _take_in(self, device: str, backlog: Contents, update: Contents) -> None:
         """A crash may have come between an earlier write and the backlog's removal."""
         stored = self.periods(device, 2 * len(backlog.periods))
-        periods = {each[:2] for each in (*stored, *update.periods)}
+        periods = {each.key for each in (*stored, *update.periods)}
         uses = {use.key for use in (*self.uses(device, 2 * len(backlog.uses)), *update.uses)}
         self._add_history(
             device,
-            (each for each in backlog.periods if each[:2] not in periods),
+            (each for each in backlog.periods if each.key not in periods),
             (each for each in backlog.uses if each.key not in uses),
         )
 
-    def _add_history(self, device: str, periods: Iterable[Record], uses: Iterable[Use]) -> None:
-        self._append(
-            "periods", device, [(*p[:3], json.dumps(p.steps)) for p in periods], HISTORY_PERIODS
-        )
-        self._append("uses", device, [(*u[:-1], _cause_as_json(u.cause)) for u in uses], MOST_USES)
+    def _add_history(self, device: str, periods: Iterable[PeriodLog], uses: Iterable[Use]) -> None:
+        self._append("periods", device, list(map(format.encode_period, periods)), HISTORY_PERIODS)
+        self._append("uses", device, list(map(format.encode_use, uses)), MOST_USES)
 
     def _append(
         self, table: str, device: str, rows: Sequence[tuple[object, ...]], most: int
@@ -199,26 +202,37 @@ class Database:
         query = f"DELETE FROM {table} WHERE device = ? AND number <= ?"
         self._db.execute(query, (device, last + len(rows) - most))
 
-    def _has(self, table: str) -> bool:
-        query = "SELECT 1 FROM sqlite_master WHERE name = ?"
-        return self._db.execute(query, (table,)).fetchone() is not None
+    @contextmanager
+    def _reading(self, device: str) -> Iterator[None]:
+        try:
+            yield
+        except UnknownFormatError as error:
+            raise self._unknown(f"{error} of {device!r}") from None
+
+    def _unknown(self, what: str) -> UnknownFormatError:
+        return UnknownFormatError(
+            f"{self._path} has {what}, from a later release or from damage; {UPGRADE}"
+        )
 
 
-def _cause_as_json(cause: Cause | None) -> str:
-    """Without the file, since others may be able to read the store."""
-    return json.dumps(cause and cause._replace(file=None))
+@contextmanager
+def _unless_damaged(device: str, what: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        log.warning(f"{what} cannot be read", device=device, error=str(error))
 
 
-def _cause_of(text: str) -> Cause | None:
-    return Cause(*fields) if (fields := json.loads(text)) else None
+@cache
+def _known_columns() -> dict[str, list[str]]:
+    with closing(sqlite3.connect(":memory:")) as db:
+        db.executescript(";".join([format.FIRST_TABLES, *format.LATER_TABLES.values()]))
+        return {table: _columns(db, table) for table in sorted(_tables(db))}
 
 
-def _as_json(saved: Saved) -> str:
-    """Any name and any number must go in and come out again, which pydantic's JSON refuses."""
-    return as_text(json.dumps(saved.model_dump(), ensure_ascii=False))
+def _tables(db: sqlite3.Connection) -> set[str]:
+    return {name for (name,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
 
 
-def _learned_rows(device: str, learned: Learned) -> Iterator[tuple[str, str, str, str, bytes]]:
-    for owner, memory in learned.items():
-        for name, array in memory.items():
-            yield device, owner, name, json.dumps(array.shape), array.astype("<f8").tobytes()
+def _columns(db: sqlite3.Connection, table: str) -> list[str]:
+    return [name for (name,) in db.execute("SELECT name FROM pragma_table_info(?)", (table,))]

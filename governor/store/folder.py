@@ -1,4 +1,4 @@
-"""A folder with a database in it, one daemon's lock on it, and its marker. All of it blocks."""
+"""A folder holds a database, one daemon's lock on it, and its marker. All of it blocks."""
 
 import ctypes
 import fcntl
@@ -38,7 +38,7 @@ class Folder:
         return self._lock is not None
 
     def lock(self) -> None:
-        """Raises `OSError` if there can be no such folder, `GovernorError` if it is taken."""
+        """Raise `OSError` if there can be no such folder, and `GovernorError` if it is taken."""
         self.path.mkdir(parents=True, exist_ok=True)
         if self._lock is not None and os.path.samestat(os.fstat(self._lock), self.path.stat()):
             return
@@ -78,12 +78,12 @@ class Folder:
         return database
 
     def check_writable(self) -> None:
-        """Without a write, which could wake the disk."""
+        """Find out without a write, which could wake the disk."""
         if not (os.access(self.path, os.W_OK) and os.access(self.file, os.W_OK)):
             raise PermissionError("it is read-only")
 
     def is_replaced(self) -> bool:
-        """Whether the database that was last opened has been removed, or mounted over."""
+        """Return whether the database that was last opened has been removed, or mounted over."""
         with suppress(FileNotFoundError):
             return not (self._opened and os.path.samestat(self._opened, self.file.stat()))
         return True
@@ -99,7 +99,7 @@ class Folder:
         self.is_marked = is_marked
 
     def flush(self) -> None:
-        """Or the kernel would write the metadata back half a minute on, into a sleeping disk."""
+        """Write the metadata now, or the kernel would later do so into a sleeping disk."""
         ctypes.CDLL(None).syncfs(self._lock)
 
     def _move_aside(self) -> str:
@@ -112,7 +112,7 @@ class Folder:
 
 
 def store_digest(state_folder: Path) -> str:
-    """For the names of its things in a runtime folder, which several daemons may share."""
+    """Return a name for the store's things in a runtime folder, which daemons may share."""
     path = os.fsencode(os.path.normpath(state_folder.absolute()))
     return hashlib.sha256(path).hexdigest()[:16]
 
@@ -122,7 +122,7 @@ def backlog_path(state_folder: Path, runtime_folder: Path) -> Path:
 
 
 def check_owner(backlog: Path, state_folder: Path) -> None:
-    """Anybody may make a folder in /dev/shm. Raises `OSError` unless this one can be trusted."""
+    """Raise `OSError` unless the backlog can be trusted, since anybody may write to /dev/shm."""
     owner = backlog.lstat().st_uid
     if owner != os.geteuid() and owner != state_folder.stat().st_uid:
         raise PermissionError(f"{backlog} belongs to another user")

@@ -1,4 +1,4 @@
-"""The store and its backlog, for commands that run beside the daemon or without it."""
+"""Commands that run beside the daemon, or without it, read the store and its backlog here."""
 
 import sqlite3
 from collections.abc import Callable
@@ -7,15 +7,16 @@ from pathlib import Path
 from typing import TypeVar
 
 from governor.core.errors import GovernorError, InputError, suggest
-from governor.core.snapshot import Record
-from governor.store.database import HISTORY_PERIODS, Database
+from governor.history.device import History
+from governor.history.periods import PeriodLog
+from governor.store.database import HISTORY_PERIODS, Contents, Database
 from governor.store.folder import FILE_NAME, backlog_path, check_owner
-from governor.store.saved import Contents
+from governor.store.records import Records
 
 T = TypeVar("T")
 
 
-def read_history(state_folder: Path, runtime_folder: Path, device: str) -> list[Record]:
+def read_history(state_folder: Path, runtime_folder: Path, device: str) -> list[PeriodLog]:
     parts = _read(state_folder, runtime_folder, lambda db: (db.devices(), db.periods(device)))
     if device not in (known := dict.fromkeys(name for names, _ in parts for name in names)):
         raise InputError(
@@ -24,32 +25,33 @@ def read_history(state_folder: Path, runtime_folder: Path, device: str) -> list[
     return [period for _, periods in parts for period in periods][-HISTORY_PERIODS:]
 
 
-def read_uses(state_folder: Path, runtime_folder: Path) -> dict[str, Contents]:
-    """With the latest of what else is saved, but no periods and nothing learned."""
-    found: dict[str, Contents] = {}
-    for part in _read(
-        state_folder,
-        runtime_folder,
-        lambda db: [(n, s, db.uses(n)) for n, s in db.devices().items()],
-    ):
-        for name, saved, uses in part:
-            found[name] = Contents(
-                saved, uses=found[name].uses.followed_by(uses) if name in found else uses
-            )
+def read_histories(state_folder: Path, runtime_folder: Path) -> dict[str, History]:
+    """Return each device's latest figures and all of its uses, but none of its periods."""
+    found: dict[str, History] = {}
+    for part in _read(state_folder, runtime_folder, _histories):
+        for name in part.keys() & found.keys():
+            part[name].merge_rows(found[name])
+        found |= part
     return found
 
 
 def read_memories(state_folder: Path, runtime_folder: Path) -> dict[str, dict[str, str]]:
-    """What each device's driver remembers; nothing where there is no store to read."""
+    """Return what each device's driver remembers, or nothing if there is no store to read."""
     memories: dict[str, dict[str, str]] = {}
     for path in _files(state_folder, runtime_folder):
         with (
             suppress(OSError, sqlite3.Error, GovernorError),
             closing(Database.open(path, create=False)) as database,
         ):
-            whole = ((n, saved) for n, saved in database.devices().items() if not saved.is_partial)
-            memories |= {name: saved.driver for name, saved in whole}
+            for name, fields in database.devices().items():
+                if not (records := Records(Contents(fields))).is_partial:
+                    memories[name] = records.driver
     return memories
+
+
+def _histories(database: Database) -> dict[str, History]:
+    devices = database.devices()
+    return {name: History(fields, (), database.uses(name)) for name, fields in devices.items()}
 
 
 def _read(state_folder: Path, runtime_folder: Path, read: Callable[[Database], T]) -> list[T]:
@@ -66,7 +68,7 @@ def _read(state_folder: Path, runtime_folder: Path, read: Callable[[Database], T
 
 
 def _files(state_folder: Path, runtime_folder: Path) -> list[Path]:
-    """Oldest first."""
+    """Return the store, and after it the backlog if there is one."""
     files, backlog = [state_folder / FILE_NAME], backlog_path(state_folder, runtime_folder)
     with suppress(OSError):
         check_owner(backlog, state_folder)

@@ -1,179 +1,137 @@
-"""Each device's records, in memory. They outlive a reload, and their stored part a restart."""
+"""A device's records are its stored parts in memory, and what of them is still unwritten.
+
+They outlive a reload, since they belong to the device's name and not to its runner.
+"""
 
 import math
-from collections import Counter, defaultdict, deque
+from collections import Counter, deque
 from collections.abc import Collection, Mapping
-from operator import add
 from typing import NamedTuple
 
-from governor.core.ledger import ACCOUNTS, Totals
-from governor.core.promise import Credits
-from governor.core.snapshot import Record, Wake
-from governor.core.uses import Use, Uses
-from governor.store.database import HISTORY_PERIODS
-from governor.store.saved import Contents, Learned, Saved, Wear
+from governor.core.demands import Holds
+from governor.history.device import History
+from governor.history.periods import PeriodLog
+from governor.history.uses import Use, Uses
+from governor.store.database import HISTORY_PERIODS, Contents
+from governor.store.format import Learned, blank, unknown_part
+from governor.store.parts import Announcement, DriverNotes, HookNotes, Part, RestartNotes, Wear
 from governor.system.signals import Signal
-
-RECENT_PERIODS = 200
-RECENT_WAKES = 10
 
 
 class Records:
     def __init__(self, contents: Contents) -> None:
-        self.saved, self.learned, self.uses = contents.saved, contents.learned, contents.uses
-        self.recent = deque(contents.periods, maxlen=RECENT_PERIODS)
-        self.totals = Totals()
-        self.joules_by_mode = defaultdict[str, dict[str, float]](lambda: Totals().joules)
-        """Those of `totals`, kept apart."""
+        fields = contents.fields
+        self.history = History(fields, contents.periods, contents.uses)
+        self.restart, self.holds = RestartNotes(fields), Holds(fields)
+        self.hooks, self.driver = HookNotes(fields), DriverNotes(fields)
+        self.announcement, self.learned = Announcement(fields), contents.learned
+        self._parts: list[Part] = [
+            self.restart,
+            self.holds,
+            self.hooks,
+            self.driver,
+            self.announcement,
+        ]
+        self._unknown = unknown_part(fields)
+        self.is_partial: bool = fields["is_partial"]
+        """They were begun while the store could not be read, so its totals are still to come."""
         self.faults: Counter[str] = Counter()
-        self.held_until_s: dict[str, float] = {}
-        """By who has asked that no step be taken before then."""
-        self.has_news = True
-        """Whether more than running totals has changed since the last write."""
+        """These are counted since the process started, and are not stored."""
         self.merged: Signal[[]] = Signal()
         """A store has been read late, and has changed what was learned and the wear."""
-        self._unwritten: deque[Record] = deque(maxlen=HISTORY_PERIODS)
+        self._has_changed = True
+        self._unwritten: deque[PeriodLog] = deque(maxlen=HISTORY_PERIODS)
         self._unwritten_uses = 0
         self._written_learned: Learned = contents.learned
-        self._folded: dict[str, float] = {}
-        self._is_new = not contents.saved.lifetime
-        """Whether all of its totals are from this run."""
+        self._is_new = not self.history.calendar.lifetimes
+        """All of its totals are from this run."""
         self._first_start_s = math.inf
 
-    def add_period(self, record: Record) -> None:
-        self._first_start_s = min(self._first_start_s, record.start_s)
-        self.recent.append(record)
-        self._unwritten.append(record)
-        self.has_news = True
+    @property
+    def needs_write(self) -> bool:
+        """Running totals alone need none, and wait for the write that takes everything."""
+        return self._has_changed or bool(self._unwritten or self._unwritten_uses)
+
+    def note_change(self) -> None:
+        """Have the next routine write take these records."""
+        self._has_changed = True
+
+    def add_period(self, period: PeriodLog) -> None:
+        self._first_start_s = min(self._first_start_s, period.start_s)
+        self.history.recent.append(period)
+        self._unwritten.append(period)
 
     def add_use(self, use: Use) -> None:
-        self.uses.add(use)
+        self.history.uses.add(use)
         self._unwritten_uses += 1
-        self.has_news = True
-
-    def add_wake(self, wake: Wake) -> None:
-        self.saved.wakes = [*self.saved.wakes, wake][-RECENT_WAKES:]
-
-    def lifetime(self, mode: str, deepest: str) -> dict[str, float]:
-        """Bring this mode's lifetime totals up to date with the ledger's."""
-        totals = self.totals
-        current = {
-            **totals.joules,
-            "idle_s": sum(totals.state_s.values()),
-            "periods": sum(totals.periods),
-            **{f"entries:{state}": count for state, count in totals.entries.items()},
-            **{f"baseline_entries:{state}": n for state, n in totals.baseline_entries.items()},
-            **{f"excess:{reason}": joules for reason, joules in totals.excess_joules.items()},
-        }
-        saved = self.saved
-        if saved.first_meters is None:  # in a store of the first release: the mode that it was in
-            saved.first_meters = (
-                mode if mode in saved.lifetime else next(iter(saved.lifetime), mode)
-            )
-        lifetime = saved.lifetime.setdefault(mode, {})
-        for key in current.keys() - lifetime.keys():
-            # Older stores lack the baseline's entries. Over that past, claim no difference.
-            if key.startswith("baseline_"):
-                lifetime[key] = lifetime.get(key.removeprefix("baseline_"), 0)
-        for key, value in current.items():
-            lifetime[key] = lifetime.get(key, 0) + (value - self._folded.get(key, 0))
-        for key in ACCOUNTS:
-            self.joules_by_mode[mode][key] += current[key] - self._folded.get(key, 0)
-        self._folded = current
-        return {
-            **lifetime,
-            "spin_ups": lifetime.get(f"entries:{deepest}", 0),
-            "baseline_spin_ups": lifetime.get(f"baseline_entries:{deepest}", 0),
-        }
 
     def take_update(self, *, whole: bool) -> Contents:
-        update = Contents(self.saved.model_copy(deep=True), list(self._unwritten))
+        """Return a copy of what is to be written, which from now on counts as written."""
+        fields = self._unknown | self.history.dump() | {"is_partial": self.is_partial}
+        for part in self._parts:
+            fields |= part.dump()
+        update = Contents(fields, list(self._unwritten))
         if whole or self.learned is not self._written_learned:
             update.learned = self._written_learned = self.learned
-        update.uses, self._unwritten_uses = Uses(self.uses.latest(self._unwritten_uses)), 0
+        update.uses = Uses(self.history.uses.latest(self._unwritten_uses))
         self._unwritten.clear()
-        self.has_news = False
+        self._unwritten_uses, self._has_changed = 0, False
         return update
 
     def put_back(self, update: Contents) -> None:
-        """The write failed."""
+        """Count an update as unwritten again, since its write has failed."""
         self._unwritten = deque([*update.periods, *self._unwritten], maxlen=HISTORY_PERIODS)
         self._unwritten_uses += len(update.uses)
-        self.has_news = True
+        self._has_changed = True
         if update.learned:
             self._written_learned = {}
 
-    def doubt(self) -> None:
-        """Steps may have been taken that these records do not show."""
-        saved = self.saved
-        saved.wear, saved.wear_by_hardware = None, dict.fromkeys(saved.wear_by_hardware)
-        saved.state, saved.last_seen = saved.state or "unknown", None
-
-    def merge(self, stored: Contents, *, is_known: bool) -> None:
-        """Take in what a store holds that was read only after these records were begun."""
-        saved, other, ours = self.saved, stored.saved, self.recent
-        recent = {each[:2]: each for each in (*stored.periods, *ours)}
-        self.recent = deque(recent.values(), maxlen=RECENT_PERIODS)
-        our_uses, self.uses = len(self.uses), stored.uses.followed_by(self.uses)
-        if is_known and not saved.is_partial:
+    def merge(self, contents: Contents, *, is_known: bool) -> None:
+        """Take in a store that was read only after these records were begun."""
+        stored, history = Records(contents), self.history
+        own_periods, own_uses = history.recent, len(history.uses)
+        history.merge_rows(stored.history)
+        if is_known and not self.is_partial:  # These records go on from that store.
             self.learned = {**stored.learned, **self.learned}
+            self._unknown = stored._unknown | self._unknown
             return
 
-        if _periods(other) >= _periods(saved):
+        self._unknown |= stored._unknown
+        if stored.history.calendar.periods >= history.calendar.periods:
             self.learned = {**self.learned, **stored.learned}
         else:
             self.learned = {**stored.learned, **self.learned}
-        # Totals that may share a past with this store cannot be added to its own.
-        is_apart = self._is_new and all(p.start_s < self._first_start_s for p in stored.periods)
-        join = add if saved.is_partial or is_apart else max
-        if is_apart and not saved.is_partial:  # they went to a stand-in, as under a late mount
-            self._unwritten.extendleft(reversed([p for p in ours if p not in self._unwritten]))
-            self._unwritten_uses = our_uses
-        self._is_new = saved.is_partial = False
-        for mode, totals in other.lifetime.items():
-            joined = saved.lifetime.setdefault(mode, {})
-            joined |= {key: join(joined.get(key, 0), value) for key, value in totals.items()}
-        for account, credits in other.credits.items():
-            saved.credits[account] = Credits(
-                *map(min, credits, saved.credits.get(account, credits))
+        is_later = self._is_new and all(p.start_s < self._first_start_s for p in contents.periods)
+        if is_later and not self.is_partial:  # They went to a stand-in, as under a late mount.
+            self._unwritten.extendleft(
+                reversed([p for p in own_periods if p not in self._unwritten])
             )
-        for mode, days in other.days.items():
-            own = saved.days.get(mode)
-            saved.days[mode] = own.after(days, is_apart=join is add) if own else days
-        for mode, hours in other.rest_by_mode.items():
-            saved.rest_by_mode[mode] = hours | saved.rest_by_mode.get(mode, {})
-        saved.strip.put_before(other.strip)
-        saved.announced = other.announced or saved.announced
-        saved.first_meters = other.first_meters or saved.first_meters
-        saved.hooked_state = saved.hooked_state or other.hooked_state
-        saved.keep_awake |= other.keep_awake
-        saved.driver.update(other.driver)
-        saved.wakes = sorted({*other.wakes, *saved.wakes}, key=_at_s)[-RECENT_WAKES:]
-        saved.wear_by_hardware |= other.wear_by_hardware
-        self.doubt()
+            self._unwritten_uses = own_uses
+        history.merge_figures(stored.history, is_apart=is_later or self.is_partial)
+        for ours, theirs in zip(self._parts, stored._parts, strict=True):
+            ours.merge(theirs)
+        self._is_new = self.is_partial = False
         self.merged.emit()
 
 
 class Loaded(NamedTuple):
-    """What a store holds."""
-
     devices: Mapping[str, Contents]
     is_known: bool
-    """Whether the records in memory go on from this very store, so that it has no news."""
+    """The records in memory go on from this very store, so it has nothing new for them."""
 
 
 class AllRecords(dict[str, Records]):
-    """By name, for every device that is configured or that was stored."""
+    """Every device that is configured, or that was stored, has records under its name."""
 
     def __init__(self, backlog: Mapping[str, Contents]) -> None:
         super().__init__({name: Records(contents) for name, contents in backlog.items()})
         self.is_loaded = False
-        """Whether the store has been read. Until then, nothing may be written to it."""
+        """The store has been read. Until then, nothing may be written to it."""
         self.configured: Collection[str] = ()
         self._is_doubted = False
 
     def __missing__(self, name: str) -> Records:
-        return self._add(name, Contents(Saved(is_partial=not self.is_loaded)))
+        return self._add(name, Contents(blank(is_partial=not self.is_loaded)))
 
     def load(self, loaded: Loaded) -> None:
         for name, contents in loaded.devices.items():
@@ -182,42 +140,32 @@ class AllRecords(dict[str, Records]):
             else:
                 self._add(name, contents)
         for records in self.values():
-            if records.saved.is_partial:
-                records.saved.is_partial = False
+            if records.is_partial:
+                records.is_partial = False
                 records.merged.emit()
         self.is_loaded = True
 
     def doubt(self) -> None:
-        """Of those that come later too, since the run before may have had any of them."""
+        """Doubt the devices that come later too, since the run before may have had any of them."""
         self._is_doubted = True
         for records in self.values():
-            records.doubt()
+            records.restart.doubt()
 
     def take_over(self, hardware: str, heir: str, *, is_sure: bool) -> list[Wear | None]:
-        """What this hardware had left under each of its names. Any need of a wake passes on.
+        """Return what this hardware had left under each name, and pass on any need of a wake.
 
         Unless its name `is_sure` to be its own, a device that is still configured keeps it.
         """
         owners = [
-            records.saved
+            records.restart
             for name, records in self.items()
-            if hardware in records.saved.wear_by_hardware
+            if hardware in records.restart.wear_by_hardware
             and (is_sure or name == heir or name not in self.configured)
         ]
-        for saved in owners:
-            self[heir].saved.state = self[heir].saved.state or saved.state
-        return [saved.wear_by_hardware.pop(hardware) for saved in owners]
+        return [self[heir].restart.take_over(notes, hardware) for notes in owners]
 
     def _add(self, name: str, contents: Contents) -> Records:
         records = self[name] = Records(contents)
         if self._is_doubted:
-            records.doubt()
+            records.restart.doubt()
         return records
-
-
-def _periods(saved: Saved) -> float:
-    return sum(totals.get("periods", 0) for totals in saved.lifetime.values())
-
-
-def _at_s(wake: Wake) -> float:
-    return wake.at_s

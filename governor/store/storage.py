@@ -1,4 +1,4 @@
-"""The store, and the backlog in memory for what cannot go there yet. All of it blocks.
+"""Storage is the store, and a backlog in memory for what cannot go there yet. All of it blocks.
 
 The backlog is a database like the store, in the runtime folder, so it outlives the process. It
 takes the writes that would wake the store's disk, and those that the store fails to take. It holds
@@ -17,10 +17,10 @@ from pathlib import Path
 import structlog
 
 from governor.core.errors import GovernorError
-from governor.store.database import HISTORY_PERIODS, CorruptError, Database
+from governor.history.device import RECENT_PERIODS
+from governor.store.database import HISTORY_PERIODS, Contents, CorruptError, Database
 from governor.store.folder import Folder, backlog_path, check_owner
-from governor.store.records import RECENT_PERIODS, AllRecords, Loaded
-from governor.store.saved import Contents
+from governor.store.records import AllRecords, Loaded
 
 log = structlog.get_logger()
 
@@ -37,9 +37,9 @@ class Storage:
         self._is_read = False
         self._problems: dict[Folder, str] = {}
         self.has_backlog = False
-        """If not, a write to the backlog must bring everything."""
+        """While there is none, a write to the backlog must bring everything."""
         self.is_behind = False
-        """If so, a write to the store must bring everything."""
+        """While it is behind, a write to the store must bring everything."""
 
     @property
     def problems(self) -> list[str]:
@@ -51,11 +51,11 @@ class Storage:
 
     @property
     def is_marked(self) -> bool:
-        """Whether the store promises the next run that it holds every entry."""
+        """A marked store promises the next run that it holds every entry."""
         return self._store.is_marked
 
     def start(self) -> AllRecords:
-        """Raises a `GovernorError` if the store is another daemon's, or a later release's."""
+        """Raise a `GovernorError` if the store is another daemon's, or a later release's."""
         store = self._store
         with suppress(OSError):  # opening will say why
             store.lock()
@@ -82,7 +82,7 @@ class Storage:
         return records
 
     def reopen(self) -> Loaded | None:
-        """What the store holds, if any of that is news to this run."""
+        """Return what the store holds, if any of that is new to this run."""
         loaded = None
         try:
             loaded = self._open()
@@ -92,7 +92,7 @@ class Storage:
         return loaded
 
     def write_store(self, updates: Mapping[str, Contents], *, mark: bool, flush: bool) -> bool:
-        """With the backlog's periods. False if none of it was written."""
+        """Write these and the backlog's rows. Return False if none of it was written."""
         store, stamp = self._store, os.urandom(8).hex()
         try:
             if self._database is None or store.is_replaced():
@@ -154,6 +154,7 @@ class Storage:
         try:
             check_owner(backlog.path, self._store.path)
             with closing(backlog.open(or_begin_anew=True)) as database:
+                database.refuse_unknown_tables()
                 contents, self._stamp = database.read(RECENT_PERIODS), database.stamp()
         except Exception as error:  # it is left as it is, for a run that can read it
             self._give_up(backlog, "backlog", error)
@@ -164,7 +165,7 @@ class Storage:
         return contents
 
     def _backlog_periods(self) -> Mapping[str, Contents]:
-        """Only read, since a runtime folder that is full has no room for a journal."""
+        """The backlog is only read, since a full runtime folder has no room for a journal."""
         backlog = self._backlog
         if backlog is None or not backlog.is_locked or _is_absent(backlog.file):
             return {}
@@ -201,7 +202,7 @@ class Storage:
 
 
 def _is_absent(path: Path) -> bool:
-    """Surely absent, which is more than not to be seen."""
+    """Return whether a file is surely absent, which is more than not to be seen."""
     try:
         os.lstat(path)
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Decides when to write, and where, so that little is lost and no disk is woken for it."""
+"""The writer decides when and where to write, so that little is lost and no disk is woken."""
 
 import asyncio
 import math
@@ -10,7 +10,7 @@ from typing import Protocol, TypeVar
 import structlog
 
 from governor.core.units import show_duration
-from governor.store.saved import Contents
+from governor.store.database import Contents
 from governor.store.storage import Storage
 from governor.system.clock import Clock
 from governor.system.tasks import let_others_run
@@ -27,17 +27,17 @@ RIDE_EVERY_S = 900.0
 """On a watched disk the store is written along with somebody else's I/O, and so seldom that what
 the file system does after one write cannot set off the next."""
 GATHER_S = 0.05
-"""Lets the period that this I/O has just ended into that write."""
+"""This pause lets the period that the I/O has just ended into that write."""
 BATCH = 16
 """Between two batches of devices, a step that is waiting for its own write gets its turn."""
 WAIT_S = 5.0
-"""How long a step waits for its write."""
+"""A step waits so long for its write."""
 SPIN_UP_S = 45.0
-"""How long the exit waits for a write that may have to wake a disk."""
+"""The exit waits so long for a write that may have to wake a disk."""
 
 
 class Disks(Protocol):
-    """The watched disks that the store lies on."""
+    """These are the watched disks that the store lies on."""
 
     def could_be_woken(self) -> bool: ...
 
@@ -73,7 +73,7 @@ class Writer:
             self._routine_s = now_s
             if is_all := now_s - self._all_s >= ALL_EVERY_S:
                 self._all_s = now_s
-            due = (name for name, records in self.records.items() if is_all or records.has_news)
+            due = (name for name, records in self.records.items() if is_all or records.needs_write)
             self._routine = [(name, is_all) for name in due]
             if self._routine or not self._storage.is_open:
                 self._wanted.set()
@@ -82,7 +82,7 @@ class Writer:
             self._wanted.set()
 
     async def write_ahead(self, *names: str) -> bool:
-        """Record these devices now. False if that hangs, and their next step has to wait."""
+        """Record these devices now. Return False if that hangs, and their next step must wait."""
         self._asked.update(names)
         self._wanted.set()
         with suppress(TimeoutError):
@@ -90,8 +90,8 @@ class Writer:
                 return await self._next_write.wait()
         return False
 
-    async def write_news(self) -> None:
-        await self.write_ahead(*self._with_news())
+    async def write_changes(self) -> None:
+        await self.write_ahead(*self._changed_names())
 
     async def run(self) -> None:
         """All who ask while one write is running share the next."""
@@ -102,7 +102,7 @@ class Writer:
                 await self._write_what_is_due()
 
     async def close(self, *, may_wake: bool) -> None:
-        """The last write. Rather than lose it, it wakes the store's disk."""
+        """Make the last write. Rather than lose it, wake the store's disk."""
         storage, is_held = self._storage, self._disks.could_be_woken()
         try:
             async with asyncio.timeout(SPIN_UP_S if is_held else 2 * WAIT_S), self._turn:
@@ -150,7 +150,7 @@ class Writer:
             return False
         write = partial(self._storage.write_store, mark=mark, flush=flush)
         if not self._storage.is_marked:  # only a write that leaves nothing out may set the marker
-            names = {*names, *self._with_news()}
+            names = {*names, *self._changed_names()}
         return await self._hand_over(write, names, whole=self._storage.is_behind)
 
     async def _to_backlog(self, names: Collection[str]) -> bool:
@@ -182,8 +182,8 @@ class Writer:
                     self._fill(name, True)
                 self.records.load(loaded)
 
-    def _with_news(self) -> list[str]:
-        return [name for name, records in self.records.items() if records.has_news]
+    def _changed_names(self) -> list[str]:
+        return [name for name, records in self.records.items() if records.needs_write]
 
     async def _call(self, call: Callable[[], T]) -> T:
         self._busy_since_s = self._clock.now_s()

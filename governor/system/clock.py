@@ -1,11 +1,21 @@
-"""The machine's clocks."""
+"""The machine has three clocks, and one detector tells when they have jumped apart.
+
+The monotonic clock stands still during a suspend. The uptime runs on through it. The wall clock
+does too, and can also be set. So a suspend shows between the first two, and a step between
+the last two.
+"""
 
 import asyncio
 import time
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from governor.system.attributes import read_attribute
+from governor.system.signals import Signal
+
+SMALLEST_JUMP_S = 1.0
+"""A smaller one may be only the scheduler, between the readings of two clocks."""
 
 
 class Clock:
@@ -18,7 +28,7 @@ class Clock:
         return time.time()
 
     def uptime_s(self) -> float:
-        """Like `now_s`, but it runs on while the machine is suspended."""
+        """This is like `now_s`, but runs on while the machine is suspended."""
         return time.clock_gettime(time.CLOCK_BOOTTIME)
 
     @cached_property
@@ -26,7 +36,44 @@ class Clock:
         return read_attribute(Path("/proc/sys/kernel/random/boot_id"))
 
 
+class Jump(NamedTuple):
+    suspended_s: float
+    """The machine was suspended for so long, or 0."""
+    set_s: float
+    """The wall clock was set by so much, or 0. Forward is positive."""
+
+
+class JumpDetector:
+    """Nothing else compares the clocks. Whoever cares about a jump connects to `jumped`."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self.jumped: Signal[[Jump]] = Signal()
+        self._offsets = self._read()[1]
+
+    def look(self) -> None:
+        """Announce any jump since the last look."""
+        self.wall_s()
+
+    def wall_s(self) -> float:
+        """Return Unix time, having first announced any jump that lies before it."""
+        before = self._offsets
+        wall_s, self._offsets = self._read()
+        suspended_s = self._offsets.suspended_s - before.suspended_s
+        set_s = self._offsets.set_s - before.set_s
+        was_suspended, was_set = suspended_s > SMALLEST_JUMP_S, abs(set_s) > SMALLEST_JUMP_S
+        if was_suspended or was_set:
+            self.jumped.emit(Jump(suspended_s * was_suspended, set_s * was_set))
+        return wall_s
+
+    def _read(self) -> tuple[float, Jump]:
+        """Return Unix time, and the sum of all jumps since the boot."""
+        clock = self._clock
+        now_s, uptime_s, wall_s = clock.now_s(), clock.uptime_s(), clock.wall_s()
+        return wall_s, Jump(uptime_s - now_s, wall_s - uptime_s)
+
+
 def local_s(wall_s: float) -> float:
-    """Unix time, shifted so that its days begin at local midnight."""
+    """Return Unix time, shifted so that its days begin at local midnight."""
     # A simulated clock can run past the last year that the C library knows.
     return wall_s + time.localtime(wall_s % 2**40).tm_gmtoff

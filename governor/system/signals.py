@@ -1,4 +1,4 @@
-"""Callbacks to run together."""
+"""A signal runs its callbacks together."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,9 +13,13 @@ class Signal(Generic[P]):
     def __init__(self) -> None:
         self._callbacks: list[Callable[P, None]] = []
 
+    def connect(self, callback: Callable[P, None]) -> None:
+        """Connect a callback for as long as the signal lasts."""
+        self._callbacks.append(callback)
+
     @contextmanager
     def connected(self, callback: Callable[P, None]) -> Iterator[None]:
-        self._callbacks.append(callback)
+        self.connect(callback)
         try:
             yield
         finally:

@@ -1,11 +1,11 @@
-"""Finds a source in `advice.toml`."""
+"""The advice for a source is looked up in `advice.toml`."""
 
 import re
 import tomllib
 from pathlib import Path
 from typing import NamedTuple
 
-from governor.core.uses import Cause
+from governor.history.uses import Cause
 
 NEAR = 0.03
 ATIME = "These writes may be only the access times of files that are read: mount with noatime."

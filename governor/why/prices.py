@@ -1,7 +1,8 @@
-"""What a history would cost under a device's own policy, in the long run."""
+"""A price is what some uses would cost under a device's own policy, in the long run."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,10 +15,10 @@ from governor.core.predictors import Share, built_in_predictor
 from governor.core.profile import Profile
 from governor.core.units import DAY_S
 from governor.replay.evaluate import live
-from governor.why.history import History, Periods
+from governor.why.use_table import Periods, UseTable
 
 WARM_UP_PERIODS = 400
-"""Lived through first and not counted, so that a wear budget and credits are as in the long run."""
+"""These are lived through first and not counted, so that budgets are as in the long run."""
 MOST_SHORT_PERIODS = 500
 """Beyond that, a sample of those too short to sleep in stands for all."""
 MOST_LONG_PERIODS = 2_500
@@ -30,38 +31,40 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Governing:
-    """How a device is governed."""
+    """This says how a device is governed."""
 
     profile: Profile
     policy: str
     predictor: str = "share"
     wait_price_watts: float = 0.0
+    declared: Profile | None = None
+    """The policy lists its timeouts by these states, if the drive lacks some of them."""
 
     @property
     def short_s(self) -> float:
         return float(max(self.profile.costs.floors_s[0], self.profile.costs.break_even_s[0]))
 
 
-def first_priced_s(history: History, governing: Governing) -> float:
-    """From when on a history is short enough to be replayed several times."""
-    is_long = ~history.is_silent & (history.rows["idle_s"] >= governing.short_s)
-    return float(max([-np.inf, *history.at_s[is_long][:-MOST_LONG_PERIODS][-1:]]))
+def first_priced_s(table: UseTable, governing: Governing) -> float:
+    """Return from when on the uses are few enough to be replayed several times."""
+    is_long = ~table.is_silent & (table.rows["idle_s"] >= governing.short_s)
+    return float(max([-np.inf, *table.at_s[is_long][:-MOST_LONG_PERIODS][-1:]]))
 
 
 def estimates(
-    history: History, governing: Governing, wakes: Bools, removals: Sequence[Bools]
+    table: UseTable, governing: Governing, wakes: Bools, removals: Sequence[Bools]
 ) -> list[Estimate]:
-    """After each of the removals, one upon the other. `wakes` marks the silent rows that wake."""
-    is_gone, found = np.zeros(len(history.rows), dtype=bool), []
+    """Estimate after each removal, one upon the other. `wakes` marks the silent rows that wake."""
+    is_gone, found = np.zeros(len(table.rows), dtype=bool), []
     for removal in removals:
         is_gone |= removal
-        wakes_s = np.sort(history.clock_s[wakes & ~is_gone])
-        found.append(_estimate(history.without(is_gone), wakes_s, history.watched_s, governing))
+        wakes_s = np.sort(table.clock_s[wakes & ~is_gone])
+        found.append(_estimate(table.without(is_gone), wakes_s, table.watched_s, governing))
     return found
 
 
 def savings(series: Sequence[Estimate]) -> list[float]:
-    """The joules a day that each removal saves. A loss is only the luck of the draws."""
+    """Return the joules a day that each removal saves. A loss is only the luck of the draws."""
     least = np.minimum.accumulate([estimate.joules_per_day for estimate in series]).tolist()
     return [round(before - after, 1) for before, after in pairwise(least)]
 
@@ -85,18 +88,18 @@ def _estimate(periods: Periods, wakes_s: Floats, span_s: float, governing: Gover
 def _lived(
     periods: Periods, wakes_s: Floats, span_s: float, governing: Governing
 ) -> Iterator[tuple[float, float]]:
-    """Each period's joules and time asleep. A user's own predictor is not run for this."""
+    """Yield each period's joules and time asleep. A user's own predictor is not run for this."""
     profile = governing.profile
     costs = profile.costs_with_waiting(governing.wait_price_watts)
     rows = np.column_stack(periods).tolist()
     warm_up = [[start_s - span_s, *rest] for start_s, *rest in rows[-WARM_UP_PERIODS:]]
     both_wakes_s = [*(wakes_s - span_s).tolist(), *wakes_s.tolist()]
-    policy = make_policy(governing.policy, profile, costs)
-    controller = Controller(profile, policy, now_s=warm_up[0][0], seed=0, costs=costs)
+    new_policy = partial(make_policy, governing.policy, profile, costs, governing.declared)
+    controller = Controller(profile, new_policy(), now_s=warm_up[0][0], seed=0, costs=costs)
     totals, deepest = controller.ledger.totals, profile.names[-1]
     for lap in (warm_up, rows):
         # Afresh, or it would know the very periods that it is scored on.
-        controller.policy = make_policy(governing.policy, profile, costs)
+        controller.policy = new_policy()
         predictor = built_in_predictor(governing.predictor, profile.costs) or Share(profile.costs)
         for start_s, idle_s, wall_s in lap:
             joules, asleep_s = totals.joules["governed"], totals.state_s.get(deepest, 0.0)

@@ -1,4 +1,4 @@
-"""The answer to `governor why` for one device, and the rhythms of a trace, as JSON's values."""
+"""The answer to `governor why`, and the rhythms of a trace, are built here as JSON's values."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from governor.core.arrays import Bools
-from governor.core.rest import Rest
 from governor.core.units import DAY_S
-from governor.core.uses import COMMAND, Cause, Use, Uses, is_silent
+from governor.history.hours import Rest
+from governor.history.uses import COMMAND, Cause, Use, Uses, is_silent
 from governor.traces.trace import Trace
 from governor.why.advice import Advice, advice_for
-from governor.why.history import History
 from governor.why.prices import Governing, estimates, first_priced_s, savings
 from governor.why.sources import Source, did_wake, find_sources, timers
+from governor.why.use_table import UseTable
 
 WINDOW_S = 7 * DAY_S
 MOST_SOURCES = 8
@@ -23,7 +23,7 @@ HARMLESS = "These commands leave the drive asleep."
 
 @dataclass(frozen=True)
 class Question:
-    """A copy of what is known of a device, so that another thread can work on it."""
+    """A question is a copy of what is known of a device, so that another thread can work on it."""
 
     name: str
     governing: Governing
@@ -34,7 +34,7 @@ class Question:
     tracing: str | None = None
 
 
-class Finding(NamedTuple):
+class Appraisal(NamedTuple):
     source: Source
     cause: Cause
     advice: Advice | None
@@ -51,12 +51,12 @@ class Finding(NamedTuple):
 
 def answer(question: Question) -> dict[str, Any]:
     """Its sources are dearest first. They were taken away, to price them, by `order`."""
-    rest, history = question.rest, History.of(question.uses, question.running, WINDOW_S)
+    rest, table = question.rest, UseTable.of(question.uses, question.running, WINDOW_S)
     report: dict[str, Any] = {
         "name": question.name,
         "mode": question.mode,
         "tracing": question.tracing,
-        "watched_s": history.watched_s,
+        "watched_s": table.watched_s,
         "last_day": {"watched_s": rest.watched_s, "asleep_share": rest.share},
         "never_rests": rest.is_never,
         "replayed_asleep_share": None,
@@ -64,17 +64,17 @@ def answer(question: Question) -> dict[str, Any]:
         "avoidable_joules_per_day": 0.0,
         "sources": [],
     }
-    return report | _priced(history, question.governing) if history.watched_s else report
+    return report | _priced(table, question.governing) if table.watched_s else report
 
 
 def rhythms_of(trace: Trace, governing: Governing) -> list[dict[str, float]]:
-    """Shortest first, which is the order in which they mask each other."""
-    history = History.of_trace(trace)
-    if not (found := timers(history, np.arange(len(history.rows)), history.watched_s)):
+    """Return the rhythms shortest first, which is the order in which they mask each other."""
+    table = UseTable.of_trace(trace)
+    if not (found := timers(table, np.arange(len(table.rows)), table.watched_s)):
         return []
-    nothing = np.zeros(len(history.rows), dtype=bool)
-    priced, first = _shortened(history, first_priced_s(history, governing))
-    removals = [nothing[first:], *(source.mask(history)[first:] for source in found)]
+    nothing = np.zeros(len(table.rows), dtype=bool)
+    priced, first = _shortened(table, first_priced_s(table, governing))
+    removals = [nothing[first:], *(source.mask(table)[first:] for source in found)]
     saved = savings(estimates(priced, governing, nothing[first:], removals))
     return [
         {"every_s": source.every_s or 0, "count": source.ticks or 0, "joules_per_day": joules}
@@ -82,25 +82,25 @@ def rhythms_of(trace: Trace, governing: Governing) -> list[dict[str, float]]:
     ]
 
 
-def _priced(history: History, governing: Governing) -> dict[str, Any]:
-    is_gone, wakes = np.zeros((2, len(history.rows)), dtype=bool)
-    findings = []
-    for source in find_sources(history):
-        if source.is_gone(history):
-            is_gone |= source.mask(history)
+def _priced(table: UseTable, governing: Governing) -> dict[str, Any]:
+    is_gone, wakes = np.zeros((2, len(table.rows)), dtype=bool)
+    appraisals = []
+    for source in find_sources(table):
+        if source.is_gone(table):
+            is_gone |= source.mask(table)
             continue
-        findings.append(finding := _finding(history, source))
-        if is_silent(finding.cause) and finding.wakes is not False:
-            wakes |= source.mask(history)
-    findings = _in_order(history, findings)
+        appraisals.append(appraisal := _appraisal(table, source))
+        if is_silent(appraisal.cause) and appraisal.wakes is not False:
+            wakes |= source.mask(table)
+    appraisals = _in_order(table, appraisals)
 
-    first_s = max(first_priced_s(history, governing), _all_ran_since_s(history, findings))
-    priced, first = _shortened(history, first_s)
-    removals: list[Bools] = [is_gone, *(finding.source.mask(history) for finding in findings)]
+    first_s = max(first_priced_s(table, governing), _all_ran_since_s(table, appraisals))
+    priced, first = _shortened(table, first_s)
+    removals: list[Bools] = [is_gone, *(appraisal.source.mask(table) for appraisal in appraisals)]
     series = estimates(priced, governing, wakes[first:], [each[first:] for each in removals])
-    saved, avoidable = savings(series), sum(finding.is_avoidable for finding in findings)
+    saved, avoidable = savings(series), sum(appraisal.is_avoidable for appraisal in appraisals)
     sources = [
-        _as_json(*pair, order) for order, pair in enumerate(zip(findings, saved, strict=True), 1)
+        _as_json(*pair, order) for order, pair in enumerate(zip(appraisals, saved, strict=True), 1)
     ]
     return {
         "replayed_asleep_share": series[0].asleep_share,
@@ -110,50 +110,50 @@ def _priced(history: History, governing: Governing) -> dict[str, Any]:
     }
 
 
-def _finding(history: History, source: Source) -> Finding:
-    cause = source.cause(history)
-    wakes = did_wake(history, source) if cause.access == COMMAND else True
+def _appraisal(table: UseTable, source: Source) -> Appraisal:
+    cause = source.cause(table)
+    wakes = did_wake(table, source) if cause.access == COMMAND else True
     advice = (
         Advice(HARMLESS, is_chore=False) if wakes is False else advice_for(cause, source.every_s)
     )
-    quiet_s = float(history.at_s[-1] - history.at_s[source.rows].max())
-    busy_s = float(history.busy_after_s[source.rows].sum())
-    return Finding(source, cause, advice, wakes, quiet_s, busy_s)
+    quiet_s = float(table.at_s[-1] - table.at_s[source.rows].max())
+    busy_s = float(table.busy_after_s[source.rows].sum())
+    return Appraisal(source, cause, advice, wakes, quiet_s, busy_s)
 
 
-def _in_order(history: History, findings: list[Finding]) -> list[Finding]:
+def _in_order(table: UseTable, appraisals: list[Appraisal]) -> list[Appraisal]:
     """What can be avoided comes first, and among that whatever hides the most of the rest."""
 
-    def weight(finding: Finding) -> tuple[bool, float, int]:
-        share = finding.source.awake_alone_s(history) / history.watched_s
-        return finding.wakes is not False, round(share, 2), len(finding.source.rows)
+    def weight(appraisal: Appraisal) -> tuple[bool, float, int]:
+        share = appraisal.source.awake_alone_s(table) / table.watched_s
+        return appraisal.wakes is not False, round(share, 2), len(appraisal.source.rows)
 
-    findings = sorted(findings, key=weight, reverse=True)
-    listed = sorted(findings[:MOST_SOURCES], key=lambda finding: not finding.is_avoidable)
-    if not (rest := [finding.source.rows for finding in findings[MOST_SOURCES:]]):
+    appraisals = sorted(appraisals, key=weight, reverse=True)
+    listed = sorted(appraisals[:MOST_SOURCES], key=lambda appraisal: not appraisal.is_avoidable)
+    if not (rest := [appraisal.source.rows for appraisal in appraisals[MOST_SOURCES:]]):
         return listed
-    others = _finding(history, Source(np.concatenate(rest)))
+    others = _appraisal(table, Source(np.concatenate(rest)))
     return [*listed, others._replace(cause=Cause("request"), advice=None, wakes=True)]
 
 
-def _all_ran_since_s(history: History, findings: list[Finding]) -> float:
+def _all_ran_since_s(table: UseTable, appraisals: list[Appraisal]) -> float:
     """A timer that began lately is priced by the days since, and at least by the last one."""
     began_s = [
-        history.at_s[source.rows.min()] - 2 * source.every_s
-        for source in (finding.source for finding in findings)
+        table.at_s[source.rows.min()] - 2 * source.every_s
+        for source in (appraisal.source for appraisal in appraisals)
         if source.every_s
     ]
-    return float(min(max(began_s, default=-np.inf), history.at_s[-1] - DAY_S))
+    return float(min(max(began_s, default=-np.inf), table.at_s[-1] - DAY_S))
 
 
-def _shortened(history: History, first_s: float) -> tuple[History, int]:
-    """With the number of rows that it lacks."""
-    shorter = history.since(first_s)
-    return (shorter, len(history.rows) - len(shorter.rows)) if shorter.watched_s else (history, 0)
+def _shortened(table: UseTable, first_s: float) -> tuple[UseTable, int]:
+    """Return the table from that time on, and the number of rows that it lacks."""
+    shorter = table.since(first_s)
+    return (shorter, len(table.rows) - len(shorter.rows)) if shorter.watched_s else (table, 0)
 
 
-def _as_json(finding: Finding, joules_per_day: float, order: int) -> dict[str, Any]:
-    source, cause, advice, wakes, quiet_s, busy_s = finding
+def _as_json(appraisal: Appraisal, joules_per_day: float, order: int) -> dict[str, Any]:
+    source, cause, advice, wakes, quiet_s, busy_s = appraisal
     return {
         "who": cause.who,
         "is_sure": cause.is_sure,
@@ -165,7 +165,7 @@ def _as_json(finding: Finding, joules_per_day: float, order: int) -> dict[str, A
         "busy_s": busy_s,
         "quiet_s": quiet_s,
         "wakes": wakes,
-        "is_avoidable": finding.is_avoidable,
+        "is_avoidable": appraisal.is_avoidable,
         "order": order,
         "joules_per_day": joules_per_day,
         "advice": advice and advice.text,

@@ -78,6 +78,9 @@ def test_a_bound_is_given_only_where_it_holds(policy, limits, is_priced, has_bou
     )
     trace = Trace(np.random.default_rng(0).lognormal(5, 1, 300))
     list(drive(controller, trace, trace.idle_s))
-    assert (controller.bound_joules() is not None) == has_bound
+    assert (controller.bound_joules(controller.ledger.totals) is not None) == has_bound
     if has_bound:  # with a few wake-ups of regret
-        assert controller.ledger.totals.joules["governed"] <= controller.bound_joules() + 60 * 400
+        assert (
+            controller.ledger.totals.joules["governed"]
+            <= controller.bound_joules(controller.ledger.totals) + 60 * 400
+        )

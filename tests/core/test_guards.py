@@ -4,9 +4,10 @@ import pytest
 import governor
 from governor import Profile, State, Trace
 from governor.core.controller import Controller
-from governor.core.guards import Hours, WearBudget, keep_awake
+from governor.core.demands import Demand, Hours, Now, alarm_s
 from governor.core.policies import make_policy
 from governor.core.units import DAY_S, HOUR_S
+from governor.core.wear import WearBudget
 from governor.replay.evaluate import drive
 from tests.support.profiles import disk
 
@@ -42,7 +43,7 @@ def test_budgets_and_floors_bind_every_policy(name, seed):
         first, last = np.triu_indices(len(at_s))
         allowed = state.max_entries_per_day * ((at_s[last] - at_s[first]) / DAY_S + 1)
         assert (last - first + 1 <= allowed + 1e-5).all()
-    assert controller.ledger.totals.holds["wear_budget"] > 0
+    assert controller.ledger.totals.delays["wear_budget"] > 0
 
 
 def test_a_held_step_is_taken_when_the_budget_has_refilled():
@@ -96,7 +97,20 @@ def test_restoring_never_adds_more_than_the_time_that_passed():
     ],
 )
 def test_keep_awake_hours(text, hour, is_held):
-    assert bool(keep_awake([Hours.parse(text)], 5 * DAY_S + hour * HOUR_S)) == is_held
+    now = Now(device_s=7, machine_s=9, local_s=5 * DAY_S + hour * HOUR_S)
+    assert any(d.is_in_force(now) for d in Hours.parse(text).demands(now, wakes=False)) == is_held
+
+
+def test_a_demand_in_the_future_delays_nothing_and_the_earliest_that_wakes_sets_the_alarm():
+    now = Now(device_s=100, machine_s=0, local_s=0)
+    demands = [
+        Demand("a", "job", "", from_s=50, until_s=60, wakes=True),
+        Demand("b", "job", "", from_s=200, until_s=300),
+        Demand("c", "job", "", from_s=9_000, until_s=9_100, wakes=True),
+        Demand("d", "job", "", from_s=5_000, until_s=5_100, wakes=True),
+    ]
+    assert not any(demand.is_in_force(now) for demand in demands)
+    assert alarm_s(demands, now) == 5_000
 
 
 @pytest.mark.parametrize("text", ["", "22-6", "25:00-26:00", "10:00-10:00", "10:00-24:30"])

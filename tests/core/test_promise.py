@@ -9,7 +9,7 @@ import pytest
 from governor import InputError, Profile, State, Trace, compare, load_profile, plan
 from governor.core.belief import Evidence
 from governor.core.controller import Controller
-from governor.core.guards import Hold
+from governor.core.period import Objection
 from governor.core.policies import make_policy
 from governor.core.policies.fixed import Timeouts
 from governor.core.promise import Credits
@@ -92,9 +92,11 @@ def test_no_adversary_breaks_the_promise_whatever_the_profile_and_the_restarts(s
         controller.end(length_s)
         if (ending := rng.random()) < 0.1:  # a kill knows only what was stored at the start
             credits = stored if ending < 0.05 else controller.promise.credits
-            controller = Controller(
-                profile, policy, now_s=0, seed=0, totals=controller.ledger.totals
+            billed, controller = (
+                controller.ledger.hand_out(),
+                Controller(profile, policy, now_s=0, seed=0),
             )
+            controller.ledger.totals.add(billed)
             controller.promise.credits = credits
 
     joules, spin_ups = np.array(excesses).T
@@ -121,7 +123,7 @@ def live(controller, length_s):
 def test_five_early_stops_in_vain_are_allowed_and_then_it_is_the_timeout():
     controller = eager(disk())
     assert [live(controller, 300) for _ in range(7)] == [[0]] * 5 + [[]] * 2
-    assert (live(controller, 900), controller.ledger.totals.holds["promise"]) == ([600], 3)
+    assert (live(controller, 900), controller.ledger.totals.delays["promise"]) == ([600], 3)
 
 
 def test_it_waits_beyond_the_timeout_only_for_what_the_energy_credit_pays():
@@ -133,7 +135,7 @@ def test_it_waits_beyond_the_timeout_only_for_what_the_energy_credit_pays():
 def test_what_another_guard_costs_is_named_and_not_charged():
     controller = eager(disk(), at_s=600)
     controller.begin(0.0, 0.0, 0.0)
-    controller.hold(1, Hold("veto", "", 5_000), 600)
+    controller.delay(1, Objection("veto", "", 5_000), 600)
     run_until(controller, 9_000)
     controller.end(9_000)
     assert controller.ledger.totals.excess_joules == {"veto": pytest.approx(4 * 5_000)}
@@ -143,8 +145,8 @@ def test_what_another_guard_costs_is_named_and_not_charged():
 def test_guards_share_the_blame_by_how_long_each_held():
     controller = eager(disk(), at_s=600)
     controller.begin(0.0, 0.0, 0.0)
-    controller.hold(1, Hold("switch", "", 4_900), 600)
-    controller.hold(1, Hold("self_test", "", 100), 5_500)
+    controller.delay(1, Objection("switch", "", 4_900), 600)
+    controller.delay(1, Objection("self_test", "", 100), 5_500)
     run_until(controller, 9_000)
     controller.settle(9_000)
     shares = pytest.approx({"switch": 4 * 4_900, "self_test": 4 * 100})

@@ -68,7 +68,7 @@ def test_replay_and_the_ledger_give_the_same_figures(rig, monkeypatch, profile, 
 def test_restarts_and_kills_earn_no_spin_ups(rig, drive, seed):
     """An adversary teaches it long periods, and then returns right after each early stop."""
     rng, timeouts = Random(seed), 0
-    rig.start("poll_interval_s = 10\n" + disk_table(policy="auto:600"))
+    rig.start("poll_interval_s = 10\n" + disk_table("probe_interval_s = 600", policy="auto:600"))
     for number in range(70):
         stops, began_s = len(drive.moves), rig.loop.time()
         while rig.loop.time() - began_s < (4_000 if number % 3 else 560):

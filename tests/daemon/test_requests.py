@@ -4,6 +4,7 @@ import asyncio
 
 import pytest
 
+from governor.core.demands import Demand
 from tests.support.devices import disk_table, plugin_table
 from tests.support.drives import AtaDrive, ScsiDrive
 from tests.support.profiles import disk
@@ -76,17 +77,17 @@ def test_when_observing_a_request_sends_nothing(rig):
 
 
 def test_a_hold_outlives_a_reload_and_ends_on_time_or_when_lifted(rig):
-    runner, drive = start(rig)
-    runner.hold(500)
+    _, drive = start(rig)
+    rig.device().demands.hold(500)
     rig.reload(disk_table(policy="timeout:101"))
     rig.wait(499)
     assert (drive.moves, rig.status()["plan"][0]["guard"]["reason"]) == ([], "hold")
     rig.wait(2)
     assert drive.moves == ["standby"]
     rig.io("sda")
-    rig.service.runners["d"].hold(9_000)
+    rig.device().demands.hold(9_000)
     rig.wait(500)
-    rig.service.runners["d"].hold(0)
+    rig.device().demands.hold(0)
     rig.wait(1)
     assert drive.moves == ["standby"] * 2
 
@@ -125,3 +126,20 @@ def test_a_wake_that_is_lost_on_its_way_back_leaves_the_disk_in_doubt(rig):
     drive.lose_next(0x40)
     assert "Input/output error" in rig.call(runner.wake())
     assert (rig.status()["state"], rig.status()["evidence"]) == ("idle", "doubt")
+
+
+@pytest.mark.parametrize("set_s", [0, -5_000])
+def test_a_demand_that_is_announced_later_wakes_the_device_when_it_begins(rig, monkeypatch, set_s):
+    _, drive = start(rig)
+    demands, job = (
+        rig.device().demands,
+        Demand("cron", "job", "a job runs", 1_000, 2_000, wakes=True),
+    )
+    monkeypatch.setattr(demands, "listed", lambda now: [job])
+    demands.changed("job")
+    rig.clock.wall_offset_s += set_s
+    states = []
+    for at_s in (990, 1_010, 1_990, 2_010):
+        rig.wait(at_s - rig.loop.time())
+        states.append(drive.state)
+    assert states == ["standby", "active", "active", "standby"]

@@ -76,7 +76,7 @@ def test_a_task_that_swallows_a_cancellation_is_still_stopped(rig):
 
 def test_one_failing_device_does_not_stop_another(rig, monkeypatch):
     async def keep_asking(driver):
-        if driver.speed == 2:
+        if driver.clock.speed == 2:
             raise RuntimeError("broken")
         await asyncio.Future()
 

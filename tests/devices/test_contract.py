@@ -79,7 +79,7 @@ class Contract:
     def test_guards_hold_it(self, live_rig, keys, limits, reason):
         self.start(live_rig, keys=keys, **limits)
         self.become("idle")
-        live_rig.until(lambda: live_rig.service.snapshot("d").totals.holds[reason])
+        live_rig.until(lambda: live_rig.service.snapshot("d").totals.delays[reason])
         assert not self.is_asleep()
 
 

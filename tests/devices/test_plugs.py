@@ -9,7 +9,7 @@ from contextlib import suppress
 import pytest
 
 from governor import InputError
-from governor.devices.host import Gap
+from governor.devices.machine import Gap
 from governor.devices.mqtt import link, settings
 from governor.devices.mqtt import plug as plugs
 from governor.setup.check import findings
@@ -388,8 +388,8 @@ def test_watts_from_a_plug_that_should_be_off_have_its_relay_asked(rig, mosquitt
 
 def test_off_by_hand_earns_nothing_after_a_restart_or_a_stall(rig, mosquitto, client):
     async def stall():
-        driver = rig.service.runners["d"].driver
-        driver.missed(Gap(driver.now_s() - 600, was_suspended=False))
+        driver = rig.device().driver
+        driver.missed(Gap(driver.clock.now_s() - 600, was_suspended=False))
 
     plug = Tasmota(client)
     rig.start(mosquitto.toml + table(plug.keys))

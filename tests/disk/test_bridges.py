@@ -325,7 +325,7 @@ def test_a_drive_that_needs_a_start_gets_one_and_is_never_stopped_again(rig, gov
         assert "fails reads until it is started" in rig.status()["problem"]
         rig.kill()
         rig.start()
-    memory = rig.service.runners["d"].records.saved.driver
+    memory = rig.device().records.driver
     config = rig.service.config
     found = findings(config.settings.paths, "d", config.devices["d"], memory)
     assert any("fails reads" in text for _, text in found)

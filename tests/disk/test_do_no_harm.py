@@ -205,7 +205,7 @@ def test_the_wait_for_a_self_test_is_kept_without_probing(rig, govern, gap):
 def test_nothing_is_sent_once_the_name_is_another_disk(rig, govern):
     """The disk is swapped between a step's last look and its command."""
     drive = govern()
-    driver = rig.service.runners["d"].driver
+    driver = rig.device().driver
     rig.machine.set("sda", "diskseq", 999)
     with pytest.raises(RefusedError, match="sda is now another disk"):
         rig.call(driver.enter(disk().states[1]))

@@ -9,7 +9,7 @@ import pytest
 
 from governor import InputError
 from governor.core.units import HOUR_S
-from governor.devices.disk.causes.witness import Witness
+from governor.devices.disk.causes.finder import CauseFinder
 from governor.setup.init import FirstConfig
 from tests.support.devices import disk_table
 from tests.support.drives import AtaDrive
@@ -201,10 +201,10 @@ def test_a_member_that_its_own_timer_has_stopped_is_woken_too(rig):
 
 
 def test_a_slow_search_for_the_cause_does_not_delay_the_wake(rig, monkeypatch):
-    async def slowly(witness):
+    async def slowly(causes):
         await asyncio.sleep(5)
 
-    monkeypatch.setattr(Witness, "cause_of_use", slowly)
+    monkeypatch.setattr(CauseFinder, "cause_of_use", slowly)
     drives = array(rig)
     rig.wait(400.5)
     rig.io("sdb")

@@ -1,4 +1,4 @@
-"""The daily figures, the strip, and the verdict that is made of them."""
+"""The daily figures, the timeline, and the verdict that is made of them."""
 
 import json
 from itertools import pairwise
@@ -7,10 +7,11 @@ from random import Random
 import pytest
 
 from governor.cli.status import print_device
-from governor.core.days import DAYS_KEPT, Days, Tally
-from governor.core.strip import MOST_MARKS, Strip
 from governor.core.units import DAY_S, HOUR_S
 from governor.export.status import render_status
+from governor.history.days import DAYS_KEPT, Days
+from governor.history.tally import Tally
+from governor.history.timeline import MOST_MARKS, Timeline
 from tests.support.devices import disk_table
 from tests.support.drives import AtaDrive
 from tests.support.rig import MONDAY_S
@@ -57,7 +58,7 @@ def test_the_days_survive_a_restart_and_the_time_between_is_in_none(rig, end):
     first, second = snapshot.days.by_day.values()
     assert (first.spin_ups, rig.status()["spin_ups_today"]) == (6, 4)
     assert (first.watched_s, second.watched_s) == pytest.approx((DAY_S, 16 * HOUR_S), abs=1_000)
-    gaps_s = [b[0] - a[0] for a, b in pairwise(snapshot.strip.changes) if a[1] is None]
+    gaps_s = [b[0] - a[0] for a, b in pairwise(snapshot.timeline.changes) if a[1] is None]
     assert max(gaps_s) == pytest.approx(4 * HOUR_S, abs=1_000)
 
 
@@ -83,14 +84,14 @@ def test_days_add_up_to_the_total_and_stay_bounded(seed):
     assert (len(days.by_day), days.total.watched_s) == (DAYS_KEPT, pytest.approx(at_s))
 
 
-def test_a_restless_strip_stays_bounded_and_keeps_its_long_stretches():
-    strip = Strip()
+def test_a_restless_timeline_stays_bounded_and_keeps_its_long_stretches():
+    timeline = Timeline()
     for at_s in (*range(0, 20_000, 5), *range(50_000, 70_000, 5)):
-        strip.note(at_s, "ab"[at_s % 2])
-        strip.note_wake(at_s)
-    assert max(len(strip.changes), len(strip.wakes_s)) <= MOST_MARKS
-    assert max(b[0] - a[0] for a, b in pairwise(strip.changes)) >= 30_000
-    assert strip.wakes_s[-1] == 69_995
+        timeline.note(at_s, "ab"[at_s % 2])
+        timeline.note_wake(at_s)
+    assert max(len(timeline.changes), len(timeline.wakes_s)) <= MOST_MARKS
+    assert max(b[0] - a[0] for a, b in pairwise(timeline.changes)) >= 30_000
+    assert timeline.wakes_s[-1] == 69_995
 
 
 def test_a_machine_that_is_off_at_night_is_judged_by_whole_days(rig):
@@ -108,7 +109,7 @@ def test_a_suspend_is_a_gap(rig):
     rig.wait(1_500)
     rig.clock.suspend(8 * HOUR_S)
     rig.wait(60)
-    changes = rig.service.snapshot("d").strip.changes
+    changes = rig.service.snapshot("d").timeline.changes
     assert sum(b[0] - a[0] for a, b in pairwise(changes) if a[1] is None) > 7.9 * HOUR_S
 
 

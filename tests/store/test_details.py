@@ -10,15 +10,15 @@ from contextlib import closing
 import pytest
 
 from governor import GovernorError, InputError
-from governor.core.snapshot import Record
 from governor.core.units import HOUR_S
-from governor.daemon.device.runner import Runner
-from governor.store import database
-from governor.store.database import Database
+from governor.daemon.device.governed import GovernedDevice
+from governor.history.periods import PeriodLog
+from governor.store.database import Contents, Database
 from governor.store.folder import Folder, backlog_path, check_owner
+from governor.store.format import blank
+from governor.store.parts import Moment
 from governor.store.reading import read_history, read_memories
 from governor.store.records import AllRecords, Loaded, Records
-from governor.store.saved import Contents, Moment, Saved, Wear
 from governor.store.storage import Storage
 from governor.store.writer import Writer
 from governor.system import threads
@@ -28,11 +28,11 @@ from tests.support.profiles import disk
 from tests.support.project import need_root
 from tests.support.store_faults import failing, locked
 
-WEAR = Wear(left={"standby": 3}, boot_id="", uptime_s=0)
+WEAR = {"left": {"standby": 3}, "boot_id": "", "uptime_s": 0}
 
 
 def one(**saved):
-    return {"d": Contents(Saved(**saved))}
+    return {"d": Contents(blank(**saved))}
 
 
 @pytest.fixture
@@ -44,31 +44,38 @@ def storage(tmp_path):
 
 
 def test_a_merge_keeps_both_sides_and_doubts_the_wear():
-    ours = Saved(keep_awake=True, wear_by_hardware={"a": WEAR}, is_partial=True)
-    theirs = Saved(wear_by_hardware={"b": WEAR}, lifetime={"control": {"periods": 4}})
-    Records(Contents(ours)).merge(Contents(theirs), is_known=False)
-    assert (ours.keep_awake, ours.lifetime, ours.state) == (True, theirs.lifetime, "unknown")
-    assert ours.wear_by_hardware == {"a": None, "b": None}
+    records = Records(
+        Contents(blank(keep_awake=True, wear_by_hardware={"a": WEAR}, is_partial=True))
+    )
+    theirs = blank(wear_by_hardware={"b": WEAR}, lifetime={"control": {"periods": 4}})
+    records.merge(Contents(theirs), is_known=False)
+    ours = records.take_update(whole=True).fields
+    assert (ours["keep_awake"], ours["lifetime"], ours["state"]) == (
+        True,
+        theirs["lifetime"],
+        "unknown",
+    )
+    assert ours["wear_by_hardware"] == {"a": None, "b": None}
 
 
 def test_with_no_more_periods_than_the_store_what_it_learned_wins():
-    records = Records(Contents(Saved(lifetime={"observe": {}}), learned={"x": "ours"}))
-    records.merge(Contents(Saved(), learned={"x": "stored"}), is_known=False)
+    records = Records(Contents(blank(lifetime={"observe": {}}), learned={"x": "ours"}))
+    records.merge(Contents(blank(), learned={"x": "stored"}), is_known=False)
     assert records.learned == {"x": "stored"}
 
 
 def test_a_device_that_comes_later_is_doubted_too():
     records = AllRecords({})
     records.load(Loaded({}, is_known=True))
-    assert records["sure"].saved.wear is not None
+    assert records["sure"].restart.wear is not None
     records.doubt()
-    assert records["late"].saved.wear is None
+    assert records["late"].restart.wear is None
 
 
 def test_an_update_that_is_put_back_is_news_again():
-    records = Records(Contents(Saved()))
+    records = Records(Contents())
     records.put_back(records.take_update(whole=False))
-    assert records.has_news
+    assert records.needs_write
 
 
 def test_the_backlog_says_whether_it_has_everything(storage, tmp_path):
@@ -91,8 +98,8 @@ def test_a_store_that_fails_loses_its_marker(storage, monkeypatch):
 
 def test_readers_join_the_store_and_the_backlog_and_create_nothing(storage, tmp_path):
     folders = (tmp_path / "state", tmp_path / "no/such/run")
-    storage.write_store({"a": Contents(Saved(driver={"k": "a"}))}, mark=True, flush=False)
-    storage.write_backlog({"b": Contents(Saved()), "c": Contents(Saved(is_partial=True))})
+    storage.write_store({"a": Contents(blank(driver={"k": "a"}))}, mark=True, flush=False)
+    storage.write_backlog({"b": Contents(), "c": Contents(blank(is_partial=True))})
     assert (read_memories(*folders), read_history(*folders, "a")) == (
         {"a": {"k": "a"}, "b": {}},
         [],
@@ -132,8 +139,7 @@ def test_a_quiet_device_with_nothing_to_record_ahead_writes_seldom(rig, monkeypa
     assert [round(at_s - HOUR_S) for at_s in writes] == [0, 120, 900]
 
 
-def test_an_exit_with_the_store_locked_leaves_everything_in_the_backlog(rig, monkeypatch):
-    monkeypatch.setattr(database, "LOCKED_S", 0)
+def test_an_exit_with_the_store_locked_leaves_everything_in_the_backlog(rig):
     rig.start(table(kind="simulated"))
     rig.stop()
     with locked(rig):
@@ -147,7 +153,7 @@ def test_an_exit_with_the_store_locked_leaves_everything_in_the_backlog(rig, mon
 
 def test_a_hold_runs_on_the_real_clock_also_for_a_simulated_device(rig):
     rig.start(table(kind="simulated", keys='workload = "bursts"\nspeed = 10\nseed = 1'))
-    rig.service.runners["d"].hold(100)
+    rig.device().demands.hold(100)
     rig.wait(50)
     assert (rig.status()["next_step"]["in_s"], rig.status()["spin_ups"]) == (pytest.approx(500), 0)
 
@@ -181,11 +187,11 @@ def test_each_new_failure_is_logged_once_and_a_wake_clears_only_its_own(rig, thi
 
 
 def test_an_update_is_a_copy_and_holds_only_what_is_new():
-    records = Records(Contents(Saved(), learned={"x": {}}))
-    assert records.has_news
+    records = Records(Contents(blank(), learned={"x": {}}))
+    assert records.needs_write
     update = records.take_update(whole=False)
-    records.saved.driver["k"] = "later"
-    assert (update.saved.driver, update.learned, records.has_news) == ({}, {}, False)
+    records.driver["k"] = "later"
+    assert (update.fields["driver"], update.learned, records.needs_write) == ({}, {}, False)
 
 
 def test_the_marker_is_gone_before_a_write_that_leaves_it_off(storage, monkeypatch):
@@ -206,7 +212,7 @@ def test_a_store_that_was_replaced_is_not_written_blindly(storage, tmp_path):
 
 def test_a_new_store_that_cannot_be_made_has_nothing_to_wait_for(tmp_path):
     (tmp_path / "file").touch()
-    assert not Storage(tmp_path / "file/state", None).start()["d"].saved.is_partial
+    assert not Storage(tmp_path / "file/state", None).start()["d"].is_partial
 
 
 def test_a_backlog_without_its_marker_leaves_no_wear(storage, tmp_path):
@@ -214,14 +220,14 @@ def test_a_backlog_without_its_marker_leaves_no_wear(storage, tmp_path):
     storage._backlog.mark(False)
     storage.close()
     again = Storage(tmp_path / "state", tmp_path / "no/such/run")
-    assert again.start()["d"].saved.wear is None
+    assert again.start()["d"].restart.wear is None
     again.close()
 
 
 def test_the_exit_gives_up_on_a_device_that_will_not_be_handed_back(rig, thing):
     rig.start(plugin_table("command_timeout_s = 5"))
     rig.wait(200)
-    rig.service.runners["d"].driver.release = lambda: asyncio.sleep(HOUR_S)
+    rig.device().driver.release = lambda: asyncio.sleep(HOUR_S)
     rig.stop()
     assert (rig.loop.time(), len(rig.logged("the device could not be handed back"))) == (206, 1)
 
@@ -296,9 +302,9 @@ def test_a_store_on_a_watched_disk_is_written_once_and_loses_its_marker(rig, wri
 def test_the_marker_is_set_only_by_a_write_that_leaves_no_news_out(rig, writer):
     rig.call(writer.write_ahead("a", "b"))
     writer._storage._store.mark(False)
-    writer.records["b"].has_news = True
+    writer.records["b"].note_change()
     rig.call(writer.write_ahead("a"))
-    assert (writer._storage.is_marked, writer.records["b"].has_news) == (True, False)
+    assert (writer._storage.is_marked, writer.records["b"].needs_write) == (True, False)
 
 
 def test_a_store_that_failed_is_not_opened_again_for_every_step(rig, writer, monkeypatch):
@@ -316,7 +322,7 @@ def test_a_write_that_cannot_even_begin_loses_nothing(rig, writer, monkeypatch):
     monkeypatch.setattr(threads, "start", lambda call: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         rig.call(writer._to_store(["d"], mark=True, flush=False))
-    assert writer.records["d"].has_news
+    assert writer.records["d"].needs_write
 
 
 def test_wear_that_is_given_back_is_stored_soon(rig):
@@ -331,7 +337,7 @@ def test_wear_that_is_given_back_is_stored_soon(rig):
 
 
 def test_the_last_write_goes_to_the_store_and_is_the_last(rig, writer):
-    writer.records["d"].saved.keep_awake = True
+    writer.records["d"].holds.is_switch_on = True
     rig.call(writer.close(may_wake=False))
     assert not rig.call(writer.write_ahead("d"))
     assert (list(read_memories(rig.folder / "state", rig.folder)), writer._storage.has_backlog) == (
@@ -377,7 +383,7 @@ def test_a_corrupt_store_leaves_no_wear_even_beside_a_sound_backlog(tmp_path):
     first.close()
     (tmp_path / "state/governor.db").write_bytes(b"no database" * 100)
     second = Storage(tmp_path / "state", tmp_path / "run")
-    assert second.start()["d"].saved.wear is None
+    assert second.start()["d"].restart.wear is None
     second.close()
 
 
@@ -386,7 +392,7 @@ def test_a_backlog_that_is_not_this_runs_is_left_out_of_the_store(tmp_path):
     storage.start()
     foreign = Folder(backlog_path(tmp_path / "state", tmp_path / "run"))
     with closing(foreign.open(or_begin_anew=True)) as db:
-        db.write({"d": Contents(Saved(), [Record(1, 2, None, [])])}, None)
+        db.write({"d": Contents(blank(), [PeriodLog(1, 2, None, [])])}, None)
     foreign.unlock()
     assert storage.write_store(one(), mark=True, flush=False)
     storage.close()
@@ -413,6 +419,8 @@ def test_a_write_for_many_devices_lets_steps_in_between(rig, monkeypatch):
     turns, filled = [], []
     rig.start("".join(table(f"d{n}", kind="simulated") for n in range(40)))
     monkeypatch.setattr("governor.store.writer.let_others_run", note)
-    monkeypatch.setattr(Runner, "fill_records", lambda self, learned: filled.append(self.name))
+    monkeypatch.setattr(
+        GovernedDevice, "fill_records", lambda self, learned: filled.append(self.name)
+    )
     rig.call(rig.service.save(rig.service.names()))
     assert turns == [16, 32]

@@ -13,7 +13,6 @@ import pytest
 from governor.core.units import DAY_S, HOUR_S
 from governor.export.announcements import state
 from governor.setup.check import shared_findings
-from governor.store import database
 from governor.store.database import Database
 from governor.store.folder import backlog_path
 from governor.system import threads
@@ -25,8 +24,7 @@ from tests.support.store_faults import failing, locked
 
 
 @pytest.fixture(autouse=True)
-def _disk(rig, monkeypatch):
-    monkeypatch.setattr(database, "LOCKED_S", 0)
+def _disk(rig):
     rig.profile(disk(max_entries_per_day=27))
     rig.machine.add_disk("sda", "A", partitions=1)
     rig.drives["sda"] = AtaDrive()
@@ -54,7 +52,8 @@ def backlog_of(rig):
 
 @pytest.mark.parametrize("restarts", [0, 2])
 def test_a_store_that_is_locked_at_the_start_is_merged_once_it_opens(rig, restarts):
-    rig.start(disk_table("seed = 1", policy="auto"))  # rare draws stop it at once, or never
+    # Rare draws stop it at once, or never.
+    rig.start(disk_table("seed = 1\nprobe_interval_s = 600", policy="auto"))
     live(rig, 20, HOUR_S)
     before = rig.service.snapshot("d")
     rig.stop()
@@ -307,7 +306,7 @@ def test_an_old_name_does_not_empty_the_budget_at_every_boot(rig):
 
 class TestOnAWatchedDisk:
     @pytest.fixture(autouse=True)
-    def _asleep_with_news(self, rig, _disk):
+    def _asleep_changed_names(self, rig, _disk):
         rig.machine.mount("sda1", rig.folder)
         rig.start(disk_table(policy="auto"))
         live(rig, 6, 120)

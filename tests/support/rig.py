@@ -19,6 +19,7 @@ from governor.daemon.service import Service
 from governor.export.metrics import render_metrics
 from governor.export.page import device_page
 from governor.export.status import device_status
+from governor.store import database
 from governor.store.reading import read_history
 from governor.system import threads
 from governor.system.clock import Clock
@@ -177,6 +178,9 @@ class Rig:
         for name in self.drives.keys() & names:
             self.drives[name].state, self.drives[name].was_stopped_for_good = "active", False
 
+    def device(self, name="d"):
+        return self.service.runners[name].device
+
     def status(self, name="d"):
         return device_status(self.service.snapshot(name))
 
@@ -214,6 +218,7 @@ def _rig(monkeypatch, loop):
 @pytest.fixture
 def rig(monkeypatch):
     monkeypatch.setattr(threads, "start", at_once)
+    monkeypatch.setattr(database, "LOCKED_S", 0)  # SQLite would wait in real time.
     yield from _rig(monkeypatch, VirtualLoop())
 
 

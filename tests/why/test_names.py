@@ -65,7 +65,7 @@ class Kernel:
     def cause(self, **counters):
         self._rig.io("sda", "sda1", "dm-0", **counters)
         self._rig.wait(3)
-        cause = self._rig.service.runners["d"].records.uses.latest(1)[0].cause
+        cause = self._rig.device().records.history.uses.latest(1)[0].cause
         return cause.who, cause.is_sure, cause.file
 
     def flush(self):

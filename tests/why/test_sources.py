@@ -8,9 +8,9 @@ from governor import load_profile
 from governor.cli.status import print_device
 from governor.cli.why import print_why
 from governor.core.units import DAY_S, HOUR_S
-from governor.core.uses import MOST_CAUSES, MOST_USES, Cause, Use, Uses
 from governor.devices.disk import sgio
-from governor.store.reading import read_uses
+from governor.history.uses import MOST_CAUSES, MOST_USES, Cause, Use, Uses
+from governor.store.reading import read_histories
 from governor.why.advice import advice_for
 from governor.why.prices import Governing
 from governor.why.report import Question, answer
@@ -151,9 +151,9 @@ def test_the_uses_outlast_a_kill_and_a_restart_once_each(rig, polls, is_store_on
         end()
         rig.start()
     config = rig.service.config
-    stored = read_uses(config.state_folder, config.runtime_folder)["d"].uses
+    stored = read_histories(config.state_folder, config.runtime_folder)["d"].uses
     assert sum(use.cause is not None for use in stored) == 90
-    assert list(stored) == list(rig.service.runners["d"].records.uses)
+    assert list(stored) == list(rig.device().records.history.uses)
 
 
 def test_the_log_stays_bounded_and_keeps_names_before_files():
@@ -314,3 +314,13 @@ def test_when_observing_the_figures_are_said_to_be_what_would_have_been(rig, pol
 
 def test_a_files_name_does_not_choose_the_advice():
     assert advice_for(Cause("read", who="cat", file="/srv/Under Scrutiny.mkv"), None) is None
+
+
+def test_timeouts_for_states_that_the_drive_lacks_do_not_stop_the_answer(rig):
+    rig.machine.add_disk("sda", "A")
+    rig.drives["sda"] = AtaDrive()
+    rig.start(disk_table(profile="hdd-3.5-epc", policy="timeout:120,300,600"))
+    for _ in range(4):
+        rig.io("sda")
+        rig.wait(1_200)
+    assert rig.why()["replayed_asleep_share"] == pytest.approx(0.5, abs=0.01)

@@ -1,4 +1,4 @@
-"""A user's veto and hooks for one device."""
+"""A user's programs can veto a device's steps, and follow its sleeps and wakes."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping
@@ -6,14 +6,12 @@ from contextlib import suppress
 
 from structlog.typing import FilteringBoundLogger
 
-from governor.core.guards import Hold
 from governor.daemon.device.events import Event
 from governor.devices.errors import DeviceError
 from governor.devices.programs import run_program
 from governor.devices.settings import DeviceSettings
 from governor.store.records import Records
 
-VETO_RETRY_S = 60.0
 MAX_WAITING = 16
 
 
@@ -27,31 +25,32 @@ class Hooks:
         log: FilteringBoundLogger,
     ) -> None:
         self._name, self._settings, self._log = name, settings, log
-        self._faults, self._saved = records.faults, records.saved
+        self._faults, self._notes = records.faults, records.hooks
         self._write_ahead = write_ahead
-        self._are_on = settings.mode == "control" and bool(settings.on_sleep or settings.on_wake)
+        self._are_on = settings.is_in_control and bool(settings.on_sleep or settings.on_wake)
         self._is_wake_queued = False
         self._waiting = asyncio.Queue[tuple[list[str] | None, dict[str, str]]](MAX_WAITING)
 
-    async def veto(self, state: str) -> Hold | None:
+    async def veto(self, state: str) -> str | None:
+        """Return why the user's program objects to this step, if it does."""
         try:
             if self._settings.veto:
                 await self._run(self._settings.veto, {"GOVERNOR_STATE": state})
         except DeviceError as error:
-            return Hold("veto", str(error), VETO_RETRY_S)
+            return str(error)
         return None
 
     def follow(self, event: Event) -> None:
         if self._are_on and event.what == "stepped":
-            self._saved.hooked_state, self._is_wake_queued = event.state, False
+            self._notes.state, self._is_wake_queued = event.state, False
             self._queue(self._settings.on_sleep, GOVERNOR_STATE=event.state)
         elif self._are_on and event.what == "woke":
             self._woke(event.state, event.cause)
 
     def catch_up(self, cause: str | None) -> None:
-        """At a use. What `on_sleep` did is undone even if the wake itself went unseen."""
-        if self._are_on and self._saved.hooked_state and not self._is_wake_queued:
-            self._woke(self._saved.hooked_state, cause)
+        """Run `on_wake` at a use, if `on_sleep` has run and the wake itself went unseen."""
+        if self._are_on and self._notes.state and not self._is_wake_queued:
+            self._woke(self._notes.state, cause)
 
     async def run(self) -> None:
         """Hooks run in order, but apart from the device, which does not wait for them."""
@@ -67,7 +66,7 @@ class Hooks:
                 self._faults["hook"] += 1
                 self._log.warning("a hook failed", error=str(error))
             if self._is_wake_queued and self._waiting.empty():
-                self._saved.hooked_state = None
+                self._notes.state = None
                 await self._write_ahead()
 
     def _woke(self, state: str, cause: str | None) -> None:

@@ -1,4 +1,4 @@
-"""A device's controller and predictor, and what they have learned."""
+"""A device's controller and predictor are made here, and what they learn is kept in its records."""
 
 from collections.abc import Iterator
 from typing import Protocol
@@ -6,8 +6,9 @@ from typing import Protocol
 from structlog.typing import FilteringBoundLogger
 
 from governor.core.controller import Controller
+from governor.core.costs import Costs
 from governor.core.policies import make_baseline, make_policy
-from governor.core.policies.base import Memory
+from governor.core.policies.base import Memory, Policy
 from governor.core.policies.odds import Odds
 from governor.core.predictors import Forecast
 from governor.core.profile import Profile
@@ -16,7 +17,7 @@ from governor.daemon.device.prediction import ContainedPredictor
 from governor.store.records import Records
 
 _PROMISED = "policy:auto:T"
-"""Its forecast does not depend on T, and can start from the one that `auto` learned."""
+"""The forecast of `auto:T` does not depend on T, and can start from the one that `auto` learned."""
 
 
 class Learner(Protocol):
@@ -27,27 +28,27 @@ class Learner(Protocol):
 
 class Learning:
     def __init__(
-        self,
-        config: DeviceConfig,
-        profile: Profile,
-        now_s: float,
-        records: Records,
-        log: FilteringBoundLogger,
+        self, config: DeviceConfig, now_s: float, records: Records, log: FilteringBoundLogger
     ) -> None:
-        """`profile` is the configured one, fitted to the device."""
-        settings, declared = config.settings, config.profile
-        self._settings, self._records, self._log = settings, records, log
-        costs = profile.costs_with_waiting(settings.wait_price_watts)
+        self._settings, self._declared = config.settings, config.profile
+        self._records, self._log = records, log
+        policy, costs, baseline = self._policies(config.profile)
         self.controller = Controller(
-            profile,
-            make_policy(settings.policy, profile, costs, declared),
-            baseline=make_baseline(settings.baseline, profile, declared),
+            config.profile,
+            policy,
+            baseline=baseline,
             costs=costs,
             now_s=now_s,
-            seed=settings.seed,
-            totals=records.totals,
+            seed=config.settings.seed,
         )
-        self.predictor = ContainedPredictor(settings.predictor, profile, records.faults, log)
+        self.predictor = self._predictor(config.profile)
+        self.recall()
+
+    def refit(self, profile: Profile, now_s: float) -> None:
+        """Go on with the configured profile as it was fitted to this very device."""
+        policy, costs, baseline = self._policies(profile)
+        self.controller.fit(profile, policy, now_s, costs, baseline)
+        self.predictor = self._predictor(profile)
         self.recall()
 
     def recall(self) -> None:
@@ -61,7 +62,7 @@ class Learning:
                 self._log.warning("what was learned does not fit", owner=owner, error=repr(error))
 
     def odds(self) -> Odds | None:
-        """The forecast for the running period, from whichever of the two has one."""
+        """Return the forecast for the running period, from the policy or else the predictor."""
         predictor = self.predictor.built_in
         return self.controller.policy.odds() or (
             predictor.odds() if isinstance(predictor, Forecast) else None
@@ -70,6 +71,17 @@ class Learning:
     def fill_records(self) -> None:
         memories = {owner: learner.memory() for owner, learner in self._learners()}
         self._records.learned = {**self._records.learned, **memories}
+
+    def _policies(self, profile: Profile) -> tuple[Policy, Costs, Policy]:
+        settings = self._settings
+        costs = profile.costs_with_waiting(settings.wait_price_watts)
+        policy = make_policy(settings.policy, profile, costs, self._declared)
+        return policy, costs, make_baseline(settings.baseline, profile, self._declared)
+
+    def _predictor(self, profile: Profile) -> ContainedPredictor:
+        return ContainedPredictor(
+            self._settings.predictor, profile, self._records.faults, self._log
+        )
 
     def _learners(self) -> Iterator[tuple[str, Learner]]:
         policy = self.controller.policy

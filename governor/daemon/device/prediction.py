@@ -1,4 +1,4 @@
-"""A predictor that can neither fail nor stall the service."""
+"""A contained predictor can neither fail nor stall the service."""
 
 from collections import Counter
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""What others have asked of a device. Its loop serves them, so that none crosses a step."""
+"""Others can ask things of a device. Its loop serves them, so that none crosses a step."""
 
 import asyncio
 from collections import deque
@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from typing import TypeAlias
 
 Refusal: TypeAlias = str | None
-"""Why what was asked for has not happened, if it has not."""
+"""A refusal says why what was asked for has not happened, if it has not."""
 Act: TypeAlias = Callable[[], Awaitable[Refusal]]
 
 STOPPED = "the device was stopped"

@@ -1,24 +1,19 @@
-"""Copies a running device into plain data."""
+"""A snapshot copies a governed device into plain data, for the exporters."""
 
-from governor.core.controller import Controller
-from governor.core.days import day_of
-from governor.core.snapshot import Snapshot, Standing, Step
-from governor.daemon.device.runner import Runner
-from governor.system.clock import local_s
+from governor.core.ledger import add_by_name
+from governor.daemon.device.governed import GovernedDevice
+from governor.export.snapshot import PlannedStep, PromiseBalance, Snapshot
+from governor.history.days import day_of
 
 
-def take_snapshot(runner: Runner) -> Snapshot:
-    controller, driver, records = runner.controller, runner.driver, runner.records
-    settings, names = runner.config.settings, controller.profile.names
-    now_s, lifetime = runner.settle(), runner.lifetime()
-    plan = []
-    if period := controller.period:
-        for state in range(controller.state + 1, len(names)):
-            hold = period.holds[state][0] if state in period.holds else None
-            plan.append(Step(names[state], period.plan_s[state - 1], hold))
+def take_snapshot(device: GovernedDevice) -> Snapshot:
+    now_s = device.settle()
+    controller, driver, records = device.controller, device.driver, device.records
+    settings, names = device.settings, controller.profile.names
+    history, calendar, account = records.history, records.history.calendar, settings.account
     step = controller.next_step()
     return Snapshot(
-        name=runner.name,
+        name=device.name,
         kind=settings.kind,
         mode=settings.mode,
         policy=settings.policy,
@@ -26,50 +21,62 @@ def take_snapshot(runner: Runner) -> Snapshot:
         baseline=settings.baseline,
         profile=controller.profile,
         is_disk=driver.has_spindle,
-        speed=driver.speed,
+        speed=driver.clock.speed,
         details=driver.details(),
-        wall_s=driver.wall_s(now_s),
-        activity=runner.activity,
-        problem=runner.problem,
+        wall_s=driver.clock.wall_s(now_s),
+        activity=device.sight.activity,
+        problem=device.problem,
         state=names[controller.state],
         evidence=controller.belief.evidence,
-        keep_awake=records.saved.keep_awake,
-        running=runner.record(now_s),
-        plan=plan,
+        keep_awake=records.holds.is_switch_on,
+        running=device.recorder.running_period(now_s),
+        plan=_plan(device),
         next_step=step and (names[step[0]], max(step[1] - now_s, 0.0)),
-        odds=runner.odds(),
-        promise=_standing(controller, lifetime, now_s),
-        bound_joules=controller.bound_joules(),
+        odds=device.learning.odds() if controller.period else None,
+        promise=_balance(device, now_s),
+        bound_joules=controller.bound_joules(history.totals),
         weights=controller.policy.weights(),
         wear_left=controller.wear.left(now_s),
-        totals=records.totals.copy(),
-        account_joules=dict(records.joules_by_mode[settings.account]),
-        lifetime=lifetime,
-        is_lifetime_partial=records.saved.is_partial,
+        totals=history.totals.copy(),
+        account_joules=dict(history.account_joules[account]),
+        lifetime=calendar.lifetime(account, names[-1]),
+        is_lifetime_partial=records.is_partial,
         faults=dict(records.faults),
         measurements=list(driver.measurements()),
-        recent=tuple(records.recent),
-        wakes=records.saved.wakes,
+        recent=tuple(history.recent),
+        wakes=history.wakes,
         wait_s=driver.wait_s,
-        last_cause=next((use.cause for use in records.uses.latest(1)), None),
-        rest=runner.almanac.last_day(),
-        rest_by_hour=runner.almanac.rest,
-        strip=records.saved.strip,
-        days=runner.almanac.days,
-        today=day_of(local_s(driver.wall_s(now_s))),
-        account=settings.account,
-        accounts=sorted(records.saved.lifetime, key=lambda a: a != records.saved.first_meters),
+        last_cause=next((use.cause for use in history.uses.latest(1)), None),
+        rest=device.recorder.last_day(),
+        rest_by_hour=calendar.hours[account],
+        timeline=history.timeline,
+        days=calendar.days[account],
+        today=day_of(driver.clock.local_s(now_s)),
+        account=account,
+        accounts=sorted(calendar.lifetimes, key=lambda a: a != records.announcement.first_account),
     )
 
 
-def _standing(controller: Controller, lifetime: dict[str, float], now_s: float) -> Standing | None:
+def _plan(device: GovernedDevice) -> list[PlannedStep]:
+    controller = device.controller
+    if (period := controller.period) is None:
+        return []
+    objections = {state: delay.objection for state, delay in period.delays.items()}
+    return [
+        PlannedStep(
+            controller.profile.names[state], period.plan_s[state - 1], objections.get(state)
+        )
+        for state in range(controller.state + 1, controller.deepest_state + 1)
+    ]
+
+
+def _balance(device: GovernedDevice, now_s: float) -> PromiseBalance | None:
+    controller = device.controller
     if (promise := controller.promise) is None:
         return None
     credits = promise.outcome_now()[0] if controller.period else promise.credits
     excess = controller.running_excess_joules(now_s)
-    for key, joules in lifetime.items():
-        if (reason := key.removeprefix("excess:")) != key:
-            excess[reason] = excess.get(reason, 0.0) + joules
+    add_by_name(excess, device.records.history.calendar.excess_joules(device.settings.account))
     joules = credits.waits * promise.wait_joules
     can_stop_early = credits.spin_ups >= 1 and joules >= controller.profile.states[-1].wake_joules
-    return Standing(promise.timeout_s, credits.spin_ups, joules, can_stop_early, excess)
+    return PromiseBalance(promise.timeout_s, credits.spin_ups, joules, can_stop_early, excess)

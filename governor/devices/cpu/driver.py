@@ -1,4 +1,4 @@
-"""Holds a set of CPUs to shallow states while busy, and lifts the ceiling as they idle."""
+"""A set of CPUs is held to shallow states while busy, and the ceiling is lifted as they idle."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,20 +11,20 @@ from pydantic import AfterValidator, Field
 from governor.core.belief import Evidence
 from governor.core.errors import suggest
 from governor.core.profile import Profile, State
-from governor.core.snapshot import Measurement
+from governor.core.readings import Measurement
 from governor.devices.cpu.journal import Journal
 from governor.devices.cpu.meters import Meters
 from governor.devices.cpu.sysfs import CState, cpu_folder, idle_states, online_cpus, parse_cpus
 from governor.devices.driver import Context, Driver
 from governor.devices.errors import DeviceError
-from governor.devices.host import Host
 from governor.devices.kind import Finding, Kind
+from governor.devices.machine import Machine
 from governor.devices.reports import Found
 from governor.devices.settings import DeviceSettings, Paths, SettingError
 
 ENERGY_EVERY_S = 30.0
 LIFTED_S = 120.0
-"""Of running time, in case the end of a suspend is never announced."""
+"""A ceiling returns after so much running time, if the end of a suspend is never announced."""
 
 
 def _cpu_list(text: str) -> str:
@@ -52,7 +52,7 @@ class CpuSettings(DeviceSettings):
 
 
 def state_tables(sys: Path, settings: CpuSettings, profile: Profile) -> dict[int, list[CState]]:
-    """The states of each of the device's online CPUs, or a `DeviceError` if they will not do."""
+    """Return the states of each online CPU, or raise a `DeviceError` if they will not do."""
     tables = {cpu: idle_states(sys, cpu) for cpu in online_cpus(sys) if settings.covers(cpu)}
     if not tables:
         raise DeviceError(f"none of the CPUs {settings.cpus or ''} is online")
@@ -72,10 +72,10 @@ def state_tables(sys: Path, settings: CpuSettings, profile: Profile) -> dict[int
 
 
 class CpuDriver(Driver):
-    def __init__(self, host: Host, context: Context[CpuSettings]) -> None:
-        super().__init__(host, context)
+    def __init__(self, machine: Machine, context: Context[CpuSettings]) -> None:
+        super().__init__(machine, context)
         settings, profile = context.settings, context.profile
-        self._settings, self._profile, self._journal = settings, profile, host.shared(_journal)
+        self._settings, self._profile, self._journal = settings, profile, machine.shared(_journal)
         self.hardware = f"cpus {settings.cpus}"
         self._ceiling = profile.names[0]
         self._online: list[int] | None = None
@@ -83,14 +83,14 @@ class CpuDriver(Driver):
         self._changed: set[Path] = set()
         self._times_s: dict[int, tuple[float, float]] = {}
         self._sampled_s, self._lifted_until_s = -math.inf, math.inf
-        self._meters, self._metered_s = Meters(host.paths.sys), -math.inf
+        self._meters, self._metered_s = Meters(machine.paths.sys), -math.inf
 
     @contextmanager
     def watching(self) -> Iterator[None]:
         with (
             super().watching(),
-            self.host.polled.connected(self.contained(self._poll)),
-            self.host.suspending.connected(self.contained(self._suspending)),
+            self.machine.polled.connected(self.reports.contained(self._poll)),
+            self.machine.suspending.connected(self.reports.contained(self._suspending)),
         ):
             self._poll()
             self.measurements()
@@ -117,34 +117,34 @@ class CpuDriver(Driver):
 
     def _poll(self) -> None:
         # A load is a mean over time. Over less than half a poll, one tick would decide it.
-        if self.now_s() - self._sampled_s < self.host.poll_interval_s / 2:
+        if self.clock.now_s() - self._sampled_s < self.machine.poll_interval_s / 2:
             return
-        self._sampled_s = self.now_s()
+        self._sampled_s = self.clock.now_s()
         if self._sampled_s > self._lifted_until_s:
             self._suspending(is_ahead=False)
         try:
-            if (online := online_cpus(self.host.paths.sys)) != self._online:
-                self._tables = state_tables(self.host.paths.sys, self._settings, self._profile)
-                if self._settings.mode == "control":
+            if (online := online_cpus(self.machine.paths.sys)) != self._online:
+                self._tables = state_tables(self.machine.paths.sys, self._settings, self._profile)
+                if self._settings.is_in_control:
                     self._set_ceiling(self._ceiling)
                 self._online = online
             load_percent = self._load_percent(online)
         except (DeviceError, OSError) as error:
             self._online = None
-            self.unknown(str(error))
+            self.reports.unknown(str(error))
             self._stay_awake()
             return
-        if self.now_s() - self._metered_s >= ENERGY_EVERY_S:
-            self._metered_s = self.now_s()
+        if self.clock.now_s() - self._metered_s >= ENERGY_EVERY_S:
+            self._metered_s = self.clock.now_s()
             self._meters.read_energy()
         if load_percent < self._settings.idle_below_percent:
-            self.idle()
+            self.reports.idle()
         else:
-            self.busy()
+            self.reports.busy()
 
     def _suspending(self, is_ahead: bool) -> None:
         """Suspend-to-idle uses the deepest state that is allowed, so no ceiling may stand then."""
-        self._lifted_until_s = self.now_s() + LIFTED_S if is_ahead else math.inf
+        self._lifted_until_s = self.clock.now_s() + LIFTED_S if is_ahead else math.inf
         if is_ahead:
             self._journal.restore(self._changed)
         else:
@@ -154,14 +154,14 @@ class CpuDriver(Driver):
         if self._ceiling != (awake := self._profile.names[0]):
             with suppress(DeviceError):
                 self._set_ceiling(awake)
-                self.report(Found(self.now_s(), awake, Evidence.COMMAND))
+                self.reports.put(Found(self.clock.now_s(), awake, Evidence.COMMAND))
 
     def _load_percent(self, online: list[int]) -> float:
-        """The busiest CPU's load since the last call. With nothing to compare with, it is full."""
+        """Return the busiest CPU's load since the last call, or full load at the first."""
 
         import psutil  # a daemon with no CPU to watch can do without its megabytes
 
-        psutil.PROCFS_PATH = str(self.host.paths.proc)
+        psutil.PROCFS_PATH = str(self.machine.paths.proc)
         before_s, self._times_s = self._times_s, {}
         loads = []
         # psutil lists the online CPUs in order, without their numbers.
@@ -184,7 +184,7 @@ class CpuDriver(Driver):
         for cpu, states in self._tables.items():
             top = [state.name for state in states].index(name)
             if by_latency:
-                path = cpu_folder(self.host.paths.sys, cpu) / "power/pm_qos_resume_latency_us"
+                path = cpu_folder(self.machine.paths.sys, cpu) / "power/pm_qos_resume_latency_us"
                 wanted[path] = str(states[top].latency_us or "n/a")
             else:
                 wanted |= {s.folder / "disable": str(int(i > top)) for i, s in enumerate(states)}
@@ -204,8 +204,8 @@ def _latency_us(text: str) -> float:
     return 0 if text == "n/a" else int(text) or math.inf
 
 
-def _journal(host: Host) -> Journal:
-    return Journal(host.notes_folder, host.clock.boot_id)
+def _journal(machine: Machine) -> Journal:
+    return Journal(machine.notes_folder, machine.clock.boot_id)
 
 
 def _check(paths: Paths, context: Context[CpuSettings]) -> Iterator[Finding]:

@@ -1,10 +1,10 @@
-"""What the kernel and the hardware measured, counted from the daemon's start."""
+"""The kernel's and the hardware's own measurements are counted from the daemon's start."""
 
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
-from governor.core.snapshot import Measurement
+from governor.core.readings import Measurement
 from governor.devices.cpu.sysfs import CState, number, rapl_zones
 from governor.system.attributes import read_attribute
 
@@ -18,7 +18,7 @@ class Meters:
         self._sums: Counter[tuple[str, str]] = Counter()
 
     def read_energy(self) -> None:
-        """Must run more often than the counters wrap, which takes minutes at the least."""
+        """This must run more often than the counters wrap, which takes minutes at the least."""
         for name, folder in self._zones:
             more_uj = self._change(folder / "energy_uj")
             if more_uj < 0:

@@ -1,12 +1,12 @@
-"""All that is known of a disk from when it is found until it is lost."""
+"""An attachment holds all that is known of a disk from when it is found until it is lost."""
 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from governor.devices.disk.causes.finder import CauseFinder
 from governor.devices.disk.causes.requests import RequestCounter
-from governor.devices.disk.causes.witness import Witness
 from governor.devices.disk.control import DiskControl
 from governor.devices.disk.diskstats import Diskstats, Follower
 from governor.devices.disk.settings import DiskSettings
@@ -24,7 +24,7 @@ class Workers(NamedTuple):
     """They outlast an attachment, so a disk that hangs and comes back takes no more threads."""
 
     commands: Worker
-    inquiries: Worker
+    causes: Worker
 
 
 class Attachment:
@@ -36,20 +36,20 @@ class Attachment:
         follower: Follower,
         workers: Workers,
     ) -> None:
-        host, settings = driver.host, context.settings
-        self._driver, self._stats, self._follower = driver, host.shared(Diskstats), follower
+        machine, settings = driver.machine, context.settings
+        self._driver, self._stats, self._follower = driver, machine.shared(Diskstats), follower
         self.disk, self._serial = disk, _serial(disk)
         self.usage = Usage(disk, self._stats.lines, settings.noise_sectors_per_minute)
-        self.witness = Witness(host, disk, workers.inquiries, settings.name_processes)
+        self.causes = CauseFinder(machine, disk, workers.causes, settings.name_processes)
         self.control = (
             DiskControl(driver, context, disk, self.usage, workers.commands, self._commanding)
-            if settings.mode == "control"
+            if settings.is_in_control
             else None
         )
-        self.used_s = driver.now_s()
-        """When this disk was last seen busy, whatever the others in its group did."""
+        self.used_s = driver.clock.now_s()
+        """This disk was last seen busy at this time, whatever the others in its group did."""
         self.busy_polls = 1
-        """In a row, up to the last one."""
+        """So many polls in a row, up to the last one, have found it busy."""
         self._requests = RequestCounter(disk, self._stats, self.used_s)
         self._count_due_s = -math.inf
         self._stopwatch: Stopwatch | None = None
@@ -60,26 +60,26 @@ class Attachment:
     def note_use(self, line_before: bytes | None) -> None:
         driver = self._driver
         self._time_wait(line_before)
-        self.busy_polls = self.busy_polls + 1 if driver.is_busy else 1
-        if self.witness.note_use(self.usage.moved, self.busy_polls, self.used_s):
-            driver.report(StillBusy(driver.now_s()))
-        self.used_s = driver.now_s()
+        self.busy_polls = self.busy_polls + 1 if driver.reports.is_busy else 1
+        if self.causes.note_use(self.usage.moved, self.busy_polls, self.used_s):
+            driver.reports.put(StillBusy(driver.clock.now_s()))
+        self.used_s = driver.clock.now_s()
         if self.control:
             self.control.worked_s = self.used_s
 
-    def note_rest(self) -> None:
+    def note_idle(self) -> None:
         self.busy_polls, self._stopwatch = 0, None
 
     def finish_poll(self) -> None:
         """Count others' commands if it is time, and say at which poll there is more to do."""
-        if self._driver.host.polled_s >= self._count_due_s:
+        if self._driver.machine.polled_s >= self._count_due_s:
             self._count()
         is_quiet = not self.busy_polls and self.usage.is_settled
         self._follower.names = self.usage.names
         self._follower.due_s = self._count_due_s if is_quiet else -math.inf
 
     def _time_wait(self, line_before: bytes | None) -> None:
-        now_s, line, control = self._driver.now_s(), self.usage.line, self.control
+        now_s, line, control = self._driver.clock.now_s(), self.usage.line, self.control
         if not self.busy_polls and line_before:
             self._stopwatch = Stopwatch(line_before, now_s)
         if self._stopwatch and line and (wait := self._stopwatch.stop(line, now_s)):
@@ -90,12 +90,12 @@ class Attachment:
                 control.waited(wait)
 
     def _count(self) -> None:
-        now_s, poll_s = self._driver.now_s(), self._driver.host.poll_interval_s
+        now_s, poll_s = self._driver.clock.now_s(), self._driver.machine.poll_interval_s
         pause_s = (COUNT_EVERY_POLLS - 0.5) * poll_s if self._requests.is_there else math.inf
         self._count_due_s = now_s + pause_s
         if (since_s := self._requests.commands_since_s(now_s)) is not None:
-            self.witness.commands_since_s = since_s
-            self._driver.report(Commanded(now_s))
+            self.causes.commands_since_s = since_s
+            self._driver.reports.put(Commanded(now_s))
             if self.control:
                 self.control.may_be_woken = True
 
@@ -107,7 +107,7 @@ class Attachment:
         try:
             yield
         finally:
-            self._requests.begin_again(self._driver.now_s())
+            self._requests.begin_again(self._driver.clock.now_s())
             # The next poll is to take up what the command did to either kind of counter.
             self._count_due_s = self._follower.due_s = -math.inf
 

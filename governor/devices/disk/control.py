@@ -1,4 +1,4 @@
-"""Asks and commands a disk in control mode, for as long as it stays attached."""
+"""A disk in control mode is asked and commanded here, for as long as it stays attached."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from enum import Enum, auto
 from typing import TypeVar
 
 from governor.core.belief import Belief, Evidence
-from governor.core.guards import Hold
+from governor.core.period import Objection
 from governor.core.profile import State
 from governor.core.units import HOUR_S
 from governor.devices.disk import sgio
@@ -26,14 +26,14 @@ from governor.system.threads import Worker
 T = TypeVar("T")
 
 TIMEOUT_S = 2 * sgio.TIMEOUT_S + 5
-"""For a command and its check. The kernel's own limit should strike first."""
+"""This covers a command and its check. The kernel's own limit should strike first."""
 RETRY_S = 60.0
 RESTLESS_AFTER = 3
 """So many stops in a row are undone before the next query, and it is left alone for a while."""
 RESTLESS_S = 6 * HOUR_S
 RESTLESS = "the drive is awake again soon after each stop; `governor why` may say what polls it"
 SPINNING_FOR_S = 180.0
-"""After its last I/O. The standby timers of drives and enclosures are longer as shipped."""
+"""A drive spins so long after its last I/O, since standby timers are longer as shipped."""
 QUICK_WAKES = 3
 """So many in a row show that a drive ignores its stops."""
 SPINS_ON = "the drive accepts each stop, but quick reads afterwards show that it keeps spinning"
@@ -41,7 +41,7 @@ UNPROVEN = "no saving is claimed until a slow wake has proved it"
 
 
 class Stage(Enum):
-    """How well the drive is known."""
+    """A stage says how well the drive is known."""
 
     NEW = auto()
     """It has been asked nothing."""
@@ -75,9 +75,9 @@ class DiskControl:
         self._disk, self._self_test = disk, SelfTest()
         self._is_query_harmless = False
         self.worked_s = -math.inf
-        """When this very drive was last known to spin: for I/O, or because it was started."""
+        """This very drive was last known to spin then: for I/O, or because it was started."""
         self.last_stop: Evidence | None = None
-        """How the stop in this period was confirmed, if there was one."""
+        """This says how the stop in this period was confirmed, if there was one."""
 
     @property
     def command_set(self) -> str | None:
@@ -96,7 +96,7 @@ class DiskControl:
             return self._asked_s + RETRY_S if self._driver.problem else -math.inf
         if self._commands.is_blind:
             return self._self_test_due_s()
-        if belief.state:
+        if belief.shallowest:
             # At once after such a command, to learn whether it is one that wakes the drive.
             return self._asked_s + (0 if self.may_be_woken else self._settings.probe_interval_s)
         return math.inf
@@ -107,37 +107,37 @@ class DiskControl:
                 await self._greet(belief)
             elif self._stage is Stage.FITTED and self._commands.is_blind:
                 await self._ask_about_self_test()
-            elif belief.state:
+            elif belief.shallowest:
                 await self._check_asleep(belief)
             else:
                 await self._ask(belief)
         except DeviceError as error:
             self._driver.problem = str(error)
 
-    async def objection(self, state: State, belief: Belief) -> Hold | None:
+    async def objection(self, state: State, belief: Belief) -> Objection | None:
         driver = self._driver
         await driver.look()
-        if driver.pending:
+        if driver.reports.has_unread:
             return None
-        if (rest_s := self._rest_until_s - driver.now_s()) > 0:
-            return Hold("restless", RESTLESS, rest_s, binds_baseline=True)
+        if (rest_s := self._rest_until_s - driver.clock.now_s()) > 0:
+            return Objection("restless", RESTLESS, rest_s, binds_baseline=True)
         try:
             condition = await self._ask(belief)
-            if driver.pending:
+            if driver.reports.has_unread:
                 return None  # the news may make this step needless
             if danger := self._commands.danger:
-                return Hold("unsafe", danger, math.inf, binds_baseline=True)
+                return Objection("unsafe", danger, math.inf, binds_baseline=True)
             if condition is None and condition_of(state) != Condition.STANDBY:
-                return Hold("state_unknown", "the drive may already be deeper", RETRY_S)
+                return Objection("state_unknown", "the drive may already be deeper", RETRY_S)
             # A drive with its heads parked is running no test, and asking could wake it.
             if self._is_spinning(condition):
                 await self._ask_about_self_test()
-                if self._self_test.is_running(driver.now_s()):
-                    return Hold("self_test", "a self-test is running", RETRY_S)
+                if self._self_test.is_running(driver.clock.now_s()):
+                    return Objection("self_test", "a self-test is running", RETRY_S)
         except DeviceError as error:
             driver.problem = str(error)
             driver.faults["command"] += 1
-            return Hold("cannot_command", str(error), 10 * RETRY_S)
+            return Objection("cannot_command", str(error), 10 * RETRY_S)
         return None
 
     async def enter(self, state: State) -> Evidence:
@@ -148,7 +148,7 @@ class DiskControl:
             raise
         except DeviceError:
             await driver.look()
-            if driver.is_busy:
+            if driver.reports.is_busy:
                 return Evidence.COMMAND  # I/O has woken it again before the check
             raise
         if wanted is Condition.STANDBY:
@@ -158,14 +158,14 @@ class DiskControl:
         driver.problem = self._lack
         if condition is not None and condition >= wanted:
             evidence = Evidence.ANSWER
-            if not driver.pending and (found := self._state_at(condition)) != state.name:
-                driver.report(Found(driver.now_s(), found))
+            if not driver.reports.has_unread and (found := self._state_at(condition)) != state.name:
+                driver.reports.put(Found(driver.clock.now_s(), found))
         else:
             evidence = await self._unconfirmed(wanted, condition)
         if wanted is Condition.STANDBY:
             self.last_stop = evidence
             await self._try_the_query(condition)
-        self._asked_s = self._stopped_s = driver.now_s()
+        self._asked_s = self._stopped_s = driver.clock.now_s()
         return evidence
 
     def waited(self, wait: Wait) -> None:
@@ -183,10 +183,10 @@ class DiskControl:
             commands.quirks.note(STOPS, False)
             self._driver.problem = SPINS_ON
 
-    async def rouse(self) -> None:
+    async def wake_ahead(self) -> None:
         self.last_stop = None
         await self._call(DiskCommands.start)
-        self.worked_s = self._driver.now_s()
+        self.worked_s = self._driver.clock.now_s()
 
     async def hand_back(self) -> None:
         if self._commands.is_present:
@@ -195,7 +195,7 @@ class DiskControl:
     async def _unconfirmed(self, wanted: Condition, found: Condition | None) -> Evidence:
         driver, commands = self._driver, self._commands
         await driver.look()
-        if driver.has_unread_use:
+        if driver.reports.has_unread_use:
             return Evidence.COMMAND  # I/O has woken it again before the check
         says = "gives no state" if found is None else f"reports {found.name.lower()}"
         if wanted is not Condition.STANDBY:
@@ -213,7 +213,7 @@ class DiskControl:
         return Evidence.COMMAND if commands.is_trusted else Evidence.DOUBT
 
     async def _try_the_query(self, found: Condition | None) -> None:
-        """Once: if a second query at once finds the drive awake, the first has woken it."""
+        """Ask twice, once only. If the second query finds the drive awake, the first woke it."""
         driver, commands = self._driver, self._commands
         if found is Condition.STANDBY and not self._is_query_harmless:
             with suppress(DeviceError):
@@ -223,9 +223,11 @@ class DiskControl:
         if commands.was_woken_by_query:
             await driver.look()
             commands.was_woken_by_query = False
-            if not driver.pending:
+            if not driver.reports.has_unread:
                 commands.ban_query()
-                driver.report(Found(driver.now_s(), driver.profile.names[0], Evidence.DOUBT))
+                driver.reports.put(
+                    Found(driver.clock.now_s(), driver.profile.names[0], Evidence.DOUBT)
+                )
 
     @property
     def is_surely_spinning(self) -> bool:
@@ -233,23 +235,26 @@ class DiskControl:
 
     @property
     def _is_working(self) -> bool:
-        """Itself, and not only another of its group."""
-        return self._driver.is_busy and self._driver.now_s() - self.worked_s <= SPINNING_FOR_S
+        """This is true if the drive itself is in use, and not only another of its group."""
+        return (
+            self._driver.reports.is_busy
+            and self._driver.clock.now_s() - self.worked_s <= SPINNING_FOR_S
+        )
 
     def _is_spinning(self, condition: Condition | None) -> bool:
-        """Surely, so that no query can spin it up."""
+        """Return whether the drive surely spins, so that no query can spin it up."""
         if condition is not None:
             return condition <= Condition.IDLE_A
         driver, test = self._driver, self._self_test
         if self._disk.is_suspended or self._stopped_s > self.worked_s:
             return False
-        is_testing = test.is_running(now_s := driver.now_s())
+        is_testing = test.is_running(now_s := driver.clock.now_s())
         return is_testing or now_s - self.worked_s <= SPINNING_FOR_S + 1
 
     def _self_test_due_s(self) -> float:
         """A blind drive may be asleep by the time of the step, so it is asked before that."""
         driver = self._driver
-        if self._stage is not Stage.FITTED or driver.is_busy:
+        if self._stage is not Stage.FITTED or driver.reports.is_busy:
             return math.inf
         return (
             math.inf if self._self_test.asked_s > self.worked_s else self.worked_s + SPINNING_FOR_S
@@ -257,14 +262,14 @@ class DiskControl:
 
     async def _ask_about_self_test(self) -> None:
         is_safe = not self._commands.is_blind or self._is_spinning(None)
-        self._self_test.asked_s = self._driver.now_s()
+        self._self_test.asked_s = self._driver.clock.now_s()
         if is_safe and (status := await self._call(DiskCommands.self_test_status)) is not None:
-            self._self_test.note(status, self._driver.now_s())
+            self._self_test.note(status, self._driver.clock.now_s())
 
     async def _greet(self, belief: Belief) -> None:
         self._stage = Stage.GREETED
         if belief.is_surely_awake:
-            self.worked_s = self._driver.now_s()
+            self.worked_s = self._driver.clock.now_s()
         await self._ask(belief)
         # An earlier run may have been killed while it had the drive's timers off.
         with suppress(RefusedError):
@@ -272,7 +277,7 @@ class DiskControl:
 
     async def _check_asleep(self, belief: Belief) -> None:
         driver, is_first_query = self._driver, self._asked_s == self._stopped_s
-        self._asked_s = driver.now_s()
+        self._asked_s = driver.clock.now_s()
         if self._disk.is_suspended and not self._disk.is_stopped_by_kernel:
             self.may_be_woken = False
             return  # a query would resume it, and nobody else has
@@ -283,17 +288,17 @@ class DiskControl:
         driver.problem = self._commands.danger or driver.problem
         # Unknown is never asleep.
         found = await self._tell(condition, belief)
-        if found is None or self._driver.profile.names.index(found) > belief.state:
+        if found is None or self._driver.profile.names.index(found) > belief.shallowest:
             self._undone_stops = 0
             return
         driver.faults["silent_wake"] += 1
         self._undone_stops = self._undone_stops + 1 if is_first_query else 0
         if self._undone_stops >= RESTLESS_AFTER:
-            self._rest_until_s, driver.problem = driver.now_s() + RESTLESS_S, RESTLESS
+            self._rest_until_s, driver.problem = driver.clock.now_s() + RESTLESS_S, RESTLESS
 
     async def _ask(self, belief: Belief) -> Condition | None:
         """Read the drive's state and, the first time that it is awake, its abilities."""
-        self._asked_s = self._driver.now_s()
+        self._asked_s = self._driver.clock.now_s()
         await self._call(DiskCommands.reconsider)
         condition = await self._call(DiskCommands.condition)
         if condition is not None:
@@ -304,7 +309,7 @@ class DiskControl:
             self._stage = Stage.FITTED
             self._lack = f"the drive cannot enter {', '.join(unable)}" if unable else None
             self._driver.problem = self._lack
-            self._driver.report(Fitted(self._driver.now_s(), fitted))
+            self._driver.reports.put(Fitted(self._driver.clock.now_s(), fitted))
         self._driver.problem = self._commands.danger or self._driver.problem
         return condition
 
@@ -312,18 +317,18 @@ class DiskControl:
         """Report the drive's answer if it is news, and return the state that was reported."""
         driver, names = self._driver, self._driver.profile.names
         state = self._state_at(condition or Condition.ACTIVE)
-        if state == names[belief.state] and belief.is_first_hand:
+        if state == names[belief.shallowest] and belief.is_first_hand:
             return None
-        if names.index(state) < belief.state:
+        if names.index(state) < belief.shallowest:
             await driver.look()  # if I/O woke it, that is an ordinary end of the period
-        if driver.is_busy or driver.has_unread_use:
+        if driver.reports.is_busy or driver.reports.has_unread_use:
             return None  # the answer is already out of date
         evidence = Evidence.DOUBT if condition is None else Evidence.ANSWER
-        driver.report(Found(driver.now_s(), state, evidence))
+        driver.reports.put(Found(driver.clock.now_s(), state, evidence))
         return state
 
     def _state_at(self, condition: Condition) -> str:
-        """The deepest of the profile's states that a drive in this condition has reached."""
+        """Return the deepest of the profile's states that a drive in this condition is in."""
         awake, *deeper = self._driver.profile.states
         reached = [state for state in deeper if (condition_of(state) or math.inf) <= condition]
         return [awake, *reached][-1].name

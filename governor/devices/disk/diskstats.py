@@ -1,4 +1,4 @@
-"""/proc/diskstats, read once for all disks."""
+"""/proc/diskstats is read once for all disks."""
 
 import math
 from collections.abc import Callable, Collection, Iterator
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from governor.devices.disk.sysfs import Block
-from governor.devices.host import Host
+from governor.devices.machine import Machine
 from governor.system.attributes import read_short
 
 SIZE_EVERY_S = 10.0
@@ -24,14 +24,14 @@ class Counters(NamedTuple):
 
     @classmethod
     def parse(cls, line: bytes) -> Self:
-        """From what follows the name. Raises `ValueError` or `IndexError` if that is cut short."""
+        """Parse what follows the name. Raise `ValueError` or `IndexError` if it is cut short."""
         fields = line.split()
         discarded = int(fields[13]) if len(fields) > 13 else 0
         return cls(int(fields[2]), int(fields[6]), discarded, int(fields[8]))
 
 
-class Requests(NamedTuple):
-    """Those that are done, of any size."""
+class RequestCounts(NamedTuple):
+    """So many requests are done, whatever their size."""
 
     reads: int
     others: int
@@ -55,30 +55,30 @@ class Follower:
     sample: Callable[[], None]
     names: Collection[str] = ()
     due_s: float = -math.inf
-    """From when on it is called even if none of those lines has changed."""
+    """From then on it is called even if none of those lines has changed."""
 
 
 class Diskstats:
-    def __init__(self, host: Host) -> None:
-        self._host, self._path = host, host.paths.proc / "diskstats"
+    def __init__(self, machine: Machine) -> None:
+        self._machine, self._path = machine, machine.paths.proc / "diskstats"
         self._data = b""
         self.lines: dict[str, bytes] = {}
-        """Each device's counters, unparsed: most have not changed, and need only comparing."""
+        """The counters stay unparsed, since most have not changed and need only comparing."""
         self.generation = 0
-        """Rises whenever a device comes, goes or loses its medium."""
+        """This rises whenever a device comes, goes or loses its medium."""
         self.claims = 0
-        """Rises whenever a disk gets an owner or loses it."""
+        """This rises whenever a disk gets an owner or loses it."""
         self._owners: dict[Block, tuple[str, str]] = {}
-        """For each watched disk: its device's name, and the file that holds its size."""
-        self._polled_s, self._sized_s = -math.inf, host.polled_s
-        self.polled_before_s = host.polled_s
+        """Each watched disk has its device's name here, and the file that holds its size."""
+        self._polled_s, self._sized_s = -math.inf, machine.polled_s
+        self.polled_before_s = machine.polled_s
         self._followers: list[Follower] = []
         self._told, self._connection = (self.lines, self.generation), ExitStack()
 
     @contextmanager
     def followed(self, follower: Follower) -> Iterator[None]:
         if not self._followers:
-            self._connection.enter_context(self._host.polled.connected(self._tell))
+            self._connection.enter_context(self._machine.polled.connected(self._tell))
         self._followers.append(follower)
         try:
             yield
@@ -116,9 +116,9 @@ class Diskstats:
 
     def poll(self) -> None:
         """Only the first call in a poll reads."""
-        if self._polled_s == self._host.polled_s:
+        if self._polled_s == self._machine.polled_s:
             return
-        self.polled_before_s, self._polled_s = self._polled_s, self._host.polled_s
+        self.polled_before_s, self._polled_s = self._polled_s, self._machine.polled_s
         self.read()
         if self._polled_s - self._sized_s >= SIZE_EVERY_S:
             self._sized_s = self._polled_s

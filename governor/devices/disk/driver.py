@@ -1,31 +1,31 @@
-"""A disk, followed wherever it is attached. Only in control mode is it ever opened."""
+"""A disk is followed wherever it is attached. Only in control mode is it ever opened."""
 
 import asyncio
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 from governor.core.belief import Belief, Evidence
-from governor.core.guards import Hold
+from governor.core.period import Objection
 from governor.core.profile import State
-from governor.core.uses import Cause
 from governor.devices.disk.attachment import Attachment, Workers
+from governor.devices.disk.causes.finder import is_traced
 from governor.devices.disk.causes.tracer import Tracer
-from governor.devices.disk.causes.witness import is_traced
 from governor.devices.disk.commands import DiskCommands
 from governor.devices.disk.control import DiskControl
 from governor.devices.disk.diskstats import Diskstats, Follower
-from governor.devices.disk.groups import Group, groups_of
 from governor.devices.disk.identity import hardware_name, is_kernel_name, locate
+from governor.devices.disk.reporter import UseReporter
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.disk.survey import survey
 from governor.devices.disk.sysfs import Block
 from governor.devices.driver import Context, Driver
 from governor.devices.errors import DeviceError, RefusedError
-from governor.devices.host import Gap, Host
 from governor.devices.kind import Kind
+from governor.devices.machine import Gap, Machine
 from governor.devices.reports import Attached, Commanded, Report
 from governor.devices.settings import Paths, SettingError
+from governor.history.uses import Cause
 from governor.system.threads import Worker
 
 SEARCH_EVERY_S = 2.0
@@ -35,31 +35,31 @@ SEARCH_EVERY_S = 2.0
 class DiskDriver(Driver):
     is_hardware_sure = has_spindle = tells_causes = True
 
-    def __init__(self, host: Host, context: Context[DiskSettings]) -> None:
-        super().__init__(host, context)
+    def __init__(self, machine: Machine, context: Context[DiskSettings]) -> None:
+        super().__init__(machine, context)
         self._context, self._settings = context, context.settings
-        self.needs_memory = is_kernel_name(host.paths, context.settings.path)
-        self._stats = host.shared(Diskstats)
+        self.needs_memory = is_kernel_name(machine.paths, context.settings.path)
+        self._stats = machine.shared(Diskstats)
         self._attachment: Attachment | None = None
         self._last_control: DiskControl | None = None
         self._generation, self._search_at_s = -1, -math.inf
         self._workers = Workers(Worker(), Worker())
-        self.sample = self.contained(self._sample)
+        self.sample = self.reports.contained(self._sample)
         self._retrace, self._follower = asyncio.Event(), Follower(self.sample)
-        name = context.settings.group
-        self._group = host.shared(groups_of)[name] if name else Group()
+        self.reporter = UseReporter(self.reports)
 
     @property
     def disk(self) -> Block | None:
         return self._attachment.disk if self._attachment else None
 
+    @property
+    def may_be_stopped(self) -> bool:
+        """This is true of a disk in control mode that is not surely spinning."""
+        return self._control is not None and not self._control.is_surely_spinning
+
     @contextmanager
     def watching(self) -> Iterator[None]:
-        with ExitStack() as stack:
-            stack.enter_context(super().watching())
-            stack.enter_context(self._stats.followed(self._follower))
-            if self._settings.group:  # once every member has been sampled
-                stack.enter_context(self.host.after_poll.connected(self.contained(self._rest)))
+        with super().watching(), self._stats.followed(self._follower):
             try:
                 self._stats.read()
                 self._search()
@@ -71,15 +71,14 @@ class DiskDriver(Driver):
         while await self._retrace.wait():
             self._retrace.clear()
             if attached := self._attachment:
-                await attached.witness.trace(is_traced(attached.busy_polls))
+                await attached.causes.trace(is_traced(attached.busy_polls))
 
     async def look(self) -> None:
-        self.host.notice_gap()
+        self.machine.notice_gap()
         self._stats.read()
         self._search()
         self._sample()
-        for member in self._group.others(self):
-            member.sample()
+        self.reporter.looked()
 
     def missed(self, gap: Gap) -> None:
         if gap.was_suspended:
@@ -95,16 +94,16 @@ class DiskDriver(Driver):
         if control := self._control:
             await control.probe(belief)
 
-    async def objection(self, state: State, belief: Belief) -> Hold | None:
+    async def objection(self, state: State, belief: Belief) -> Objection | None:
         if attached := self._attachment:
-            await attached.witness.note_open_files()
+            await attached.causes.note_open_files()
         return await control.objection(state, belief) if (control := self._control) else None
 
     async def enter(self, state: State) -> Evidence:
         return await self._present_control().enter(state)
 
-    async def rouse(self) -> None:
-        await self._present_control().rouse()
+    async def wake_ahead(self) -> None:
+        await self._present_control().wake_ahead()
 
     async def release(self) -> None:
         if self._last_control:
@@ -114,22 +113,11 @@ class DiskDriver(Driver):
         if (attached := self._attachment) is None:
             return None
         if isinstance(of, Commanded):
-            return await attached.witness.cause_of_commands()
-        joined = self._group.joined(self)
-        return await (joined.user if joined else attached).witness.cause_of_use()
-
-    def rouse_after_s(self) -> float | None:
-        control, joined = self._control, self._group.joined(self)
-        if control and joined and not control.is_surely_spinning:
-            return joined.turn * self._settings.stagger_s
-        return None
+            return await attached.causes.cause_of_commands()
+        return await attached.causes.cause_of_use()
 
     def unused_s(self, at_s: float) -> float:
         return max(at_s - self._attachment.used_s, 0.0) if self._attachment else 0.0
-
-    def agree(self, start_s: float, plan_s: list[float]) -> list[float]:
-        plan = self._group.plans[self._settings.policy, self._settings.mode]
-        return plan.agree(self, start_s, plan_s)
 
     def details(self) -> Mapping[str, str]:
         details = {
@@ -138,7 +126,7 @@ class DiskDriver(Driver):
             "commands": self._last_control.command_set if self._last_control else None,
             "quirks": self._last_control.quirks if self._last_control else None,
             "group": self._settings.group,
-            "tracing": self.host.shared(Tracer).condition,
+            "tracing": self.machine.shared(Tracer).condition,
         }
         return {key: text for key, text in details.items() if text}
 
@@ -152,7 +140,7 @@ class DiskDriver(Driver):
         return control
 
     def _sample(self, gap: Gap | None = None) -> None:
-        attached, now_s = self._attachment, self.host.polled_s
+        attached, now_s = self._attachment, self.machine.polled_s
         if self._generation != self._stats.generation or now_s >= self._search_at_s:
             self._search()
         if attached is None or attached is not self._attachment:
@@ -160,27 +148,18 @@ class DiskDriver(Driver):
         line, was_traced = attached.usage.line, is_traced(attached.busy_polls)
         match attached.usage.sample(self._stats.lines, now_s):
             case "idle" if attached.busy_polls:
-                attached.note_rest()
+                attached.note_idle()
                 self._retrace.set()
-                if not self._settings.group:
-                    self._rest()
+                self.reporter.fell_idle(attached.used_s)
             case "busy":
                 attached.note_use(line)
                 if is_traced(attached.busy_polls) != was_traced:
                     self._retrace.set()
-                self._group.use(self, attached, gap)
+                self.reporter.used(gap)
             case "reset":
                 self._lose("its counters went backwards")
                 return
         attached.finish_poll()
-
-    def _rest(self) -> None:
-        if (
-            self._attachment
-            and not self.is_idle
-            and (since_s := self._group.idle_since_s) is not None
-        ):
-            self.idle(since_s)
 
     def _search(self) -> None:
         """Find the disk, or make sure that it is still the same one and can be watched."""
@@ -190,7 +169,7 @@ class DiskDriver(Driver):
             disk = self._locate()
         except DeviceError as error:
             self._lose(str(error))
-            self._search_at_s = self.now_s() + SEARCH_EVERY_S
+            self._search_at_s = self.clock.now_s() + SEARCH_EVERY_S
             return
         if self._attachment and not self._attachment.is_of(disk):
             self._lose("it was attached anew")
@@ -202,9 +181,9 @@ class DiskDriver(Driver):
             self._attachment.finish_poll()
 
     def _locate(self) -> Block:
-        disk = locate(self.host.paths, self._settings.path, self._context.memory)
+        disk = locate(self.machine.paths, self._settings.path, self._context.memory)
         if disk.name not in self._stats.lines:
-            raise DeviceError(f"{disk.name} is not in {self.host.paths.proc}/diskstats")
+            raise DeviceError(f"{disk.name} is not in {self.machine.paths.proc}/diskstats")
         if (owner := self._stats.owner_of(disk)) not in (None, self._context.name):
             raise DeviceError(f"{disk.name} is already the device {owner!r}")
         if disk.read("size") == "0":
@@ -221,21 +200,21 @@ class DiskDriver(Driver):
         self.hardware, self.has_spindle = hardware_name(disk), disk.is_rotational
         self.use_mark = self._attachment.usage.mark
         self._retrace.set()
-        self._group.join(self, self._attachment)
+        self.reporter.attached()
         self._stats.claim(disk, self._context.name)
-        self.report(Attached(self.now_s()))
+        self.reports.put(Attached(self.clock.now_s()))
 
     def _lose(self, reason: str) -> None:
         self._detach()
         self._search_at_s = -math.inf
-        self.unknown(reason)
+        self.reports.unknown(reason)
 
     def _detach(self) -> None:
         if self._attachment:
             self.use_mark = self._attachment.usage.mark
             self._stats.disclaim(self._attachment.disk)
-            self._attachment.witness.forget()
-            self._group.leave(self)
+            self._attachment.causes.forget()
+            self.reporter.detached()
         self._attachment, self._follower.due_s = None, -math.inf
 
 

@@ -51,7 +51,7 @@ class DiskSettings(DeviceSettings):
     def check_against(self, profile: Profile) -> None:
         if "power_condition" in self.model_fields_set and self.commands != "scsi":
             raise SettingError("power_condition", 'it applies only with commands = "scsi"')
-        if self.mode != "control":
+        if not self.is_in_control:
             return
         previous = 0
         for state in profile.states[1:]:

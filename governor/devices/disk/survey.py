@@ -34,7 +34,7 @@ def survey(paths: Paths, context: Context[DiskSettings]) -> Iterator[Finding]:
     disk = locate(paths, settings.path, context.memory)
     yield Finding(True, f"{settings.path} is {disk.name} {disk.read('device/model')}".rstrip())
     yield from _about_the_path(disk, settings.path)
-    if settings.mode == "control":
+    if settings.is_in_control:
         yield from _about_the_drive(DiskCommands(disk, settings, context.memory), profile)
         if disk.is_ata and settings.commands == "scsi-stop":
             yield Finding(False, 'self-tests cannot be seen; commands = "ata" sends the same stop')

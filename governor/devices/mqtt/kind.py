@@ -1,19 +1,19 @@
-"""A device behind a broker: a plug whose firmware is known, or a sensor on topics of its own."""
+"""A device behind a broker is a plug whose firmware is known, or a sensor on its own topics."""
 
 import math
 from collections.abc import Iterator
 
 from governor.devices.driver import Context, Driver
-from governor.devices.host import Host
 from governor.devices.kind import Finding, Kind
+from governor.devices.machine import Machine
 from governor.devices.mqtt.plug import PlugDriver
 from governor.devices.mqtt.sensor import SensorDriver
 from governor.devices.mqtt.settings import MqttSettings
 from governor.devices.settings import Paths
 
 
-def _driver(host: Host, context: Context[MqttSettings]) -> Driver:
-    return (PlugDriver if context.settings.plug else SensorDriver)(host, context)
+def _driver(machine: Machine, context: Context[MqttSettings]) -> Driver:
+    return (PlugDriver if context.settings.plug else SensorDriver)(machine, context)
 
 
 def _check(paths: Paths, context: Context[MqttSettings]) -> Iterator[Finding]:

@@ -1,4 +1,4 @@
-"""Hands on one device's messages, and says when it is out of hearing."""
+"""A listener hands on one device's messages, and says when it is out of hearing."""
 
 import math
 from collections.abc import Callable, Collection, Iterator
@@ -13,15 +13,15 @@ NO_READING = "no_reading"
 UNAVAILABLE = "the sensor is unavailable"
 
 Hear: TypeAlias = Callable[[str, bytes, bool], None]
-"""Takes a topic, a payload, and whether that is from the past."""
+"""This takes a topic, a payload, and whether that is from the past."""
 
 
 class Listener:
     def __init__(
         self, driver: Driver, hear: Hear, lose: Callable[[str], None], longest_silence_s: float
     ) -> None:
-        assert driver.host.link is not None
-        self._driver, self._link, self._hear, self._lose = driver, driver.host.link, hear, lose
+        assert driver.machine.link is not None
+        self._driver, self._link, self._hear, self._lose = driver, driver.machine.link, hear, lose
         self._longest_silence_s, self._heard_s = longest_silence_s, math.inf
         self._offline: set[str] = set()
         self._heard: set[str] = set()
@@ -29,7 +29,7 @@ class Listener:
 
     @contextmanager
     def listening(self, topics: Collection[str], availability: Collection[str]) -> Iterator[None]:
-        link, own = self._link, self._driver.contained
+        link, own = self._link, self._driver.reports.contained
         with ExitStack() as stack:
             for topic in topics:
                 take = own(partial(self._take, topic))
@@ -37,15 +37,15 @@ class Listener:
             for topic in availability:
                 stack.enter_context(link.subscribed(topic, own(partial(self._available, topic))))
             stack.enter_context(link.on_change(own(self._link_changed)))
-            stack.enter_context(self._driver.host.polled.connected(own(self.notice_silence)))
+            stack.enter_context(self._driver.machine.polled.connected(own(self.notice_silence)))
             self._link_changed()
             yield
 
     def note_life(self) -> None:
-        self._heard_s = self._driver.now_s()
+        self._heard_s = self._driver.clock.now_s()
 
     def notice_silence(self) -> None:
-        if self._driver.now_s() - self._heard_s > self._longest_silence_s:
+        if self._driver.clock.now_s() - self._heard_s > self._longest_silence_s:
             self._heard_s = math.inf
             self._lose(f"the sensor has been silent for over {self._longest_silence_s:g} s")
 

@@ -1,4 +1,4 @@
-"""A smart plug. It is asked for its watts before its power is cut, and must confirm the cut."""
+"""A smart plug is asked for its watts before its power is cut, and must confirm the cut."""
 
 import asyncio
 import math
@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 
 from governor.core.belief import Belief, Evidence
-from governor.core.guards import Hold
+from governor.core.period import Objection
 from governor.core.profile import Profile, State, inherit_limits
 from governor.devices.driver import Context, Driver
 from governor.devices.errors import DeviceError, RefusedError
-from governor.devices.host import Gap, Host
+from governor.devices.machine import Gap, Machine
 from governor.devices.mqtt.firmwares import Message
 from governor.devices.mqtt.listener import NO_READING, UNAVAILABLE, Listener
 from governor.devices.mqtt.payloads import read_activity, says_on
@@ -31,26 +31,28 @@ UNDO_S = 300.0
 class PlugDriver(Driver):
     keeps_state = True
 
-    def __init__(self, host: Host, context: Context[MqttSettings]) -> None:
-        super().__init__(host, context)
-        assert host.link is not None
+    def __init__(self, machine: Machine, context: Context[MqttSettings]) -> None:
+        super().__init__(machine, context)
+        assert machine.link is not None
         self._settings = settings = context.settings
-        self._link, self._firmware = host.link, settings.firmware
+        self._link, self._firmware = machine.link, settings.firmware
         self._listener = Listener(self, self._hear, self._lose, settings.longest_silence_s)
-        self.hardware, self._is_in_control = settings.topic, settings.mode == "control"
+        self.hardware, self._is_in_control = settings.topic, settings.is_in_control
         self._is_on: bool | None = None
-        """What the relay last said."""
+        """The relay last said this."""
         self._told: bool | None = None
-        """What the relay was told, until it has confirmed that."""
+        """The relay was told this, and has not confirmed it yet."""
         self._undo_until_s: float | None = None
-        """Set once it is cut off in use. It counts as busy until it is on, or `wake` gives up."""
+        """A plug that was cut off in use counts as busy until it is on, or until this time."""
         self._readings, self._asked_s = 0, -math.inf
         self._news, self._is_in_doubt = asyncio.Event(), asyncio.Event()
 
     @contextmanager
     def watching(self) -> Iterator[None]:
         firmware, states = self._firmware, self.profile.states
-        self.report(Fitted(self.now_s(), Profile(inherit_limits(states, (states[0], states[-1])))))
+        self.reports.put(
+            Fitted(self.clock.now_s(), Profile(inherit_limits(states, (states[0], states[-1]))))
+        )
         topics = {*firmware.meter, *firmware.relay}
         with super().watching(), self._listener.listening(topics, firmware.availability):
             yield
@@ -62,35 +64,35 @@ class PlugDriver(Driver):
         while True:
             is_doubted = self._is_in_doubt.is_set()
             self._is_in_doubt.clear()
-            is_known = (self.is_busy or self.is_idle) and not is_doubted
+            is_known = (self.reports.is_busy or self.reports.is_idle) and not is_doubted
             if self._is_in_control and not (self._link.problem or is_known):
                 try:
                     await self._send(questions)
                 except DeviceError as error:
-                    self.unknown(f"the plug cannot be asked: {error}")
+                    self.reports.unknown(f"the plug cannot be asked: {error}")
                 if self._is_on is False:  # its old watts may come back with each answer
                     await asyncio.sleep(pause_s)
             pause_s = min(2 * pause_s, ASK_AGAIN_S) if self._is_in_doubt.is_set() else ANSWER_S
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._is_in_doubt.wait(), ASK_AGAIN_S)
 
-    async def objection(self, state: State, belief: Belief) -> Hold | None:
+    async def objection(self, state: State, belief: Belief) -> Objection | None:
         if self._is_in_control and (why := await self._ask_for_watts()):
             self.problem = why
-            return Hold(NO_READING, why, ASK_AGAIN_S)
+            return Objection(NO_READING, why, ASK_AGAIN_S)
         return None
 
     async def look(self) -> None:
         self._listener.notice_silence()
-        is_old = self._is_in_control and self.now_s() - self._asked_s > FRESH_S
+        is_old = self._is_in_control and self.clock.now_s() - self._asked_s > FRESH_S
         if is_old and (why := await self._ask_for_watts()):
             raise RefusedError(why)
 
     async def enter(self, state: State) -> Evidence:
-        began_s = self.now_s()
+        began_s = self.clock.now_s()
         await self._switch(is_on=False)
-        if self.busy_s >= began_s:
-            self._undo_until_s, outcome = self.now_s() + UNDO_S, "is on again"
+        if self.reports.busy_s >= began_s:
+            self._undo_until_s, outcome = self.clock.now_s() + UNDO_S, "is on again"
             try:
                 await self.wake()
             except DeviceError as error:  # no refusal, since the cut has been made
@@ -103,14 +105,14 @@ class PlugDriver(Driver):
         if self._undo_until_s is None:
             if self._told is not False:
                 return
-            self._undo_until_s = self.now_s() + UNDO_S
-        if self.now_s() < self._undo_until_s:
+            self._undo_until_s = self.clock.now_s() + UNDO_S
+        if self.clock.now_s() < self._undo_until_s:
             await self._switch(is_on=True)
         else:
             self._undo_until_s = self._told = None
             self._lose("the plug has never confirmed that it is on again")
 
-    async def rouse(self) -> None:
+    async def wake_ahead(self) -> None:
         if not self._is_on:
             await self._switch(is_on=True)
             self._begin_anew()
@@ -125,7 +127,7 @@ class PlugDriver(Driver):
         return {"topic": str(self._settings.topic), "plug": str(self._settings.plug)}
 
     async def _ask_for_watts(self) -> str | None:
-        """Why there is no fresh reading, if there is none."""
+        """Ask for a fresh reading, and return why there is none, if there is none."""
         is_doubtful = self._firmware.repeats_old_watts
         for _ in range(2 if is_doubtful else 1):  # another message may pass for an answer once
             before = self._readings
@@ -135,9 +137,9 @@ class PlugDriver(Driver):
                 return f"the plug cannot be asked for its watts: {error}"
             if not await self._hears(lambda n=before: self._readings > n, ANSWER_S):
                 return "the plug does not answer when it is asked for its watts"
-            if await self._hears(lambda: self.is_busy, OVERTAKEN_S * is_doubtful):
+            if await self._hears(lambda: self.reports.is_busy, OVERTAKEN_S * is_doubtful):
                 break
-        self._asked_s = self.now_s()
+        self._asked_s = self.clock.now_s()
         return None
 
     async def _switch(self, *, is_on: bool) -> None:
@@ -190,44 +192,46 @@ class PlugDriver(Driver):
         if reading == "malformed":
             self._listener.drop(reading)
         elif self._undo_until_s is not None:
-            self.busy()
+            self.reports.busy()
         elif reading == "idle" or self._is_on is False:  # it may go on repeating its last watts
-            self.idle()
+            self.reports.idle()
             if reading == "busy" and is_on is None:  # or the relay's ON was missed
                 self._is_in_doubt.set()
         elif reading == "busy":
-            self.busy()
+            self.reports.busy()
         elif reading == "unknown":
-            self.unknown(UNAVAILABLE)
+            self.reports.unknown(UNAVAILABLE)
 
     def _hear_relay(self, is_on: bool) -> None:
         was_on, self._is_on = self._is_on, is_on
         if is_on:
             self._undo_until_s = None
         if self._undo_until_s is not None:
-            self.busy()
+            self.reports.busy()
             return
         if was_told := is_on == self._told:
             self._told = None
-            if self.turn.locked() or (is_on and self.is_busy):  # the caller or the meter tells
+            if self.turn.locked() or (
+                is_on and self.reports.is_busy
+            ):  # the caller or the meter tells
                 return
         elif is_on == was_on:
             return
         if not is_on:
-            self.idle()
+            self.reports.idle()
             is_by_hand = bool(was_on or self._told) and not was_told
-            self.report(SwitchedOff(self.now_s(), is_by_hand))
+            self.reports.put(SwitchedOff(self.clock.now_s(), is_by_hand))
         elif was_on is False or was_told:
             self._begin_anew()
         elif self._is_in_control:
-            self.report(Found(self.now_s(), self.profile.names[0]))
+            self.reports.put(Found(self.clock.now_s(), self.profile.names[0]))
 
     def _begin_anew(self) -> None:
         """Whoever switched it on wants it, also before it draws anything."""
-        self.busy()
-        self.idle()
+        self.reports.busy()
+        self.reports.idle()
 
     def _lose(self, reason: str) -> None:
-        self.unknown(reason)
+        self.reports.unknown(reason)
         self._is_on = None
         self._is_in_doubt.set()

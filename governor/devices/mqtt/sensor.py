@@ -1,4 +1,4 @@
-"""A device whose activity arrives on one topic and whose commands leave on another.
+"""This device's activity arrives on one topic, and its commands leave on another.
 
 Its sensor cannot be asked, so a step waits for the next reading.
 """
@@ -8,10 +8,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from governor.core.belief import Belief, Evidence
-from governor.core.guards import Hold
+from governor.core.period import Objection
 from governor.core.profile import State
 from governor.devices.driver import Context, Driver
-from governor.devices.host import Gap, Host
+from governor.devices.machine import Gap, Machine
 from governor.devices.mqtt.listener import NO_READING, UNAVAILABLE, Listener
 from governor.devices.mqtt.payloads import read_activity, says_relay_is_off
 from governor.devices.mqtt.settings import MqttSettings
@@ -24,10 +24,10 @@ SETTLE_S = 30.0
 class SensorDriver(Driver):
     keeps_state = True
 
-    def __init__(self, host: Host, context: Context[MqttSettings]) -> None:
-        super().__init__(host, context)
-        assert host.link is not None
-        self._link, self._topic = host.link, str(context.settings.activity_topic)
+    def __init__(self, machine: Machine, context: Context[MqttSettings]) -> None:
+        super().__init__(machine, context)
+        assert machine.link is not None
+        self._link, self._topic = machine.link, str(context.settings.activity_topic)
         self._settings = settings = context.settings
         self._listener = Listener(self, self._hear, self._lose, settings.longest_silence_s)
         self.hardware = f"{settings.command_topic} {settings.activity_topic}"
@@ -40,15 +40,15 @@ class SensorDriver(Driver):
         with super().watching(), self._listener.listening([self._topic], availability):
             yield
 
-    async def objection(self, state: State, belief: Belief) -> Hold | None:
-        self._is_awaited = self.now_s() - self._read_s > self._settings.oldest_reading_s
+    async def objection(self, state: State, belief: Belief) -> Objection | None:
+        self._is_awaited = self.clock.now_s() - self._read_s > self._settings.oldest_reading_s
         if self._is_awaited:
-            return Hold(NO_READING, "it waits for the sensor's next reading", math.inf)
+            return Objection(NO_READING, "it waits for the sensor's next reading", math.inf)
         return None
 
     async def look(self) -> None:
         self._listener.notice_silence()
-        if self._settings.mode == "control":
+        if self._settings.is_in_control:
             # A stalled broker is to be left with no command, and may hold news of a use.
             await self._link.round_trip()
 
@@ -71,7 +71,7 @@ class SensorDriver(Driver):
         return {"topic": self._topic}
 
     async def _send(self, payload: str, *, may_wait: bool) -> None:
-        self._sent_s = self.now_s()
+        self._sent_s = self.clock.now_s()
         if topic := self._settings.command_topic:
             await self._link.command(topic, payload, may_wait=may_wait)
 
@@ -89,31 +89,31 @@ class SensorDriver(Driver):
             self._take(reading == "busy", is_old)
             if reading == "idle" and not is_off:
                 self._notice_awake(payload)
-        elif not (self.is_busy or self.is_idle):
+        elif not (self.reports.is_busy or self.reports.is_idle):
             self._lose(f"its messages lack the field {field}")
 
     def _take(self, is_busy: bool, is_old: bool) -> None:
         self.problem = None
         if is_busy:
-            self.busy()
+            self.reports.busy()
         else:
-            self.idle()
+            self.reports.idle()
         if not is_old:
-            self._read_s = self.now_s()
+            self._read_s = self.clock.now_s()
             if self._is_awaited:
                 self._is_awaited = False
-                self.report(Ready(self._read_s, NO_READING))
+                self.reports.put(Ready(self._read_s, NO_READING))
 
     def _notice_awake(self, payload: bytes) -> None:
         field, awake_above = self._settings.activity_field, self._settings.awake_above
         if (
             awake_above is not None
-            and self._settings.mode == "control"
-            and self.now_s() - self._sent_s > SETTLE_S
+            and self._settings.is_in_control
+            and self.clock.now_s() - self._sent_s > SETTLE_S
             and read_activity(payload, field, awake_above) == "busy"
         ):
-            self.report(Found(self.now_s(), self.profile.names[0]))
+            self.reports.put(Found(self.clock.now_s(), self.profile.names[0]))
 
     def _lose(self, reason: str) -> None:
         self._read_s = -math.inf
-        self.unknown(reason)
+        self.reports.unknown(reason)

@@ -187,7 +187,7 @@ class MqttSettings(DeviceSettings):
         for key in ("activity_topic", "profile"):
             if key not in self.model_fields_set:
                 raise SettingError(key, "this key is required; add it, or `plug` and `topic`")
-        if self.mode == "control" and not self.command_topic:
+        if self.is_in_control and not self.command_topic:
             raise SettingError("command_topic", "control needs a topic to publish to; add it")
         if self.command_topic == self.activity_topic:
             raise SettingError("command_topic", "commands would read as activity; use two topics")

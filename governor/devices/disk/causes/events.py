@@ -1,4 +1,4 @@
-"""A tracefs pipe, read into events."""
+"""A tracefs pipe is read into events."""
 
 import os
 import re
@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 LOST = "lost"
-"""Stands for the events that a full ring dropped just before."""
+"""This stands for the events that a full ring dropped just before."""
 MOST_BYTES = 2**21
-"""In one reading, so that a pipe that fills as fast as it is read cannot hold the reader."""
+"""One reading takes no more, so that a pipe that fills as fast cannot hold the reader."""
 
 _LINE = re.compile(r"(.{0,16})-(\d+) +\[\d+\] +(?:\S+ +)?(\d+\.\d+): (\w+): (.*)", re.DOTALL)
 _LOST = re.compile(r"CPU:\d+ \[LOST (\d+ )?EVENTS\]")
 
 
-class Event(NamedTuple):
+class TraceEvent(NamedTuple):
     at_s: float
-    """On the monotonic clock."""
+    """This is on the monotonic clock."""
     name: str
     thread: int
     thread_name: str | None
@@ -27,15 +27,15 @@ class Event(NamedTuple):
 
 class Pipe:
     def __init__(self, instance: Path) -> None:
-        """Raises `OSError` if it is not there, or has another reader."""
+        """Raise `OSError` if the pipe is not there, or has another reader."""
         self._descriptor = os.open(instance / "trace_pipe", os.O_RDONLY | os.O_NONBLOCK)
         self._rest = b""
 
     def close(self) -> None:
         os.close(self._descriptor)
 
-    def events(self) -> Iterator[Event]:
-        """Those since the last call."""
+    def events(self) -> Iterator[TraceEvent]:
+        """Return the events since the last call."""
         data = bytearray(self._rest)
         with suppress(BlockingIOError):
             while len(data) < MOST_BYTES and (more := os.read(self._descriptor, 2**16)):
@@ -46,9 +46,9 @@ class Pipe:
             if match := _LINE.fullmatch(line):
                 at_s, name = float(match[3]), match[1].strip()
                 if was_lost:
-                    yield Event(at_s, LOST, 0, None, "")
+                    yield TraceEvent(at_s, LOST, 0, None, "")
                 was_lost = False
-                yield Event(
+                yield TraceEvent(
                     at_s, match[4], int(match[2]), name.removeprefix("<...>") or None, match[5]
                 )
             was_lost |= bool(_LOST.match(line))

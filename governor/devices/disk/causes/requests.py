@@ -1,4 +1,4 @@
-"""Sees other programs' commands, such as SMART polls, which diskstats leaves out.
+"""A SCSI counter shows other programs' commands, such as SMART polls, which diskstats omits.
 
 The SCSI layer counts every request. Those that were neither reads nor the daemon's own were such
 commands. A stretch with writes tells nothing, since one write can take several requests.
@@ -6,7 +6,7 @@ commands. A stretch with writes tells nothing, since one write can take several 
 
 from typing import NamedTuple
 
-from governor.devices.disk.diskstats import Diskstats, Requests
+from governor.devices.disk.diskstats import Diskstats, RequestCounts
 from governor.devices.disk.sysfs import Block
 from governor.system.attributes import read_short
 
@@ -16,7 +16,7 @@ WRAPS_AT = 2**32
 class Count(NamedTuple):
     at_s: float
     sent: int
-    done: Requests
+    done: RequestCounts
 
 
 class RequestCounter:
@@ -36,7 +36,7 @@ class RequestCounter:
             self._last = None
 
     def commands_since_s(self, now_s: float) -> float | None:
-        """The time of the last count, if commands have been sent since."""
+        """Return the time of the last count, if commands have been sent since."""
         before = self._last
         self.begin_again(now_s)
         if not (before and self._last) or self._last.sent == before.sent:
@@ -50,5 +50,5 @@ class RequestCounter:
         has_commands = (self._last.sent - before.sent) % WRAPS_AT > reads >= 0
         return before.at_s if has_commands and done.others == before.done.others else None
 
-    def _done(self) -> Requests:
-        return Requests.parse(self._stats.lines[self._name])
+    def _done(self) -> RequestCounts:
+        return RequestCounts.parse(self._stats.lines[self._name])

@@ -1,11 +1,11 @@
-"""Names a thread by its program and its unit or container, also after it has ended."""
+"""A thread is named by its program and its unit or container, also after it has ended."""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from governor.core.text import as_text
-from governor.devices.disk.causes.events import LOST, Event
+from governor.devices.disk.causes.events import LOST, TraceEvent
 from governor.system.attributes import read_attribute
 
 MOST_TASKS = 4_096
@@ -35,7 +35,7 @@ class Tasks:
         self._tasks: dict[int, Task] = {}
         self._populated: tuple[int, float, str] = (0, 0.0, "")
 
-    def follow(self, event: Event) -> None:
+    def follow(self, event: TraceEvent) -> None:
         thread, at_s, cgroup = self._populated
         is_same_call = thread == event.thread and event.at_s - at_s < SAME_CALL_S
         if event.name == LOST:  # any of them may since have moved to another cgroup
@@ -80,7 +80,7 @@ class Tasks:
 
 
 def describe(proc: Path, thread: int) -> str | None:
-    """Of one that is still there. A program's threads may have names of their own."""
+    """Name a thread that is still there. A program's threads may have names of their own."""
     leader = re.search(r"^Tgid:\s*(\d+)", read_attribute(proc / f"{thread}/status"), re.MULTILINE)
     folder = proc / (leader[1] if leader else str(thread))
     stat = read_attribute(folder / "stat")

@@ -1,4 +1,4 @@
-"""Names whoever used a disk, from the kernel's events. All of it blocks.
+"""The tracer names whoever used a disk, from the kernel's events. All of it blocks.
 
 The first event that reached the disk decides. If a program sent it, that is the one. If one of the
 kernel's helpers did, it is whoever had just used a volume on the disk, or dirtied a file there.
@@ -14,11 +14,11 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from governor.core.units import DAY_S
-from governor.devices.disk.causes.events import LOST, Event, Pipe
+from governor.devices.disk.causes.events import LOST, Pipe, TraceEvent
 from governor.devices.disk.causes.instances import DISKS, TASKS, instances_folder, write_filters
 from governor.devices.disk.causes.tasks import Tasks
 from governor.devices.disk.causes.volumes import Volume
-from governor.devices.host import Host
+from governor.devices.machine import Machine
 
 FLUSHED_WITHIN_S = 90.0
 """Data is written half a minute after it was dirtied, and the metadata of that as late again."""
@@ -36,7 +36,7 @@ _DIRTYING = re.compile(r"dev (\d+)[,:](\d+) (?:ino (\d+))?")
 
 
 class Touch(NamedTuple):
-    """One thread's doings on one device, within a moment."""
+    """A touch is what one thread did on one device, within a moment."""
 
     at_s: float
     access: str
@@ -62,18 +62,18 @@ class Culprit(NamedTuple):
 
 
 class Tracer:
-    def __init__(self, host: Host) -> None:
-        self._folder, self._turn = instances_folder(host.paths.sys), threading.Lock()
-        self._tasks, self._clock = Tasks(host.paths.proc), host.clock
+    def __init__(self, machine: Machine) -> None:
+        self._folder, self._turn = instances_folder(machine.paths.sys), threading.Lock()
+        self._tasks, self._clock = Tasks(machine.paths.proc), machine.clock
         self._touches: dict[tuple[int, bool], deque[Touch]] = {}
-        """By device, and whether they only dirtied its memory."""
+        """They are kept by device, and by whether they only dirtied its memory."""
         self._lost_until_s = -math.inf
         self._filtered: tuple[set[int], set[int]] | None = None
         self._pipes: list[Pipe] = []
         with suppress(OSError):
             self._pipes = [Pipe(self._folder / name) for name in (DISKS, TASKS)]
         self.wanted: Mapping[str, Sequence[Volume]] = {}
-        """By disk. It is replaced and never changed, since another thread reads it."""
+        """This is keyed by disk. It is replaced and not changed, since another thread reads it."""
 
     @property
     def is_on(self) -> bool:
@@ -105,7 +105,7 @@ class Tracer:
             return self._sole([touch for touch in sent if not touch.is_helper], is_sure=True)
 
     def user(self, volumes: Sequence[Volume], since_s: float, last: LastUse) -> Culprit | None:
-        """Of a disk that was still idle at `since_s`."""
+        """Return who has used a disk that was still idle at `since_s`."""
         with self._turn:
             self._read()
             disk, *above = volumes
@@ -139,7 +139,7 @@ class Tracer:
         return self._sole([t for t in touches if self._who(t) == last.who], is_sure=False)
 
     def _sole(self, touches: Sequence[Touch], is_sure: bool) -> Culprit | None:
-        """The first, who is only a likely one if there are others."""
+        """Return the first, who is only a likely one if there are others."""
         names = [self._who(touch) for touch in touches]
         if not (touches and names[0]):
             return None
@@ -167,7 +167,7 @@ class Tracer:
         for event in self._pipes[1].events():
             self._tasks.follow(event)
 
-    def _note(self, event: Event) -> None:
+    def _note(self, event: TraceEvent) -> None:
         at_s, thread = event.at_s, event.thread
         if event.name == LOST:
             self._lost_until_s = at_s

@@ -1,4 +1,4 @@
-"""What all drivers share: the machine, and one poll that serves them all."""
+"""All drivers share the machine, and one poll that serves them all."""
 
 import asyncio
 import math
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from governor.devices.settings import Paths
-from governor.system.clock import Clock
+from governor.system.clock import Clock, Jump, JumpDetector
 from governor.system.signals import Signal
 
 if TYPE_CHECKING:  # aiomqtt is loaded only where there is a broker
@@ -15,14 +15,12 @@ if TYPE_CHECKING:  # aiomqtt is loaded only where there is a broker
 
 T = TypeVar("T")
 
-SUSPEND_S = 1.0
-"""A smaller jump between the two clocks may be only the scheduler, between the two readings."""
 STALL_S = 2.0
 """A poll that is later than this was not merely waiting its turn."""
 
 
 class Gap(NamedTuple):
-    """A stretch in which the daemon saw nothing."""
+    """A gap is a stretch in which the daemon saw nothing."""
 
     since_s: float
     was_suspended: bool
@@ -33,28 +31,27 @@ class Gap(NamedTuple):
         return "the machine was suspended" if self.was_suspended else "the daemon was stalled"
 
 
-class Host:
-    """The machine that the daemon runs on."""
-
+class Machine:
     def __init__(
         self, paths: Paths, notes_folder: Path, clock: Clock, poll_interval_s: float
     ) -> None:
         self.paths, self.clock, self.poll_interval_s = paths, clock, poll_interval_s
         self.notes_folder = notes_folder
-        """For what must be undone if the daemon is killed."""
+        """Whatever must be undone if the daemon is killed is noted there."""
         self.link: Link | None = None
         self.polled: Signal[[]] = Signal()
         self.after_poll: Signal[[]] = Signal()
         self.missed: Signal[[Gap]] = Signal()
         self.suspending: Signal[[bool]] = Signal()
-        """True just before a suspend, and false after it, where the system tells."""
+        """This emits True just before a suspend, and False after it, where the system tells."""
         self.polled_s = clock.now_s()
         self._poll_due_s = math.inf
-        self._suspended_s = clock.uptime_s() - clock.now_s()
+        self.jumps, self._was_suspended = JumpDetector(clock), False
+        self.jumps.jumped.connect(self._note_jump)
         self._shared: dict[object, Any] = {}
 
-    def shared(self, make: Callable[["Host"], T]) -> T:
-        """The one `make(host)` of this machine, for what several drivers have in common."""
+    def shared(self, make: Callable[["Machine"], T]) -> T:
+        """Return this machine's one `make(machine)`, for what several drivers have in common."""
         if make not in self._shared:
             self._shared[make] = make(self)
         made: T = self._shared[make]
@@ -71,11 +68,15 @@ class Host:
             self.after_poll.emit()
 
     def notice_gap(self) -> None:
-        """Call before trusting that what was last seen still holds."""
-        now_s = self.clock.now_s()
-        before_s, self._suspended_s = self._suspended_s, self.clock.uptime_s() - now_s
+        """Tell the drivers of any gap. Call this before trusting what was last seen."""
+        self.jumps.look()
+        now_s, was_suspended, self._was_suspended = self.clock.now_s(), self._was_suspended, False
         if now_s - self._poll_due_s > STALL_S:
             self._poll_due_s = now_s
             self.missed.emit(Gap(self.polled_s, was_suspended=False))
-        if self._suspended_s - before_s > SUSPEND_S:
+        if was_suspended:
             self.missed.emit(Gap(now_s, was_suspended=True))
+
+    def _note_jump(self, jump: Jump) -> None:
+        """Any reading of the time can find a jump, but a driver can take a gap only at a look."""
+        self._was_suspended |= jump.suspended_s > 0

@@ -1,6 +1,6 @@
-"""How much a device has slept in the last week, kept hour by hour."""
+"""How much a device has slept is kept hour by hour, for a week."""
 
-from typing import NamedTuple, Self, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from governor.core.units import DAY_S, HOUR_S
 
@@ -20,12 +20,9 @@ class Rest(NamedTuple):
     def is_never(self) -> bool:
         return self.watched_s >= RESTLESS_AFTER_S and self.share < RESTLESS_SHARE
 
-    def __deepcopy__(self, memo: object) -> Self:
-        return self
-
 
 RestByHour: TypeAlias = dict[int, Rest]
-"""By the hour's number in Unix time."""
+"""Each hour goes by its number in Unix time."""
 
 
 def add_rest(hours: RestByHour, from_s: float, to_s: float, *, is_asleep: bool) -> None:
@@ -40,7 +37,7 @@ def add_rest(hours: RestByHour, from_s: float, to_s: float, *, is_asleep: bool) 
 
 
 def last_day(hours: RestByHour, now_s: float) -> Rest:
-    """The oldest hour counts for the part of it that lies within the day."""
+    """Add up the last day. The oldest hour counts for the part of it that lies within the day."""
     ago = (now_s - DAY_S) / HOUR_S
     within = hours.keys() & range(int(ago), int(now_s // HOUR_S) + 1)
     weights = {hour: min(hour + 1 - ago, 1) for hour in within}

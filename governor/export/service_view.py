@@ -1,15 +1,15 @@
-"""Where the exporters get their data."""
+"""The exporters get their data through this view of the service."""
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from governor.core.snapshot import Snapshot
+from governor.export.snapshot import Snapshot
 
 SLICE = 4
 PAUSE_S = 0.002
-"""After each slice of devices. A step takes many turns of the event loop, and a write on a thread;
+"""Each slice ends in a pause. A step takes many turns of the event loop, and a write on a thread;
 one turn for each slice would make it wait for most of a large scrape."""
 
 
@@ -20,20 +20,20 @@ class Overview:
     problems: Sequence[str]
 
 
-class Source(Protocol):
+class ServiceView(Protocol):
     def names(self) -> list[str]: ...
 
     def snapshot(self, name: str) -> Snapshot | None:
-        """Nothing for a device that is being replaced, or is gone."""
+        """Return None for a device that is being replaced, or is gone."""
 
     def overview(self) -> Overview: ...
 
     @property
     def shows_files(self) -> bool:
-        """Whether the paths of files may go out over HTTP."""
+        """This is true if the paths of files may go out over HTTP."""
 
     async def why(self, name: str) -> dict[str, Any] | None:
-        """Nothing for a device whose uses are not recorded."""
+        """Return None for a device whose uses are not recorded."""
 
     def keep_awake(self, name: str, is_on: bool) -> None: ...
 
@@ -41,8 +41,8 @@ class Source(Protocol):
         """Store these devices' totals now, unless that would wake a disk."""
 
 
-async def slices(source: Source) -> AsyncIterator[list[Snapshot]]:
-    names = source.names()
+async def slices(service: ServiceView) -> AsyncIterator[list[Snapshot]]:
+    names = service.names()
     for first in range(0, len(names), SLICE):
-        yield [each for each in map(source.snapshot, names[first : first + SLICE]) if each]
+        yield [each for each in map(service.snapshot, names[first : first + SLICE]) if each]
         await asyncio.sleep(PAUSE_S)

@@ -1,23 +1,25 @@
-"""The last day of a device's states and wakes, in bounded memory."""
+"""A timeline keeps the last day of a device's states and wakes, in bounded memory."""
 
 import math
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any
 
 from governor.core.units import DAY_S
 
+HARMLESS_LEAP_S = 60.0
+"""A history takes no notice of a wall clock that leaps by no more than this."""
 MOST_MARKS = 150
-"""Of either kind: one for every ten minutes."""
+"""So many changes are kept, and as many wakes: one for every ten minutes."""
 
 
 @dataclass
-class Strip:
+class Timeline:
     """Times are whole seconds of Unix time."""
 
     changes: list[tuple[int, str | None]] = field(default_factory=list)
-    """From when it was in which state; in none while it was out of sight."""
+    """Each pair says from when the device was in which state. None means out of sight."""
     wakes_s: list[int] = field(default_factory=list)
-    """From the deepest state."""
+    """Only wakes from the deepest state are here."""
     until_s: int = 0
     account: str | None = None
 
@@ -42,12 +44,12 @@ class Strip:
             del wakes_s[min(range(MOST_MARKS), key=lambda n: wakes_s[n + 1] - wakes_s[n])]
         self.wakes_s = wakes_s
 
-    def put_before(self, earlier: "Strip") -> None:
+    def put_before(self, earlier: "Timeline") -> None:
         first_s = self.changes[0][0] if self.changes else math.inf
         if earlier.account == self.account and earlier.until_s <= first_s:
             changes = [*earlier.changes, (earlier.until_s, None), *self.changes]
             self.changes = changes[-MOST_MARKS:]
             self.wakes_s = [*earlier.wakes_s, *self.wakes_s][-MOST_MARKS:]
 
-    def __deepcopy__(self, memo: object) -> Self:
-        return type(self)(self.changes.copy(), self.wakes_s.copy(), self.until_s, self.account)
+    def dump(self) -> dict[str, Any]:
+        return vars(self) | {"changes": self.changes.copy(), "wakes_s": self.wakes_s.copy()}

@@ -1,4 +1,4 @@
-"""Uses as columns, and the periods that would have been without some of them."""
+"""A table holds uses as columns, and gives the periods that would have been without some."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,36 +9,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from governor.core.arrays import Bools, Floats
-from governor.core.uses import MOST_USES, Cause, Use, Uses, is_silent
+from governor.history.timeline import HARMLESS_LEAP_S
+from governor.history.uses import MOST_USES, Cause, Use, Uses, is_silent
 from governor.traces.trace import Trace
-
-CLOCK_STEP_S = 60.0
-"""What was recorded before the clock was set back by more than this has no place in time."""
 
 
 class Periods(NamedTuple):
-    """On a clock that runs only while the device is watched."""
+    """These are on a clock that runs only while the device is watched."""
 
     start_s: Floats
     idle_s: Floats
     wall_s: Floats
-    """The Unix time of each start."""
+    """This is the Unix time of each start."""
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class UseTable:
     rows: NDArray[np.void]
-    """As `Uses.rows` has them. The last is never a silent one."""
+    """The rows are as `Uses.rows` has them. The last is never a silent one."""
     causes: list[Cause | None]
 
     @classmethod
     def of(cls, uses: Uses, running: Use | None, most_s: float) -> Self:
-        """The latest stretch, of at most so long. `uses` is added to."""
+        """Return the latest stretch, of at most so long. `uses` is added to."""
         last = next(iter(uses.latest(1)), Use(0, 0, 0, False, None))
         if running or is_silent(last.cause) or not uses:
             uses.add(running or last._replace(cause=None))
         rows = uses.rows()
-        steps = np.flatnonzero(np.diff(rows["at_s"]) < -CLOCK_STEP_S)
+        # What was stored before the clock was set back has no place in time.
+        steps = np.flatnonzero(np.diff(rows["at_s"]) < -HARMLESS_LEAP_S)
         rows = rows[steps[-1] + 1 :] if steps.size else rows
         rows["at_s"] = np.maximum.accumulate(rows["at_s"])
         return cls(rows, uses.causes).since(rows["at_s"][-1] - most_s)._joined()
@@ -88,7 +87,7 @@ class History:
 
     @cached_property
     def clock_s(self) -> Floats:
-        """Each row's time on the clock of `Periods`."""
+        """Return each row's time on the clock of `Periods`."""
         length_s = self.rows["busy_s"].astype(float) + self.rows["idle_s"]
         clock_s: Floats = np.cumsum(length_s * ~self.is_silent) + length_s * self.is_silent
         return clock_s
@@ -99,7 +98,7 @@ class History:
 
     @cached_property
     def busy_after_s(self) -> Floats:
-        """For how long each use kept the device busy."""
+        """Return for how long each use kept the device busy."""
         after_s, loud = np.zeros(len(self.rows)), np.flatnonzero(~self.is_silent)
         after_s[loud[:-1]] = self.rows["busy_s"][loud[1:]]
         return after_s

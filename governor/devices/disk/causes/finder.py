@@ -1,11 +1,10 @@
-"""Keeps the clues to one attached disk's uses, and makes causes of them when asked."""
+"""A finder keeps the clues to one attached disk's uses, and makes causes of them when asked."""
 
 import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from governor.core.uses import COMMAND, Cause
 from governor.devices.disk.causes.open_files import Holders, file_of, holders, sole_mover
 from governor.devices.disk.causes.tasks import describe
 from governor.devices.disk.causes.tracer import LastUse, Tracer
@@ -13,7 +12,8 @@ from governor.devices.disk.causes.volumes import Volume, volumes_of
 from governor.devices.disk.diskstats import Counters, Diskstats
 from governor.devices.disk.mounts import mount_table
 from governor.devices.disk.sysfs import Block
-from governor.devices.host import Host
+from governor.devices.machine import Machine
+from governor.history.uses import COMMAND, Cause
 from governor.system.threads import Worker
 
 T = TypeVar("T")
@@ -24,22 +24,22 @@ QUEUED_S = 0.5
 TRACED_POLLS = 3
 """A disk that stays busy for longer is not traced, since that would slow its I/O."""
 GLIMPSE_EVERY_POLLS = 300
-"""But for a moment, now and then, or whoever never lets go of a disk would have no name."""
+"""It is traced for a moment now and then, or whoever never lets go of it would have no name."""
 
 
 class Clue(NamedTuple):
     moved: Mapping[str, Counters]
     since_s: float
-    """When the disk was last found idle."""
+    """The disk was last found idle at this time."""
     used_s: float
-    """When it was last found busy before that."""
+    """It was last found busy at this time, before that."""
 
 
-class Witness:
-    def __init__(self, host: Host, disk: Block, worker: Worker, looks_at_files: bool) -> None:
+class CauseFinder:
+    def __init__(self, machine: Machine, disk: Block, worker: Worker, looks_at_files: bool) -> None:
         self._disk, self._worker, self._looks_at_files = disk, worker, looks_at_files
-        self._proc, self._stats = host.paths.proc, host.shared(Diskstats)
-        self._tracer = host.shared(Tracer)
+        self._proc, self._stats = machine.paths.proc, machine.shared(Diskstats)
+        self._tracer = machine.shared(Tracer)
         self._layout: tuple[object, list[Volume]] = (None, [])
         self._holders: Holders | None = None
         self._last_who: str | None = None
@@ -47,7 +47,7 @@ class Witness:
         self.commands_since_s = math.inf
 
     def note_use(self, moved: Mapping[str, Counters], busy_polls: int, used_s: float) -> bool:
-        """At each poll that finds the disk busy. True after a glimpse: it may have a new cause."""
+        """Note a poll that finds the disk busy. Return True if it may have a new cause."""
         is_glimpse = busy_polls % GLIMPSE_EVERY_POLLS == 0
         if busy_polls == 1 or is_glimpse:
             since_s = self._stats.polled_before_s
@@ -68,7 +68,7 @@ class Witness:
         self._tracer.wanted = {n: v for n, v in self._tracer.wanted.items() if n != self._disk.name}
 
     async def note_open_files(self) -> None:
-        """Before a step, to compare with at the wake."""
+        """Note the open files before a step, to compare with at the wake."""
         if self._looks_at_files and not self._tracer.is_on:
             self._holders = await self._call(lambda: holders(self._proc, self._places()))
 
@@ -110,7 +110,7 @@ class Witness:
         return self._layout[1]
 
     def _places(self) -> list[Path]:
-        """Not the root folder, under which every other file system lies too."""
+        """Return where the disk's files lie, but for the root folder, which holds all others."""
         volumes = self._volumes()
         points = [m.point for volume in volumes for m in volume.mounts if m.point != Path("/")]
         return [*points, *(Path("/dev", volume.name) for volume in volumes)]

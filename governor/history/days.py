@@ -1,48 +1,44 @@
-"""A device's figures, day by day and since they began."""
+"""A device's tallies are kept day by day, and in total for the verdict."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import Any, Self
 
 from governor.core.units import DAY_S
+from governor.history.tally import Tally
 
 DAYS_KEPT = 31
-"""Thirty, and today."""
-
-
-class Tally(NamedTuple):
-    watched_s: float = 0.0
-    asleep_s: float = 0.0
-    """In the deepest state."""
-    spin_ups: float = 0.0
-    baseline_spin_ups: float = 0.0
-    joules: float = 0.0
-    baseline_joules: float = 0.0
-    baseline_asleep_s: float = 0.0
-    passed_s: float = 0.0
-    """With the hours in which it was off or away, which are part of a day and of a year."""
-
-    def plus(self, other: "Tally") -> "Tally":
-        return Tally(*(a + b for a, b in zip(self, other, strict=True)))
-
-    def beyond(self, earlier: "Tally") -> "Tally":
-        return Tally(*(max(a - b, 0.0) for a, b in zip(self, earlier, strict=True)))
+"""Thirty whole days are kept, and today."""
 
 
 @dataclass
 class Days:
     since_s: float
-    """Unix time."""
+    """The total began at this Unix time."""
     baseline: str = ""
     total: Tally = field(default_factory=Tally)
-    """Against that baseline."""
+    """The total counts only the time under that baseline."""
     by_day: dict[int, Tally] = field(default_factory=dict)
-    """By the local day's number, counted as in Unix time."""
+    """Each local day has a number, counted as in Unix time."""
+
+    @classmethod
+    def load(cls, fields: Mapping[str, Any]) -> Self:
+        by_day = {day: Tally(**tally) for day, tally in fields["by_day"].items()}
+        return cls(fields["since_s"], fields["baseline"], Tally(**fields["total"]), by_day)
+
+    def dump(self) -> dict[str, Any]:
+        return {
+            "since_s": self.since_s,
+            "baseline": self.baseline,
+            "total": self.total._asdict(),
+            "by_day": {day: tally._asdict() for day, tally in self.by_day.items()},
+        }
 
     def add(self, more: Tally, local_s: float, span_s: float) -> None:
-        """What has come about in a span that ends then. A spin-up belongs to its last day."""
+        """Add a span that ends then, and divide it among the days that it covers."""
         self.total = self.total.plus(more)
         last, from_s = day_of(local_s), local_s - span_s
-        spread = more._replace(spin_ups=0.0, baseline_spin_ups=0.0)
+        spread = more.without_counts()
         for day in range(max(day_of(from_s), last - DAYS_KEPT), last):
             share = ((day + 1) * DAY_S - max(from_s, day * DAY_S)) / span_s
             self._add_on(day, part := Tally(*(each * share for each in spread)))
@@ -59,7 +55,7 @@ class Days:
         return self.by_day.get(day, Tally())
 
     def after(self, earlier: "Days", *, is_apart: bool) -> "Days":
-        """Two that may share a past cannot be added."""
+        """Join these days to earlier ones. Two that may share a past cannot be added."""
         join, is_same = Tally.plus if is_apart else max, self.baseline == earlier.baseline
         days = sorted({*earlier.by_day, *self.by_day})[-DAYS_KEPT:]
         return Days(
@@ -68,10 +64,6 @@ class Days:
             join(earlier.total, self.total) if is_same else self.total,
             {day: join(earlier.on(day), self.on(day)) for day in days},
         )
-
-    def __deepcopy__(self, memo: object) -> Self:
-        """Tallies never change, and this is copied for every write."""
-        return type(self)(self.since_s, self.baseline, self.total, self.by_day.copy())
 
 
 def day_of(local_s: float) -> int:

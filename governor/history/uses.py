@@ -1,16 +1,16 @@
-"""What a device was used for: a bounded log of all that ended its periods, and of commands."""
+"""A bounded log of uses holds all that ended a device's periods, and others' commands."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 MOST_USES = 20_000
-"""Two days of a disk that is read every 10 s, in 380 kB."""
+"""This covers two days of a disk that is read every 10 s, in 380 kB."""
 MOST_CAUSES = 512
 COMMAND, WAKE = "command", "wake"
-"""Two kinds of access that end no period: a command that moves no data, and a wake with no I/O."""
+"""These two end no period: a command that moves no data, and a wake with no I/O."""
 ANSWERED_WITHIN_S = 45.0
 """A drive is asked at once after a command, but may first have to spin up."""
 
@@ -20,7 +20,7 @@ _ROW = np.dtype(
 
 
 class Cause(NamedTuple):
-    """As much as is known of one use."""
+    """A cause holds as much as is known of one use."""
 
     access: str
     volume: str | None = None
@@ -28,10 +28,10 @@ class Cause(NamedTuple):
     is_sure: bool = False
     file: str | None = None
     keeps_atime: bool = False
-    """Whether on that volume a read can lead to a write."""
+    """On that volume a read can lead to a write."""
 
     def __str__(self) -> str:
-        """Without the file, which is for its owner's eyes."""
+        """The file is left out, since it is for its owner's eyes."""
         where = f" on {self.volume}" if self.volume else ""
         who = f", {'by' if self.is_sure else 'probably by'} {self.who}" if self.who else ""
         return f"{self.access}{where}{who}"
@@ -39,24 +39,28 @@ class Cause(NamedTuple):
 
 class Use(NamedTuple):
     at_s: float
-    """Unix time."""
+    """This is Unix time."""
     busy_s: float
-    """For how long the device was busy after the use before."""
+    """The device was busy for so long after the use before."""
     idle_s: float
-    """For how long it was idle after that."""
+    """It was idle for so long after that."""
     was_asleep: bool
-    """For a command: whether it met a drive that was known to be asleep."""
+    """A command met a drive that was known to be asleep."""
     cause: Cause | None
-    """Nothing where the period was cut short, and nobody ended it."""
+    """This is None where the period was cut short, and nobody ended it."""
+
+    @property
+    def took_time(self) -> bool:
+        return bool(self.busy_s or self.idle_s)
 
     @property
     def key(self) -> tuple[float, str | None]:
-        """What tells it from every other."""
+        """Return what tells this use from every other."""
         return self.at_s, self.cause and self.cause.access
 
 
 class Uses:
-    """Oldest first. Rows are packed, and share their causes."""
+    """The oldest use comes first. Rows are packed, and share their causes."""
 
     def __init__(self, uses: Iterable[Use] = ()) -> None:
         self._packed = bytearray()
@@ -76,7 +80,7 @@ class Uses:
         return list(self._numbers)
 
     def rows(self, most: int = MOST_USES) -> NDArray[np.void]:
-        """A copy of the latest, with the fields of `Use`. `cause` is an index into `causes`."""
+        """Return a copy of the latest, with the fields of `Use` and an index into `causes`."""
         return np.frombuffer(self._packed[max(len(self) - most, 0) * _ROW.itemsize :], _ROW)
 
     def latest(self, most: int) -> list[Use]:
@@ -91,7 +95,7 @@ class Uses:
         del self._packed[: -MOST_USES * _ROW.itemsize]
 
     def followed_by(self, later: Iterable[Use]) -> Self:
-        """With each use once, where the two overlap."""
+        """Return these uses and the later ones, with each once where the two overlap."""
         return type(self)({use.key: use for use in (*self, *later)}.values())
 
     def copy(self) -> Self:
@@ -108,7 +112,7 @@ class Uses:
         return self._numbers.setdefault(cause, len(self._numbers))
 
     def _forget_causes(self) -> None:
-        """Those that no row has any more."""
+        """Drop the causes that no row has any more."""
         rows, causes = self.rows(), self.causes
         is_kept = np.bincount(np.append(rows["cause"], 0), minlength=len(causes)) > 0
         rows["cause"] = (is_kept.cumsum() - 1)[rows["cause"]]
@@ -116,8 +120,45 @@ class Uses:
         self._numbers = {causes[old]: new for new, old in enumerate(np.flatnonzero(is_kept))}
 
 
+class UseTimer:
+    """It measures, on a device's own clock, the busy and the idle time that lead up to each use."""
+
+    def __init__(self, wall_s: Callable[[float], float]) -> None:
+        self._wall_s = wall_s
+        self._used_s: float | None = None
+        self._idle_since_s: float | None = None
+
+    def running(self, at_s: float) -> Use:
+        """Return the time since the last use, as a use with no cause."""
+        idle_s = 0.0 if self._idle_since_s is None else max(at_s - self._idle_since_s, 0.0)
+        busy_s = 0.0 if self._used_s is None else max(at_s - self._used_s - idle_s, 0.0)
+        return Use(self._wall_s(at_s), busy_s, idle_s, False, None)
+
+    def note_idle(self, at_s: float) -> None:
+        self._idle_since_s = at_s
+
+    def note_use(self, at_s: float, cause: Cause) -> Use:
+        use = self.running(at_s)._replace(cause=cause)
+        self._used_s, self._idle_since_s = at_s, None
+        return use
+
+    def cut_short(self, at_s: float) -> Use | None:
+        """Stop timing, and return the time since the last use if there was any."""
+        use = self.running(at_s)
+        self._used_s = self._idle_since_s = None
+        return use if use.took_time else None
+
+
+def silent_waker(uses: Uses) -> str:
+    """Return who caused the last use, a wake that came with no I/O, as far as that is known."""
+    match uses.latest(2):
+        case [command, wake] if is_woken_by(command, wake):
+            return str(command.cause)
+    return "no activity was seen, so a monitor, a timer or a person"
+
+
 def is_silent(cause: Cause | None) -> bool:
-    """Whether it came with no I/O, so that the period ran on."""
+    """Return whether a use came with no I/O, so that the period ran on."""
     return cause is not None and cause.access in (COMMAND, WAKE)
 
 

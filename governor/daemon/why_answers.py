@@ -1,4 +1,4 @@
-"""Answers `governor why`, away from the event loop and no more often than it can afford."""
+"""`governor why` is answered away from the event loop, and no more often than it can afford."""
 
 import asyncio
 import time
@@ -7,9 +7,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from governor.core.profile import Profile
-from governor.core.rest import Rest
+from governor.daemon.configuration import DeviceConfig
+from governor.daemon.device.governed import GovernedDevice
 from governor.daemon.device.runner import Runner
-from governor.devices.settings import DeviceSettings
+from governor.history.hours import Rest
 from governor.system.clock import Clock
 from governor.system.threads import Worker
 from governor.why.prices import Governing
@@ -25,41 +26,46 @@ class Answer(NamedTuple):
     good_until_s: float
 
 
-class Inquiries:
+class WhyAnswers:
     def __init__(self, runners: Mapping[str, Runner], clock: Clock) -> None:
         self._runners, self._clock = runners, clock
         self._worker, self._turn = Worker(), asyncio.Lock()
         self._answers: dict[str, Answer] = {}
 
     async def about(self, name: str) -> dict[str, Any] | None:
-        """Nothing for a device whose uses are not recorded."""
+        """Return the report on a device, or None if its uses are not recorded."""
         async with self._turn:
             runners = self._runners
             self._answers = {n: a for n, a in self._answers.items() if a.runner is runners.get(n)}
-            if (runner := runners.get(name)) is None or not runner.driver.tells_causes:
+            if (runner := runners.get(name)) is None or not runner.device.driver.tells_causes:
                 return None
             known = self._answers.get(name)
             if known is None or self._clock.now_s() >= known.good_until_s:
-                report, took_s = await self._worker.run(partial(_timed, _question(runner)), None)
+                report, took_s = await self._worker.run(
+                    partial(_timed, _question(runner.device)), None
+                )
                 known = Answer(runner, report, self._clock.now_s() + took_s / CPU_SHARE)
                 self._answers[name] = known
             return known.report
 
 
-def governing(settings: DeviceSettings, profile: Profile) -> Governing:
-    return Governing(profile, settings.policy, settings.predictor, settings.wait_price_watts)
-
-
-def _question(runner: Runner) -> Question:
-    how = governing(runner.config.settings, runner.controller.profile)
-    now_s, tracing = runner.settle(), runner.driver.details().get("tracing")
-    uses, running, rest = (
-        runner.records.uses.copy(),
-        runner.diary.running(now_s),
-        runner.almanac.last_day(),
+def governing(config: DeviceConfig, fitted: Profile) -> Governing:
+    settings = config.settings
+    return Governing(
+        fitted, settings.policy, settings.predictor, settings.wait_price_watts, config.profile
     )
+
+
+def _question(device: GovernedDevice) -> Question:
+    now_s = device.settle()
     return Question(
-        runner.name, how, uses, running, rest or Rest(), runner.config.settings.mode, tracing
+        name=device.name,
+        governing=governing(device.config, device.controller.profile),
+        uses=device.records.history.uses.copy(),
+        running=device.recorder.running_use(now_s),
+        rest=device.recorder.last_day() or Rest(),
+        mode=device.settings.mode,
+        tracing=device.driver.details().get("tracing"),
     )
 
 

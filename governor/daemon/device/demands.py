@@ -1,0 +1,60 @@
+"""One list holds all the demands on a device, and an alarm rings when one that wakes it begins."""
+
+import math
+
+from governor.core.controller import Controller
+from governor.core.demands import HOLD, SWITCH, Demand, Hours, Now, alarm_s
+from governor.devices.driver import Driver
+from governor.devices.settings import DeviceSettings
+from governor.store.records import Records
+
+
+class Demands:
+    def __init__(
+        self, settings: DeviceSettings, controller: Controller, driver: Driver, records: Records
+    ) -> None:
+        self._controller, self._driver, self._records = controller, driver, records
+        self._hours = [Hours.parse(text) for text in settings.keep_awake]
+        self._hours_wake = settings.wake_for_keep_awake
+        self.alarm_s = math.inf
+        """The runner is to call `alarm_rings` at this time."""
+        self._set_alarm(self.now())
+
+    def now(self) -> Now:
+        clock = self._driver.clock
+        now_s = clock.now_s()
+        return Now(now_s, self._driver.machine.clock.now_s(), clock.local_s(now_s))
+
+    def listed(self, now: Now) -> list[Demand]:
+        """Return every demand: those in force, those to come, and some that have just ended."""
+        demands = list(self._records.holds.demands(now, self._driver.clock.speed))
+        for hours in self._hours:
+            demands += hours.demands(now, wakes=self._hours_wake)
+        return demands
+
+    def hold(self, seconds: float, holder: str = "") -> None:
+        """Delay every step for so long, in place of the holder's last hold. This wakes nothing."""
+        self._records.holds.hold(holder, seconds, self.now())
+        self.changed(HOLD)
+
+    def switch(self, is_on: bool) -> None:
+        self._records.holds.is_switch_on = is_on
+        self._records.note_change()
+        self.changed(SWITCH)
+
+    def changed(self, reason: str) -> None:
+        """Have the runner look again, now that the demands with this reason have changed."""
+        now = self.now()
+        changed = (each for each in self.listed(now) if each.reason == reason)
+        self.alarm_s = min(self.alarm_s, alarm_s(changed, now))
+        self._controller.lift(reason)
+        self._driver.reports.interrupt()
+
+    def alarm_rings(self) -> bool:
+        """Return whether a demand that wakes has begun since the last call."""
+        before, now = self._alarm_set, self.now()
+        self._set_alarm(now)
+        return any(each.wakes and each.began_between(before, now) for each in self.listed(now))
+
+    def _set_alarm(self, now: Now) -> None:
+        self._alarm_set, self.alarm_s = now, alarm_s(self.listed(now), now)

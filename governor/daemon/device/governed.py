@@ -1,0 +1,90 @@
+"""A governed device is all the parts that one configured device has while the daemon runs."""
+
+from contextlib import ExitStack
+from functools import partial
+
+import structlog
+
+from governor.core.profile import Profile
+from governor.daemon.configuration import DeviceConfig
+from governor.daemon.device.demands import Demands
+from governor.daemon.device.events import Sight
+from governor.daemon.device.failures import CommandFailures
+from governor.daemon.device.hooks import Hooks
+from governor.daemon.device.learning import Learning
+from governor.daemon.device.recorder import Recorder
+from governor.daemon.device.restart import Restart
+from governor.devices.driver import Context
+from governor.devices.machine import Machine
+from governor.store.writer import Writer
+
+
+class GovernedDevice:
+    """It puts the parts together, and does what concerns several of them. A runner moves it."""
+
+    def __init__(self, name: str, config: DeviceConfig, machine: Machine, writer: Writer) -> None:
+        self.name, self.config = name, config
+        self.settings = settings = config.settings
+        self.records = records = writer.records[name]
+        self.write_ahead = partial(writer.write_ahead, name)
+        marks = {"simulated": True} if settings.kind == "simulated" else {}
+        self.log = log = structlog.get_logger().bind(device=name, **marks)
+
+        context = Context(name, settings, config.profile, records.driver, records.faults)
+        self.driver = driver = config.kind.driver(machine, context)
+        self.learning = Learning(config, driver.clock.now_s(), records, log)
+        self.controller = controller = self.learning.controller
+        self.sight, self.failures = Sight(), CommandFailures(records.faults, log)
+        self.demands = Demands(settings, controller, driver, records)
+        self.hooks = Hooks(name, settings, records, self.write_ahead, log)
+        self.recorder = Recorder(name, settings, controller, driver, self.sight, records, log)
+        self.recorder.events.connect(self.hooks.follow)
+        self.restart = Restart(name, settings, controller, driver, writer.records)
+        records.note_change()
+
+        self._connections = ExitStack()
+        self._connections.enter_context(records.merged.connected(self._recall_late_store))
+        self._connections.enter_context(machine.jumps.jumped.connected(self.recorder.jumped))
+
+    @property
+    def problem(self) -> str | None:
+        return self.sight.blindness or self.failures.latest or self.driver.problem
+
+    def is_surely_awake(self, within_s: float) -> bool:
+        """An observed disk may have been stopped by somebody else, so only recent I/O tells."""
+        if self.sight.activity != "idle":
+            return self.sight.activity == "busy"
+        if self.settings.is_in_control:
+            return self.controller.belief.is_surely_awake
+        return self.driver.clock.now_s() - self.sight.idle_since_s < within_s
+
+    def settle(self) -> float:
+        """Bill up to now, or up to the first unread report, and return that moment."""
+        now_s = self.driver.reports.read_up_to_s()
+        self.controller.settle(now_s)
+        self.recorder.settle(now_s)
+        return now_s
+
+    def fill_records(self, learned: bool, is_handed_over: bool = False) -> None:
+        """Bring the records up to date for a write; if `learned`, with what was learned."""
+        self.settle()
+        self.restart.note(is_handed_over=is_handed_over)
+        if learned:
+            self.learning.fill_records()
+
+    def refit(self, profile: Profile, at_s: float) -> None:
+        """Go on with a fitted profile as after a reload: by way of the records."""
+        self.fill_records(learned=True)
+        self.learning.refit(profile, at_s)
+        self.driver.profile = profile
+        self.restart.recall_budgets()
+
+    def close(self) -> None:
+        """Leave the records ready for whoever governs the device next."""
+        self.fill_records(learned=True, is_handed_over=True)
+        self._connections.close()
+        self.records.note_change()
+
+    def _recall_late_store(self) -> None:
+        self.learning.recall()
+        self.restart.recall_late_store()

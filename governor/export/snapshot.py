@@ -1,0 +1,103 @@
+"""A snapshot is a device at one moment, as plain data for the exporters."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from governor.core.belief import Evidence
+from governor.core.ledger import Totals
+from governor.core.period import Objection
+from governor.core.policies.odds import Odds
+from governor.core.profile import Profile
+from governor.core.readings import Activity, Measurement
+from governor.history.days import Days
+from governor.history.hours import Rest, RestByHour
+from governor.history.periods import PeriodLog, Wake
+from governor.history.timeline import Timeline
+from governor.history.uses import Cause
+
+
+@dataclass(frozen=True, slots=True)
+class PlannedStep:
+    """This step of the running period's plan is still to come."""
+
+    state: str
+    planned_s: float
+    """This counts from the period's start, and is infinite for never."""
+    objection: Objection | None
+
+
+class PromiseBalance(NamedTuple):
+    """A promise has this much in hand against its timeout."""
+
+    timeout_s: float
+    spin_ups: float
+    joules: float
+    can_stop_early: bool
+    excess_joules: Mapping[str, float]
+    """Each other guard has cost this much beyond it, over the device's lifetime."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Snapshot:
+    name: str
+    kind: str
+    mode: str
+    policy: str
+    predictor: str
+    baseline: str
+    profile: Profile
+    is_disk: bool
+    """Only a disk that spins counts as one."""
+    speed: float
+    details: Mapping[str, str]
+
+    wall_s: float
+    activity: Activity
+    problem: str | None
+    state: str
+    evidence: Evidence
+    keep_awake: bool
+    running: PeriodLog | None
+    """This is the period so far."""
+    plan: Sequence[PlannedStep]
+    next_step: tuple[str, float] | None
+    """This names the state, and the seconds until it is due."""
+    odds: Odds | None
+    promise: PromiseBalance | None
+    bound_joules: float | None
+    weights: Mapping[str, float]
+    wear_left: Mapping[str, float]
+
+    totals: Totals
+    """These count from the start of the process."""
+    account_joules: Mapping[str, float]
+    """This part of those joules was spent under this account."""
+    lifetime: Mapping[str, float]
+    """This account's joules, `periods` and `spin_ups` are kept across restarts."""
+    is_lifetime_partial: bool
+    """The store cannot be read, so its part is missing."""
+    faults: Mapping[str, int]
+    measurements: Sequence[Measurement]
+    recent: Sequence[PeriodLog]
+    wakes: Sequence[Wake]
+    wait_s: float | None
+    last_cause: Cause | None
+    rest: Rest | None
+    """This covers the last day, for a device whose uses are recorded."""
+    rest_by_hour: RestByHour
+    timeline: Timeline
+    days: Days
+    """These three are the records' own and go on changing, so read them at once."""
+    today: int
+    account: str
+    accounts: Sequence[str]
+    """It has totals under these accounts, and was first announced under the first."""
+
+    @property
+    def spin_ups_today(self) -> int:
+        return int(self.days.on(self.today).spin_ups)
+
+    @property
+    def watts(self) -> float:
+        return self.profile.states[self.profile.names.index(self.state)].watts

@@ -1,0 +1,307 @@
+"""The store's format, which is frozen, and its conversions. No type in memory is stored as it is.
+
+A device has rows in three tables, and one JSON object. The rest of governor sees that object as
+`Fields`, in which every value has a name. Only this module knows which are stored by position.
+
+To store something new, add a key with a default to `Stored`, and change no shape below it. A
+release carries along the keys that it does not know, but refuses a store with any other novelty,
+since it could not write that back. A new field of `Tally` gets such a key by itself.
+"""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
+from operator import itemgetter
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
+
+from governor.core.arrays import Floats
+from governor.core.errors import GovernorError
+from governor.core.policies.base import Memory
+from governor.core.text import as_text
+from governor.history.periods import PeriodLog
+from governor.history.tally import Tally
+from governor.history.uses import Cause, Use
+
+T = TypeVar("T")
+
+Fields: TypeAlias = dict[str, Any]
+"""A device's JSON object has the keys of `Stored`, with a dict for each shape and each row."""
+Learned: TypeAlias = Mapping[str, Memory]
+"""Each memory has an owner, like `policy:auto`, so that none is handed to another policy."""
+
+VERSION = 1
+FIRST_TABLES = f"""
+BEGIN;
+CREATE TABLE devices (device TEXT PRIMARY KEY, saved TEXT NOT NULL);
+CREATE TABLE learned (
+    device TEXT, owner TEXT, name TEXT, shape TEXT NOT NULL, doubles BLOB NOT NULL,
+    PRIMARY KEY (device, owner, name)
+);
+CREATE TABLE periods (
+    device TEXT, number INTEGER,
+    start_s REAL NOT NULL, idle_s REAL NOT NULL, predicted_s REAL, steps TEXT NOT NULL,
+    PRIMARY KEY (device, number)
+) WITHOUT ROWID;
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+LATER_TABLES = {
+    "stamp": "CREATE TABLE IF NOT EXISTS stamp (stamp TEXT)",
+    "uses": """CREATE TABLE IF NOT EXISTS uses (
+        device TEXT, number INTEGER,
+        at_s REAL NOT NULL, busy_s REAL NOT NULL, idle_s REAL NOT NULL, was_asleep NOT NULL,
+        cause TEXT NOT NULL, PRIMARY KEY (device, number)
+    ) WITHOUT ROWID""",
+}
+"""These are made at the first write. The first release does not know them, and leaves them be."""
+
+
+class UnknownFormatError(GovernorError):
+    """The store is sound, but holds something that this release could not write back."""
+
+
+# Rows are stored as lists, so none may ever gain, lose or move a column.
+
+
+class TallyRow(NamedTuple):
+    watched_s: float = 0.0
+    asleep_s: float = 0.0
+    spin_ups: float = 0.0
+    baseline_spin_ups: float = 0.0
+    joules: float = 0.0
+    baseline_joules: float = 0.0
+    baseline_asleep_s: float = 0.0
+    passed_s: float = 0.0
+
+
+class HourRow(NamedTuple):
+    watched_s: float = 0.0
+    asleep_s: float = 0.0
+
+
+class CreditsRow(NamedTuple):
+    spin_ups: float = 5.0
+    waits: float = 5.0
+
+
+class WakeRow(NamedTuple):
+    at_s: float
+    state: str
+    best_guess: str | None
+
+
+class CauseRow(NamedTuple):
+    access: str
+    volume: str | None = None
+    who: str | None = None
+    is_sure: bool = False
+    file: str | None = None
+    keeps_atime: bool = False
+
+
+class UseRow(NamedTuple):
+    at_s: float
+    busy_s: float
+    idle_s: float
+    was_asleep: bool
+    cause: CauseRow | None
+
+
+# Shapes are stored as objects.
+
+
+class Shape(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class WearShape(Shape):
+    boot_id: str
+    uptime_s: float
+    left: dict[str, float]
+
+
+class SightingShape(Shape):
+    boot_id: str
+    uptime_s: float
+    state: str
+    hardware: str | None = None
+    use_mark: str | None = None
+
+
+class TimelineShape(Shape):
+    changes: list[tuple[int, str | None]] = []
+    wakes_s: list[int] = []
+    until_s: int = 0
+    account: str | None = None
+
+
+class DaysShape(Shape):
+    since_s: float
+    baseline: str = ""
+    total: TallyRow = TallyRow()
+    by_day: dict[int, TallyRow] = {}
+
+
+class FigureShape(Shape):
+    """One field of `Tally` that `TallyRow` lacks is stored so, by account, under `daily_NAME`."""
+
+    total: float
+    by_day: dict[int, float]
+
+
+class Stored(Shape):
+    """A device's JSON object has these keys. Each belongs to the owner that is named above it."""
+
+    # RestartNotes
+    wear: WearShape | None = WearShape(boot_id="", uptime_s=0, left={})
+    wear_by_hardware: dict[str, WearShape | None] = {}
+    credits: dict[str, CreditsRow] = {}
+    state: str | None = None
+    last_seen: SightingShape | None = None
+    last_supposed: SightingShape | None = None
+    # History
+    lifetime: dict[str, dict[str, float]] = {}
+    days: dict[str, DaysShape] = {}
+    rest_by_mode: dict[str, dict[int, HourRow]] = {}
+    strip: TimelineShape = TimelineShape()
+    wakes: list[WakeRow] = []
+    running: UseRow | None = None
+    # Holds
+    keep_awake: bool = False
+    # HookNotes
+    hooked_state: str | None = None
+    # DriverNotes
+    driver: dict[str, str] = {}
+    # Announcement
+    announced: tuple[str, str] | None = None
+    first_meters: str | None = None
+    # Records
+    is_partial: bool = False
+
+
+_STORED, _CAUSE = TypeAdapter(Stored), TypeAdapter[CauseRow | None](CauseRow | None)
+_STEPS, _SIZES = TypeAdapter(list[tuple[float, str]]), TypeAdapter(list[int])
+_FIGURE = TypeAdapter(dict[str, FigureShape])
+_hour_row, _tally_row = itemgetter(*HourRow._fields), itemgetter(*TallyRow._fields)
+_LATER_FIGURES = {f"daily_{name}": name for name in Tally._fields if name not in TallyRow._fields}
+
+
+def blank(**values: object) -> Fields:
+    """Return the fields of a device that has never been stored."""
+    fields: Fields = _named(Stored.model_validate(values))
+    return fields
+
+
+def unknown_part(fields: Fields) -> Fields:
+    """Return what a later release has stored, which no owner in this one will load."""
+    return {key: value for key, value in fields.items() if key not in Stored.model_fields}
+
+
+def check(text: str) -> None:
+    """Raise `ValueError` if the text is no JSON, and `UnknownFormatError` for an unknown shape."""
+    _validated(_STORED, _known_part(json.loads(text)), "the records")
+
+
+def decode(text: str) -> Fields:
+    value = json.loads(text)
+    fields: Fields = _named(_validated(_STORED, _known_part(value), "the records"))
+    fields |= unknown_part(value)
+    for key, name in _LATER_FIGURES.items():
+        for account, figure in _validated(_FIGURE, fields.pop(key, {}), key).items():
+            if days := fields["days"].get(account):
+                days["total"][name] = figure.total
+                for day in days["by_day"].keys() & figure.by_day.keys():
+                    days["by_day"][day][name] = figure.by_day[day]
+    for lifetime in fields["lifetime"].values():
+        # The first release did not count the baseline's entries, so no difference is claimed.
+        for key in [key for key in lifetime if key.startswith("entries:")]:
+            lifetime.setdefault(f"baseline_{key}", lifetime[key])
+    return fields
+
+
+def encode(fields: Fields) -> str:
+    """Raise `ValueError` rather than write what could not be read again."""
+    # Hours and days are only numbers, and so many that checking them would slow every write.
+    checked = Stored.model_validate(_known_part(fields | {"rest_by_mode": {}, "days": {}}))
+    stored = checked.model_dump() | unknown_part(fields)
+    for account, hours in fields["rest_by_mode"].items():
+        stored["rest_by_mode"][account] = {hour: _hour_row(rest) for hour, rest in hours.items()}
+    for account, days in fields["days"].items():
+        shape = DaysShape.model_validate(days | {"total": _tally_row(days["total"]), "by_day": {}})
+        by_day = {day: _tally_row(tally) for day, tally in days["by_day"].items()}
+        stored["days"][account] = shape.model_dump() | {"by_day": by_day}
+        for key, name in _LATER_FIGURES.items():
+            stored.setdefault(key, {})[account] = _figure(days, name)
+    # Any name and any number must go in and come out again, which pydantic's own JSON refuses.
+    return as_text(json.dumps(stored, ensure_ascii=False))
+
+
+def encode_period(period: PeriodLog) -> tuple[object, ...]:
+    return period.start_s, period.idle_s, period.predicted_s, json.dumps(period.steps)
+
+
+def decode_period(start_s: float, idle_s: float, predicted_s: float, steps: str) -> PeriodLog:
+    pairs = _validated(_STEPS, json.loads(steps), "a period")
+    return PeriodLog(start_s=start_s, idle_s=idle_s, predicted_s=predicted_s, steps=pairs)
+
+
+def encode_use(use: Use) -> tuple[object, ...]:
+    """The cause's file is left out, since others may be able to read the store."""
+    cause = use.cause and CauseRow(**use.cause._asdict())._replace(file=None)
+    return use.at_s, use.busy_s, use.idle_s, use.was_asleep, json.dumps(cause)
+
+
+def decode_uses(rows: Iterable[tuple[float, float, float, bool, str]]) -> Iterator[Use]:
+    @cache
+    def cause_of(text: str) -> Cause | None:
+        row = _validated(_CAUSE, json.loads(text), "a use")
+        return row and Cause(**row._asdict())
+
+    for at_s, busy_s, idle_s, was_asleep, cause in rows:
+        yield Use(at_s, busy_s, idle_s, was_asleep, cause_of(cause))
+
+
+def encode_learned(learned: Learned) -> Iterator[tuple[str, str, str, bytes]]:
+    for owner, memory in learned.items():
+        for name, array in memory.items():
+            yield owner, name, json.dumps(array.shape), array.astype("<f8").tobytes()
+
+
+def decode_array(shape: str, doubles: bytes) -> Floats:
+    sizes = _validated(_SIZES, json.loads(shape), "what was learned")
+    return np.frombuffer(doubles, "<f8").reshape(sizes).astype(float)
+
+
+def _known_part(value: object) -> object:
+    """What is no object at all is returned as it is, for the check to refuse."""
+    if not isinstance(value, dict):
+        return value
+    return {key: inner for key, inner in value.items() if key in Stored.model_fields}
+
+
+def _validated(shape: TypeAdapter[T], value: object, what: str) -> T:
+    try:
+        return shape.validate_python(value)
+    except ValidationError as error:
+        place = ".".join(map(str, error.errors()[0]["loc"]))
+        where = f"{what} ({place!r:.80})" if place else what
+        raise UnknownFormatError(f"an unknown shape in {where}") from None
+
+
+def _named(value: object) -> Any:
+    """Turn every shape and every row into a dict."""
+    if isinstance(value, BaseModel):
+        value = dict(value)
+    elif as_dict := getattr(value, "_asdict", None):
+        value = as_dict()
+    if isinstance(value, dict):
+        return {key: _named(inner) for key, inner in value.items()}
+    return list(map(_named, value)) if isinstance(value, list) else value
+
+
+def _figure(days: Fields, name: str) -> Fields:
+    by_day = {day: tally[name] for day, tally in days["by_day"].items()}
+    return {"total": days["total"][name], "by_day": by_day}
