@@ -6,7 +6,10 @@ VM_PACKAGES := qemu-system-x86 mmdebstrap e2fsprogs acpica-tools buildah systemd
 
 DROP_INS := /etc/systemd/system/governor.service.d
 
-.PHONY: run install uninstall lan names test test-vm lint docs
+# Many tests start governor anew, and without bytecode each would compile it again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run install uninstall lan names quick test test-vm lint docs
 
 run: .venv/run.stamp
 	@$(BIN)/governor run --config configs/demo.toml
@@ -33,13 +36,16 @@ names:
 	systemctl daemon-reload
 	systemctl try-restart governor
 
+quick: lint
+	GOVERNOR_SEEDS=4 $(BIN)/pytest -m 'not vm and not external' --numprocesses 3 --dist worksteal
+
 test: lint
 	scripts/debian-packages $(TEST_PACKAGES)
-	$(BIN)/pytest -m 'not vm' --numprocesses 3
+	$(BIN)/pytest -m 'not vm' --numprocesses 3 --dist worksteal
 
 test-vm: .venv/dev.stamp
 	scripts/debian-packages $(VM_PACKAGES)
-	$(BIN)/pytest -m vm
+	$(BIN)/pytest -m vm --numprocesses 2 --dist loadgroup
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

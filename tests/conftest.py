@@ -1,4 +1,5 @@
 import fcntl
+import gc
 import os
 import tempfile
 import time
@@ -15,7 +16,24 @@ from tests.support.project import NO_RECORDINGS
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["TZ"] = "UTC"  # the tests count days and hours from its midnight
 time.tzset()
+SECOND_LANE = {"test_unit.py"}
+"""The slow tests run in two lanes of about equal length, each in order and with its own guest."""
 pytest_plugins = [f"tests.support.{name}" for name in ("rig", "daemon", "servers", "devices")]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"daemons", "mosquitto", "prometheus", "page"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.external)
+        if item.get_closest_marker("vm"):
+            is_second = item.path.parent.name == "slow" or item.path.name in SECOND_LANE
+            item.add_marker(pytest.mark.xdist_group("second" if is_second else "first"))
+
+
+def pytest_collection_finish():
+    """Otherwise each full collection of garbage would walk every module and every test."""
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)

@@ -2,6 +2,7 @@ import json
 import re
 from pathlib import Path
 
+import pytest
 import yaml
 
 from governor import Profile, State
@@ -9,6 +10,8 @@ from tests.support.project import GOVERNOR, ROOT, need, sh, wait_for
 
 CONFIGS = ROOT / "configs"
 ODD_NAME = 'a "b"\\\n{c}'
+
+pytestmark = pytest.mark.external
 
 
 def test_promtool_finds_the_metrics_of_every_kind_clean(rig):

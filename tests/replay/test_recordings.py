@@ -7,6 +7,8 @@ from governor import compare, load_profile, read_trace
 from governor.traces.options import ReadOptions
 from tests.support.project import recordings
 
+pytestmark = pytest.mark.external
+
 
 def test_the_papers_results_are_reproduced():
     data = recordings()

@@ -9,7 +9,7 @@ from governor.setup.check import findings, shared_findings
 from governor.setup.hd_idle import read_hd_idle
 from governor.setup.timers import Scope
 from tests.support.drives import AtaDrive, identify
-from tests.support.project import ROOT, governor
+from tests.support.project import ROOT, governor, governor_in_process
 
 HD_IDLE = """\
 # defaults file for hd-idle \\
@@ -35,7 +35,7 @@ def nas(rig):
 
 
 def init(rig, *options):
-    done = governor("init", "--root", rig.machine.root, *options)
+    done = governor_in_process("init", "--root", rig.machine.root, *options)
     assert done.returncode == 0, done.stderr
     (rig.folder / "new.toml").write_text(done.stdout)
     load_config(rig.folder / "new.toml")
@@ -242,7 +242,9 @@ def test_a_drop_in_is_read_as_systemd_would(rig, three, text):
 
 
 def test_a_script_is_never_run_but_the_running_hd_idle_tells(rig, three):
-    done = governor("init", "--root", three.root, "--from-hd-idle", FILES / "hd-idle-loop")
+    done = governor_in_process(
+        "init", "--root", three.root, "--from-hd-idle", FILES / "hd-idle-loop"
+    )
     assert (done.returncode, "only a shell" in done.stderr) == (2, True)
     run_hd_idle(three, "-a /dev/disk/by-id/ata-DISK_B -i 3600 -s 1 -l /var/log/x")
     for options in ((), ("--from-hd-idle", FILES / "hd-idle-loop")):
@@ -329,7 +331,10 @@ def test_two_running_hd_idles_and_a_word_that_is_not_known(rig, three):
 )
 def test_a_file_that_leaves_it_open_is_refused(rig, three, flag, text, message):
     (rig.folder / "file").write_text(text)
-    assert message in governor("init", "--root", three.root, flag, rig.folder / "file").stderr
+    assert (
+        message
+        in governor_in_process("init", "--root", three.root, flag, rig.folder / "file").stderr
+    )
 
 
 def test_a_units_options_may_span_lines_and_are_not_made_up_if_missing(rig, three):

@@ -12,19 +12,39 @@ from tests.support.project import ROOT, copy_sources, need, sh
 
 pytestmark = pytest.mark.vm
 
-# The page is the same whatever the libraries are.
-QUICK = "-m pytest -q -m 'not vm' --numprocesses 3 --ignore tests/export/test_dashboard.py"
+FACING = {
+    "aiohttp": "export/test_http.py daemon/test_control_socket.py",
+    "aiomqtt": "devices/test_mqtt.py",
+    "numpy": "core/test_formulas.py core/test_guarantees.py core/test_profile.py traces "
+    "why/test_rhythms.py why/test_command.py",
+    "prometheus-client": "daemon/test_service.py",
+    "psutil": "devices/test_cpu.py why/test_names.py",
+    "pydantic": "daemon/test_config.py store/test_format.py",
+    "rich": "setup/test_first_minutes.py",
+    "structlog": "daemon/test_process.py",
+    "typer": "released",
+    "matplotlib": "replay/test_replay.py",
+    "python": "daemon/test_supervision.py devices/test_contract.py devices/test_programs.py "
+    "disk/test_wire.py store/test_details.py",
+}
+"""Only the tests that face a library, or Python's own asyncio, ctypes and SQLite, are run again."""
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+LIBRARIES = [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["plot"]]
+PATHS = " ".join(f"tests/{path}" for paths in FACING.values() for path in paths.split())
+RUN_THEM = f"-m pytest -q --numprocesses 2 --dist worksteal {PATHS}"
+
+
+def test_every_library_has_tests_that_face_it():
+    assert {re.split("[<>=]", each)[0] for each in LIBRARIES} == FACING.keys() - {"python"}
 
 
 def test_on_the_lowest_declared_versions(tmp_path):
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    wanted = [*project["dependencies"], *project["optional-dependencies"]["plot"]]
-    lowest = [re.sub(r">=([^,]+).*", r"==\1", each) for each in wanted]
+    lowest = [re.sub(r">=([^,]+).*", r"==\1", each) for each in LIBRARIES]
     source = copy_sources(tmp_path / "source")
     sh(sys.executable, "-m", "venv", source / ".venv")
     tools = ("pytest", "pytest-xdist", "pyyaml", "scipy", "build", "hatchling")
     sh(source / ".venv/bin/pip", "install", "--quiet", *lowest, *tools, "--editable", source)
-    print(sh("bash", "-c", f".venv/bin/python {QUICK}", cwd=source))
+    print(sh("bash", "-c", f".venv/bin/python {RUN_THEM}", cwd=source))
 
 
 def test_on_python_3_13_with_debians_packages(tmp_path):
@@ -34,7 +54,7 @@ def test_on_python_3_13_with_debians_packages(tmp_path):
         .venv/bin/pip install --quiet --no-deps --no-build-isolation .
         .venv/bin/pip install --quiet --no-deps aiomqtt build pyproject_hooks
         .venv/bin/python -V
-        .venv/bin/python {QUICK}
+        .venv/bin/python {RUN_THEM}
         exit  # the shell stays process 1 until here, and reaps orphans"""
     environment = "PATH=/usr/sbin:/usr/bin PIP_CERT=/etc/pip.crt LANG=C.UTF-8"
     outside = f"""mount --bind {source} {tree}/mnt; mount -t tmpfs tmp {tree}/tmp

@@ -1,5 +1,6 @@
 """Debian file trees for the slow tests. Each takes minutes to build, so it is kept between runs."""
 
+import fcntl
 import hashlib
 import os
 import shutil
@@ -25,11 +26,17 @@ def debian_tree(release: str, packages: str, *options: str) -> Path:
     need_root()
     recipe = hashlib.sha256(repr((packages, options)).encode()).hexdigest()[:8]
     tree = ROOT / ".cache" / f"{release}-{recipe}"
-    if tree.exists():
-        return tree
+    tree.parent.mkdir(exist_ok=True)
+    with tree.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # The other lane may be building the same tree.
+        if not tree.exists():
+            _build(tree, release, packages, options)
+    return tree
+
+
+def _build(tree, release, packages, options):
     draft = tree.with_suffix(".new")
     shutil.rmtree(draft, ignore_errors=True)
-    draft.parent.mkdir(exist_ok=True)
     mirrors = sh("apt-get", "indextargets", "--format", "$(REPO_URI)", "Release: bookworm").split()
     sh(
         *(need("mmdebstrap"), "--mode=root", "--variant=apt", f"--include={packages}"),
@@ -37,7 +44,7 @@ def debian_tree(release: str, packages: str, *options: str) -> Path:
         *options,
         *(release, draft, *(f"deb {mirror} {release} main" for mirror in mirrors[:1])),
     )
-    return draft.rename(tree)
+    draft.rename(tree)
 
 
 def debian_13() -> Path:

@@ -7,9 +7,14 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import redirect_stderr, redirect_stdout
+from io import StringIO
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
+
+from governor.cli import main
 
 ROOT = Path(__file__).parents[2]
 RECORDINGS = Path(os.environ.get("GOVERNOR_DATA", ROOT.parent / "shared/data"))
@@ -45,6 +50,17 @@ def sh(*command, **options) -> str:
 def governor(*arguments, **options) -> subprocess.CompletedProcess:
     command = [*GOVERNOR, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+
+def governor_in_process(*arguments) -> subprocess.CompletedProcess:
+    """Run a command with no new Python, for tests that run dozens of them."""
+    command, out, err, status = ["governor", *map(str, arguments)], StringIO(), StringIO(), 0
+    with patch.object(sys, "argv", command), redirect_stdout(out), redirect_stderr(err):
+        try:
+            main()
+        except SystemExit as stop:
+            status = stop.code
+    return subprocess.CompletedProcess(command, status, out.getvalue(), err.getvalue())
 
 
 def wait_for(condition, timeout_s=30, interval_s=0.05, explain=lambda: ""):
