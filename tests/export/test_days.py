@@ -14,6 +14,7 @@ from governor.history.tally import Tally
 from governor.history.timeline import MOST_MARKS, Timeline
 from tests.support.devices import disk_table
 from tests.support.drives import AtaDrive
+from tests.support.profiles import disk
 from tests.support.rig import MONDAY_S
 from tests.support.store_faults import locked
 
@@ -311,3 +312,19 @@ def test_the_nights_count_whatever_the_clock_does(rig, clock):
         )
         rig.wait(60)
     assert "2 spin-ups a day" in verdicts(rig)[0]
+
+
+@pytest.mark.parametrize(("timeout_s", "is_used"), [(100, True), (700, False)])
+def test_a_use_or_a_step_just_before_midnight_moves_no_joules_to_the_next_day(
+    rig, timeout_s, is_used
+):
+    rig.machine.add_disk("sda", "A")
+    rig.wait(DAY_S - 710)
+    rig.start(disk_table('baseline = "never"', mode="observe", policy=f"timeout:{timeout_s}"))
+    rig.wait(700)
+    for _ in range(60):
+        if is_used:
+            rig.io("sda")
+        rig.wait(2)
+    first_day = rig.page()["days"][-2]
+    assert first_day["baseline_joules"] == pytest.approx(710 * disk().states[0].watts, rel=0.02)

@@ -61,7 +61,6 @@ class GovernedDevice:
     def settle(self) -> float:
         """Bill up to now, or up to the first unread report, and return that moment."""
         now_s = self.driver.reports.read_up_to_s()
-        self.controller.settle(now_s)
         self.recorder.settle(now_s)
         return now_s
 

@@ -24,7 +24,7 @@ LOG_BLINDNESS_EVERY_S = 60.0
 
 
 class Recorder:
-    """Its runner calls it after the controller. Times are on the device's clock."""
+    """Its runner tells it of each event. Times are on the device's clock."""
 
     def __init__(
         self,
@@ -130,7 +130,7 @@ class Recorder:
     # Where things stand
 
     def settle(self, at_s: float) -> None:
-        """Bring the history up to this moment, once the ledger has been."""
+        """Bring the ledger and the history up to this moment."""
         if self._driver.tells_causes:
             running = self._use_timer.running(at_s)
             self._history.running_use = running if running.took_time else None
@@ -152,6 +152,7 @@ class Recorder:
 
     def _feed_history(self, at_s: float) -> None:
         """Hand what the ledger has billed to the history. Nothing else feeds its figures."""
+        self._controller.settle(at_s)  # What is billed later would be dated by the next span.
         length_s, self._settled_s = max(at_s - self._settled_s, 0.0), max(at_s, self._settled_s)
         # The span is dated by the wall clock as it was, since any leap has come after it.
         until_s = self._settled_wall_s + length_s
