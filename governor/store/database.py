@@ -82,8 +82,10 @@ class Database:
     def _check_shapes(self) -> None:
         for table, known in _known_columns().items():
             columns = _columns(self._db, table)
-            if columns != known and (columns or table not in format.LATER_TABLES):
+            if columns and columns != known:
                 raise self._unknown(f"other columns in the table {table!r}")
+            if not columns and table not in format.LATER_TABLES:
+                raise self._unknown(f"no table {table!r}")
         for device, text in self._db.execute("SELECT device, saved FROM devices"):
             with self._reading(device):
                 format.check(text)

@@ -155,7 +155,8 @@ class Storage:
             check_owner(backlog.path, self._store.path)
             with closing(backlog.open(or_begin_anew=True)) as database:
                 database.refuse_unknown_tables()
-                contents, self._stamp = database.read(RECENT_PERIODS), database.stamp()
+                # Every period will be copied to the store, so each must be of a known shape.
+                contents, self._stamp = database.read(HISTORY_PERIODS), database.stamp()
         except Exception as error:  # it is left as it is, for a run that can read it
             self._give_up(backlog, "backlog", error)
             backlog.unlock()

@@ -11,6 +11,7 @@ import pytest
 
 from governor import GovernorError
 from governor.core.units import HOUR_S
+from governor.history.device import RECENT_PERIODS
 from governor.history.hours import Rest
 from governor.store import format
 from governor.store.folder import backlog_path
@@ -36,7 +37,12 @@ UNKNOWN = {name: f"UPDATE devices SET saved = {edit}" for name, edit in NOVELTIE
     "another kind of array": """UPDATE learned SET shape = '{"sizes": [3], "type": "f4"}'""",
     "another column": "ALTER TABLE periods ADD COLUMN joules",
     "a renamed column": "ALTER TABLE devices RENAME COLUMN saved TO fields",
+    "a renamed table": "ALTER TABLE periods RENAME TO stretches",
 }
+OLD_ODD_PERIOD = f"""INSERT INTO periods
+    WITH RECURSIVE old(n) AS (SELECT {RECENT_PERIODS} UNION SELECT n - 1 FROM old WHERE n > 0)
+    SELECT 'd', -n, -n, 1, NULL, iif(n < {RECENT_PERIODS}, '[]', '[[1, "standby", 2]]') FROM old"""
+"""This period lies before those that a daemon keeps in memory."""
 LATER_KEY = """UPDATE devices SET saved = json_set(saved, '$.jobs', json('{"é": [1, null]}'))"""
 
 
@@ -83,17 +89,29 @@ def test_an_unknown_shape_in_a_store_that_opens_late_is_reported_and_left_alone(
     assert file.read_bytes() == before
 
 
-@pytest.mark.parametrize("statement", [*UNKNOWN.values(), "CREATE TABLE jobs (at_s)"])
+@pytest.mark.parametrize(
+    "statement", [*UNKNOWN.values(), OLD_ODD_PERIOD, "CREATE TABLE jobs (at_s)"]
+)
 def test_an_unknown_shape_in_the_backlog_is_reported_and_left_alone(rig, file, statement):
     config = rig.service.config
     (folder := backlog_path(config.state_folder, config.runtime_folder)).mkdir()
     run_sql(backlog := shutil.copy(file, folder / "governor.db"), statement)
-    before = backlog.read_bytes()
+    before, periods = backlog.read_bytes(), stored(file)["lifetime"]["simulated"]["periods"]
     rig.start()
     rig.wait(HOUR_S)
     assert "upgrade governor" in rig.problems()[0]
     rig.stop()
     assert backlog.read_bytes() == before
+    assert stored(file)["lifetime"]["simulated"]["periods"] > periods
+
+
+def test_an_unknown_shape_in_an_old_period_is_carried_along(rig, file):
+    run_sql(file, OLD_ODD_PERIOD)
+    before = run_sql(file, "SELECT * FROM periods")
+    rig.start()
+    rig.wait(HOUR_S)
+    rig.stop()
+    assert set(before) < set(run_sql(file, "SELECT * FROM periods"))
 
 
 @pytest.mark.parametrize("way", ["at the start", "late", "through the backlog"])
