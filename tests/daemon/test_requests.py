@@ -143,3 +143,14 @@ def test_a_demand_that_is_announced_later_wakes_the_device_when_it_begins(rig, m
         rig.wait(at_s - rig.loop.time())
         states.append(drive.state)
     assert states == ["standby", "active", "active", "standby"]
+
+
+def test_a_demand_that_begins_as_it_is_announced_wakes_the_device(rig, monkeypatch):
+    _, drive = start(rig)
+    rig.wait(1_000)
+    assert drive.state == "standby"
+    job = Demand("cron", "job", "a job runs", rig.loop.time(), 2_000, wakes=True)
+    monkeypatch.setattr(rig.device().demands, "listed", lambda now: [job])
+    rig.device().demands.changed("job")
+    rig.wait(1)
+    assert drive.state == "active"

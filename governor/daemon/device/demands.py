@@ -45,8 +45,8 @@ class Demands:
     def changed(self, reason: str) -> None:
         """Have the runner look again, now that the demands with this reason have changed."""
         now = self.now()
-        changed = (each for each in self.listed(now) if each.reason == reason)
-        self.alarm_s = min(self.alarm_s, alarm_s(changed, now))
+        if any(each.wakes for each in self.listed(now) if each.reason == reason):
+            self.alarm_s = now.device_s  # It may have just begun.
         self._controller.lift(reason)
         self._driver.reports.interrupt()
 
