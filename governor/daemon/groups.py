@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 from governor.core.baseline import no_later_than_deeper
+from governor.devices.disk.causes.finder import CauseFinder
 from governor.devices.disk.driver import DiskDriver
 from governor.devices.disk.reporter import UseReporter
 from governor.devices.disk.settings import DiskSettings
@@ -38,8 +39,8 @@ class Membership:
         """If the use last reported was another member's, return how soon to wake this one."""
         return None
 
-    def used_member(self) -> Driver | None:
-        """If the use last reported was another member's, return the driver that knows its cause."""
+    def borrowed_finder(self) -> CauseFinder | None:
+        """If the use last reported was another member's, return what can find its cause."""
         return None
 
 
@@ -84,7 +85,8 @@ class Group:
 class BorrowedUse(NamedTuple):
     """A member is busy only because another one is."""
 
-    user: DiskDriver
+    finder: CauseFinder
+    """This one is the other member's, and still answers if that disk has since been lost."""
     turn: int
     """Those that are to be woken take turns, from 1."""
 
@@ -112,8 +114,8 @@ class Member(Membership, UseReporter):
             return use.turn * self.stagger_s
         return None
 
-    def used_member(self) -> Driver | None:
-        return use.user if (use := self._only_borrowed()) else None
+    def borrowed_finder(self) -> CauseFinder | None:
+        return use.finder if (use := self._only_borrowed()) else None
 
     # What its driver tells
 
@@ -125,7 +127,7 @@ class Member(Membership, UseReporter):
         self._borrowed = None
         self._group.members.remove(self)
 
-    def used(self, gap: Gap | None) -> None:
+    def used(self, gap: Gap | None, finder: CauseFinder) -> None:
         """I/O on one member ends the period of all."""
         self._idle_since_s = None
         if not self.reports.is_busy:
@@ -135,7 +137,7 @@ class Member(Membership, UseReporter):
         self.reports.busy()
         unused = [member for member in self._group.members if not member.reports.is_busy]
         for turn, member in enumerate(unused, 1):
-            member._borrowed = BorrowedUse(self._driver, turn)
+            member._borrowed = BorrowedUse(finder, turn)
             member.reports.busy()
 
     def fell_idle(self, since_s: float) -> None:

@@ -10,6 +10,7 @@ import pytest
 from governor import InputError
 from governor.core.units import HOUR_S
 from governor.devices.disk.causes.finder import CauseFinder
+from governor.devices.disk.control import DiskControl
 from governor.setup.init import FirstConfig
 from tests.support.devices import disk_table
 from tests.support.drives import AtaDrive
@@ -220,3 +221,17 @@ def test_a_use_during_a_stall_drops_the_period_of_every_member(rig):
     rig.wait(3)
     assert [rig.periods(name) for name in NAMES] == [[], [], []]
     assert len({rig.status(name)["saved_joules"]["always_on"] for name in NAMES}) == 1
+
+
+def test_a_member_learns_the_cause_of_a_use_even_if_the_used_disk_has_since_gone(rig, monkeypatch):
+    array(rig)
+    rig.wait(900)
+    monkeypatch.setattr(DiskControl, "wake_ahead", lambda control: asyncio.sleep(8))
+    slow_request = rig.loop.create_task(rig.service.runners["sdb"].wake())
+    rig.wait(0.1)
+    rig.io("sda")
+    rig.wait(2)
+    rig.machine.remove_disk("sda")
+    rig.call(slow_request)
+    rig.wait(30)
+    assert str(rig.service.snapshot("sdb").last_cause) == "read on sda"

@@ -165,12 +165,16 @@ class Runner:
         await self._stepper.wake()
         if period:
             await self.device.learning.predictor.learn(period.idle_s)
-        user = self.membership.used_member() or self._driver
-        cause = known_cause or await user.cause(Busy(at_s))
+        cause = known_cause or await self._cause_of_use(at_s)
         recorder.used(at_s, cause)
         if slept_in:
             recorder.woke(at_s, slept_in, cause and str(cause))
         self.device.hooks.catch_up(cause and str(cause))
+
+    async def _cause_of_use(self, at_s: float) -> Cause | None:
+        if finder := self.membership.borrowed_finder():
+            return await finder.cause_of_use()
+        return await self._driver.cause(Busy(at_s))
 
     def _abandon(self, at_s: float) -> None:
         self._controller.abandon(at_s)

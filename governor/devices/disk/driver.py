@@ -155,7 +155,7 @@ class DiskDriver(Driver):
                 attached.note_use(line)
                 if is_traced(attached.busy_polls) != was_traced:
                     self._retrace.set()
-                self.reporter.used(gap)
+                self.reporter.used(gap, attached.causes)
             case "reset":
                 self._lose("its counters went backwards")
                 return

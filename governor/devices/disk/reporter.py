@@ -1,5 +1,6 @@
 """A disk's driver sees what that one disk does, and a reporter makes reports of it."""
 
+from governor.devices.disk.causes.finder import CauseFinder
 from governor.devices.machine import Gap
 from governor.devices.queue import ReportQueue
 from governor.devices.reports import Unknown
@@ -17,8 +18,8 @@ class UseReporter:
     def detached(self) -> None:
         """The disk is no longer watched."""
 
-    def used(self, gap: Gap | None) -> None:
-        """The disk has done I/O."""
+    def used(self, gap: Gap | None, finder: CauseFinder) -> None:
+        """The disk has done I/O, whose cause the finder can tell."""
         self.drop_period_after(gap)
         self.reports.busy()
 
