@@ -7,7 +7,7 @@ from governor.system.clock import Jump, local_s
 class DeviceClock:
     """This one is the machine's monotonic clock, which stands still during a suspend.
 
-    A device whose time runs otherwise overrides `now_s`, `loop_s` and `wall_leap_s`. A simulation
+    A device whose time runs otherwise overrides `now_s`, `loop_s` and `wall_jump_s`. A simulation
     runs faster, and a device that sleeps by being suspended has to count that time.
     """
 
@@ -29,7 +29,7 @@ class DeviceClock:
         """Return the event loop's time at which this clock will read `at_s`."""
         return at_s
 
-    def wall_leap_s(self, jump: Jump) -> float:
+    def wall_jump_s(self, jump: Jump) -> float:
         """Return how far a jump has moved `wall_s` against this clock; forward is positive."""
         return jump.suspended_s + jump.set_s
 

@@ -106,7 +106,7 @@ class SimulatedClock(DeviceClock):
     def loop_s(self, at_s: float) -> float:
         return self._began_s + at_s / self.speed
 
-    def wall_leap_s(self, jump: Jump) -> float:
+    def wall_jump_s(self, jump: Jump) -> float:
         return 0.0
 
     def wall_s(self, at_s: float) -> float:

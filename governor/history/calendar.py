@@ -9,7 +9,7 @@ from governor.core.units import DAY_S, parse_duration
 from governor.history.days import Days
 from governor.history.hours import Rest, RestByHour, add_rest
 from governor.history.tally import Tally
-from governor.history.timeline import HARMLESS_LEAP_S
+from governor.history.timeline import HARMLESS_JUMP_S
 
 CLOCK_IS_SET_S = 1.6e9
 """A machine with no clock of its own starts long before 2020."""
@@ -40,7 +40,7 @@ class Calendar:
         }
         """A lifetime is no sum of days: it is older, and it outlasts a change of baseline."""
         self._gap_s = 0.0
-        """The next leap of the wall clock may take back this one, which was the latest."""
+        """The next jump of the wall clock may take back this one, which was the latest."""
 
     def dump(self) -> dict[str, Any]:
         return {
@@ -105,13 +105,13 @@ class Calendar:
         add_by_name(self.lifetimes[account], lifetime_figures(billed))
 
     def skip(self, account: str, from_s: float, to_s: float) -> None:
-        """Count the time that a leap of the wall clock stands for. Leaps to and fro cancel out."""
+        """Count the time that a jump of the wall clock stands for. Jumps to and fro cancel out."""
         days = self.days[account]
         if days.since_s < CLOCK_IS_SET_S <= to_s:
             days.since_s = to_s
         elif days.total.watched_s:
             gap_s = to_s - from_s
-            is_taken_back = self._gap_s * gap_s < 0 and self._gap_s + gap_s >= -HARMLESS_LEAP_S
+            is_taken_back = self._gap_s * gap_s < 0 and self._gap_s + gap_s >= -HARMLESS_JUMP_S
             earlier_s = self._gap_s if is_taken_back else 0.0
             self._gap_s = earlier_s + gap_s
             more_s = _believable_s(self._gap_s) - _believable_s(earlier_s)

@@ -6,8 +6,8 @@ from typing import Any
 
 from governor.core.units import DAY_S
 
-HARMLESS_LEAP_S = 60.0
-"""A history takes no notice of a wall clock that leaps by no more than this."""
+HARMLESS_JUMP_S = 60.0
+"""A history takes no notice of a wall clock that jumps by no more than this."""
 MOST_MARKS = 150
 """So many changes are kept, and as many wakes: one for every ten minutes."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from governor.core.arrays import Bools, Floats
-from governor.history.timeline import HARMLESS_LEAP_S
+from governor.history.timeline import HARMLESS_JUMP_S
 from governor.history.uses import MOST_USES, Cause, Use, Uses, is_silent
 from governor.traces.trace import Trace
 
@@ -37,7 +37,7 @@ class UseTable:
             uses.add(running or last._replace(cause=None))
         rows = uses.rows()
         # What was stored before the clock was set back has no place in time.
-        steps = np.flatnonzero(np.diff(rows["at_s"]) < -HARMLESS_LEAP_S)
+        steps = np.flatnonzero(np.diff(rows["at_s"]) < -HARMLESS_JUMP_S)
         rows = rows[steps[-1] + 1 :] if steps.size else rows
         rows["at_s"] = np.maximum.accumulate(rows["at_s"])
         return cls(rows, uses.causes).since(rows["at_s"][-1] - most_s)._joined()

@@ -51,7 +51,7 @@ class UptimeClock(DeviceClock):
     def loop_s(self, at_s):
         return at_s - self.now_s() + self._machine.clock.now_s()
 
-    def wall_leap_s(self, jump):
+    def wall_jump_s(self, jump):
         return jump.set_s
 
 

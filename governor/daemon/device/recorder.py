@@ -12,7 +12,7 @@ from governor.devices.settings import DeviceSettings
 from governor.history.calendar import Span
 from governor.history.hours import Rest, last_day
 from governor.history.periods import PeriodLog, Wake
-from governor.history.timeline import HARMLESS_LEAP_S
+from governor.history.timeline import HARMLESS_JUMP_S
 from governor.history.uses import WAKE, Cause, Use, UseTimer, silent_waker
 from governor.store.records import Records
 from governor.system.clock import Jump, local_s
@@ -41,7 +41,7 @@ class Recorder:
         self._records, self._history, self._clock = records, records.history, driver.clock
         self.events: Signal[[Event]] = Signal()
         self._settled_s = self._clock.now_s()
-        self._settled_wall_s, self._leap_s = self._clock.wall_s(self._settled_s), 0.0
+        self._settled_wall_s, self._jump_s = self._clock.wall_s(self._settled_s), 0.0
         self._state: str | None = None
         """It has been in this state since the last settlement, or out of sight."""
         self._start_wall_s, self._logged_blind_s = 0.0, -math.inf
@@ -124,8 +124,8 @@ class Recorder:
         self._announce("unknown", at_s, self._controller.state)
 
     def jumped(self, jump: Jump) -> None:
-        """The leap is recorded at the next settlement, behind the time that led up to it."""
-        self._leap_s += self._clock.wall_leap_s(jump)
+        """The jump is recorded at the next settlement, behind the time that led up to it."""
+        self._jump_s += self._clock.wall_jump_s(jump)
 
     # Where things stand
 
@@ -154,14 +154,14 @@ class Recorder:
         """Hand what the ledger has billed to the history. Nothing else feeds its figures."""
         self._controller.settle(at_s)  # What is billed later would be dated by the next span.
         length_s, self._settled_s = max(at_s - self._settled_s, 0.0), max(at_s, self._settled_s)
-        # The span is dated by the wall clock as it was, since any leap has come after it.
+        # The span is dated by the wall clock as it was, since any jump has come after it.
         until_s = self._settled_wall_s + length_s
         span = Span(length_s, until_s, local_s(until_s), self._state)
         account, controller = self._settings.account, self._controller
         self._history.add(account, span, controller.ledger.hand_out(), controller.profile.names[-1])
         self._settled_wall_s = self._clock.wall_s(self._settled_s)
-        leap_s, self._leap_s = self._leap_s, 0.0
-        if abs(leap_s) > HARMLESS_LEAP_S:
+        jump_s, self._jump_s = self._jump_s, 0.0
+        if abs(jump_s) > HARMLESS_JUMP_S:
             self._history.skip(account, until_s, self._settled_wall_s, self._state)
 
     def _note_state(self, at_s: float, state: str | None) -> None:
