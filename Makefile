@@ -37,7 +37,7 @@ names:
 	systemctl try-restart governor
 
 quick: lint
-	GOVERNOR_SEEDS=4 $(BIN)/pytest -m 'not vm and not external' --numprocesses 3 --dist worksteal
+	GOVERNOR_SEEDS=4 $(BIN)/pytest -m 'not (vm or external or long)' --numprocesses 3 --dist worksteal
 
 test: lint
 	scripts/debian-packages $(TEST_PACKAGES)

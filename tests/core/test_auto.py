@@ -54,6 +54,7 @@ def test_it_trusts_a_perfect_predictor():
     assert ratio(np.random.default_rng(0).uniform(0, 8, 1_000), IBM, predictor="noisy:0") < 1.02
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("profile", [SKI, IBM], ids=["ski", "ibm"])
 @pytest.mark.parametrize("aim", AIMS)
 def test_an_adversary_that_sees_each_curve_gains_little(profile, aim):

@@ -36,6 +36,7 @@ def time_zone(monkeypatch):
     time.tzset()
 
 
+@pytest.mark.long
 def test_a_week_of_simulated_time(rig):
     devices = (
         simulated(f'workload = "{w}"', w, "hdd-3.5-epc") for w in ("daily", "bursts", "random")

@@ -286,7 +286,9 @@ def test_the_self_test_query_never_meets_a_drive_that_its_own_timer_has_stopped(
     assert met == ["active"] * 5
 
 
-@pytest.mark.parametrize(("status", "hours"), [(0xF0, 1), (0xF9, 72)])
+@pytest.mark.parametrize(
+    ("status", "hours"), [(0xF0, 1), pytest.param(0xF9, 72, marks=pytest.mark.long)]
+)
 def test_a_self_test_that_gets_no_further_stops_holding(rig, govern, status, hours):
     drive = govern(AtaDrive(_smart=lambda: bytes(363) + bytes([status]) + bytes(148)))
     rig.wait(hours * HOUR_S)

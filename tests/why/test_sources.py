@@ -164,6 +164,7 @@ def test_the_log_stays_bounded_and_keeps_names_before_files():
     assert [use.cause.who for use in uses] == [f"p{int(use.at_s) % 100}" for use in uses]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("policy", "profile", "workload", "waker"),
     [
