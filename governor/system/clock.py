@@ -49,7 +49,7 @@ class JumpDetector:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self.jumped: Signal[[Jump]] = Signal()
-        self._offsets = self._read()[1]
+        _, self._all_suspended_s, self._all_set_s = self._read()
 
     def look(self) -> None:
         """Announce any jump since the last look."""
@@ -57,20 +57,19 @@ class JumpDetector:
 
     def wall_s(self) -> float:
         """Return Unix time, having first announced any jump that lies before it."""
-        before = self._offsets
-        wall_s, self._offsets = self._read()
-        suspended_s = self._offsets.suspended_s - before.suspended_s
-        set_s = self._offsets.set_s - before.set_s
+        wall_s, all_suspended_s, all_set_s = self._read()
+        suspended_s, set_s = all_suspended_s - self._all_suspended_s, all_set_s - self._all_set_s
+        self._all_suspended_s, self._all_set_s = all_suspended_s, all_set_s
         was_suspended, was_set = suspended_s > SMALLEST_JUMP_S, abs(set_s) > SMALLEST_JUMP_S
         if was_suspended or was_set:
             self.jumped.emit(Jump(suspended_s * was_suspended, set_s * was_set))
         return wall_s
 
-    def _read(self) -> tuple[float, Jump]:
-        """Return Unix time, and the sum of all jumps since the boot."""
+    def _read(self) -> tuple[float, float, float]:
+        """Return Unix time, and the sums of all suspends and of all steps since the boot."""
         clock = self._clock
         now_s, uptime_s, wall_s = clock.now_s(), clock.uptime_s(), clock.wall_s()
-        return wall_s, Jump(uptime_s - now_s, wall_s - uptime_s)
+        return wall_s, uptime_s - now_s, wall_s - uptime_s
 
 
 def local_s(wall_s: float) -> float:
