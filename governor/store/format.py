@@ -1,4 +1,4 @@
-"""The store's format, which is frozen, and its conversions. No type in memory is stored as it is.
+"""The store's format is frozen here. No type in memory is stored as it is, but each is converted.
 
 A device has rows in three tables, and one JSON object. The rest of governor sees that object as
 `Fields`, in which every value has a name. Only this module knows which are stored by position.

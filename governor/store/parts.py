@@ -1,4 +1,4 @@
-"""The small parts of a device's records. Each loads, dumps and merges its own keys of the format.
+"""Each small part of a device's records loads, dumps and merges its own keys of the format.
 
 A merge takes in a store that was read only after this run had begun its own records.
 """

@@ -211,10 +211,8 @@ class PlugDriver(Driver):
             return
         if was_told := is_on == self._told:
             self._told = None
-            if self.turn.locked() or (
-                is_on and self.reports.is_busy
-            ):  # the caller or the meter tells
-                return
+            if self.turn.locked() or (is_on and self.reports.is_busy):
+                return  # The caller or the meter tells.
         elif is_on == was_on:
             return
         if not is_on:
