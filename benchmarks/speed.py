@@ -69,7 +69,7 @@ def scaling():
         year_s, hour_s = (
             seconds(replayed, name, np.full(3_000, s)) for s in (31_536_000.0, 3_600.0)
         )
-        controller = Controller(DISK, make_policy(name, DISK), now_s=0, seed=0)
+        controller = Controller(DISK, make_policy(name, DISK), seed=0)
         decisions_s = []
         for index, length_s in enumerate(uniform(4_000) * 100):
             began_s = time.perf_counter()

@@ -55,7 +55,7 @@ def call(
     config: Path | None, method: str, route: str, timeout_s: float = TIMEOUT_S, **query: str | None
 ) -> dict[str, Any]:
     from governor.daemon.configuration import load_places
-    from governor.store.folder import check_owner
+    from governor.store.buffer import check_owner
 
     places, connection = load_places(config), HTTPConnection("localhost")
     try:

@@ -56,7 +56,7 @@ def show_history(device: str, path: Path | None) -> None:
     print("start_s,idle_s,predicted_s")
     ended_s = -math.inf
     for period in periods:
-        # The wall clock may have been set back, but a trace has to run forward.
+        # A small step of the clock is not mended, but a trace has to run forward.
         start_s = max(period.start_s, ended_s)
         ended_s = start_s + period.idle_s
         predicted = "" if period.predicted_s is None else f"{period.predicted_s:.6f}"

@@ -11,9 +11,8 @@ from governor.cli.client import fetch, url_of, whole_url
 from governor.cli.output import print_table, printable
 from governor.core.errors import GovernorError, InputError, suggest
 from governor.core.units import show_duration, show_kwh
-
-WORTH_TELLING_JOULES = 360.0
-"""Every command takes a moment, which is not news."""
+from governor.export.snapshot import TRIFLE_JOULES
+from governor.export.status import reason_in_words
 
 
 def show_status(name: str | None, url: str | None, config: Path | None, as_json: bool) -> None:
@@ -57,7 +56,9 @@ def print_overview(status: dict[str, Any]) -> None:
 def _row(device: dict[str, Any]) -> list[str]:
     mode = "simulated" if device["simulated"] else "observed" * (device["mode"] == "observe")
     group = device["group"] and f"array {device['group']}"
-    notes = (mode, group, textwrap.shorten((device["trouble"] or "").partition(";")[0], 50))
+    trouble = textwrap.shorten((device["trouble"] or "").partition(";")[0], 50)
+    why = (device["promise"] or {}).get("not_kept")
+    notes = (mode, group, trouble, why and f"promise not kept, because of {why}")
     return [
         device["name"],
         device["now"],
@@ -101,7 +102,7 @@ def _decisions(device: dict[str, Any]) -> Iterator[tuple[str, str]]:
     led = f", led by {leader['name']} ({leader['weight']:.0%})" if leader else ""
     yield "Policy", f"{device['policy']}{led}; predictor {device['predictor']}"
     if promise := device.get("promise"):
-        yield from _promise(promise)
+        yield from _promise(promise, device.get("asked_spin_ups", 0))
     for wear in device["wear"]:
         left = int(max(wear["left"], 0) + 1e-6)
         yield "Budget", f"for {wear['state']}: {left} left, of {wear['per_day']:g} a day"
@@ -120,17 +121,31 @@ def _forecast(device: dict[str, Any]) -> str | None:
     return f"{forecast['chance']:.0%} that it stays idle for {pays}{likely}"
 
 
-def _promise(promise: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    energy = show_kwh(promise["credit_joules"])
-    spin_ups = round(promise["credit_spin_ups"])
-    in_hand = f"{spin_ups} spin-up{'s' * (spin_ups != 1)} and {energy}"
-    timeout = show_duration(promise["timeout_s"])
-    yield "Promise", f"no worse than a timeout of {timeout}, with {in_hand} in hand"
+def _promise(promise: dict[str, Any], asked_spin_ups: int) -> Iterator[tuple[str, str]]:
+    in_hand = f"{_spin_ups(promise['credit_spin_ups'])} and {show_kwh(promise['credit_joules'])}"
+    timeout = f"a timeout of {show_duration(promise['timeout_s'])}"
+    if promise.get("not_kept"):
+        yield "Promise", f"not kept against {timeout}; the policy itself has {in_hand} in hand"
+    else:
+        yield "Promise", f"no worse than {timeout}, with {in_hand} in hand"
     if not promise["can_stop_early"]:
         yield "", "that is too little for an early stop, so it acts much as that timeout does"
+    if promise.get("wakes_with_group") is False:
+        yield "", "it sleeps on while its group is used, since too many such wakes were in vain"
+    for reason, count in promise.get("excess_spin_ups", {}).items():
+        yield "", f"but {reason_in_words(reason)} has cost {_spin_ups(count)} more than that"
     for reason, joules in promise["excess_joules"].items():
-        if reason != "slow_command" or joules >= WORTH_TELLING_JOULES:
-            yield "", f"but {reason} has cost {show_kwh(joules)} more than that"
+        if reason != "slow_command" or joules >= TRIFLE_JOULES:
+            yield (
+                "",
+                f"but {reason_in_words(reason)} has cost {show_kwh(joules)} more than that",
+            )
+    if asked_spin_ups:
+        yield "", f"but for {_spin_ups(asked_spin_ups)} that you asked for, counted apart"
+
+
+def _spin_ups(count: float) -> str:
+    return f"{count:,.0f} spin-up{'s' * (round(count) != 1)}"
 
 
 def _step(step: dict[str, Any]) -> str:
@@ -145,11 +160,13 @@ def _accounts(
     always_on, baseline = (show_kwh(j, price, currency) for j in device["saved_joules"].values())
     verb = "saved" if device["mode"] == "control" else "would have saved"
     yield "Energy", f"{verb} {always_on} against always-on, {baseline} against {device['baseline']}"
-    yield (
-        "Spin-ups",
-        f"{device['spin_ups_today']} today; in all {device['spin_ups']:,}, "
-        f"where {device['baseline']} makes {device['baseline_spin_ups']:,}",
+    ours, theirs = (
+        max(device[f"{side}spin_ups"] - device.get(f"{side}asked_spin_ups", 0), 0)
+        for side in ("", "baseline_")
     )
+    in_all = f"in all {ours:,}, where {device['baseline']} makes {theirs:,}"
+    apart = f"; and {asked:,} that you asked for" if (asked := device.get("asked_spin_ups")) else ""
+    yield "Spin-ups", f"{device['spin_ups_today']} today; {in_all}{apart}"
     if wait_s := device.get("measured_wait_s"):
         yield "Wait", f"the last wake kept a request waiting for {show_duration(wait_s)}"
     for wake in [wake for wake in device["wakes"] if wake["best_guess"]][:3]:

@@ -13,7 +13,6 @@ states are indices into the profile.
 """
 
 import math
-from collections.abc import Callable
 from random import Random
 
 from governor.core.baseline import Counterfactual
@@ -21,16 +20,17 @@ from governor.core.belief import Belief, Evidence
 from governor.core.costs import Costs
 from governor.core.guards import FLOOR, PURE_GUARDS, UNCONFIRMED, DueStep, pause_after_waking
 from governor.core.ledger import Ledger, Totals, add_by_name
-from governor.core.period import Delay, Objection, Period
+from governor.core.period import Delay, GroupPlan, Objection, Period
 from governor.core.policies.base import Outlook, Policy
 from governor.core.policies.fixed import RulePolicy, Timeouts
 from governor.core.policies.rules import Classic
 from governor.core.policies.tradeoff import bound_joules
 from governor.core.profile import Profile
-from governor.core.promise import PROMISE, Promise
+from governor.core.promise import PROMISE, SLEEP, SLOW_COMMAND, Outcome, Promise, Terms
 from governor.core.wear import WearBudget
 
 ROUNDING_JOULES = 1e-6
+ALONE = Terms()
 
 
 class Controller:
@@ -39,28 +39,23 @@ class Controller:
         profile: Profile,
         policy: Policy,
         *,
-        now_s: float,
         seed: int | None,
         costs: Costs | None = None,
         baseline: Policy | None = None,
+        terms: Terms = ALONE,
     ) -> None:
-        self._seed, self._belief = seed, Belief()
-        self.fit(profile, policy, now_s, costs, baseline)
+        self._seed, self._terms, self._belief = seed, terms, Belief()
+        self.fit(profile, policy, costs, baseline)
 
     def fit(
-        self,
-        profile: Profile,
-        policy: Policy,
-        now_s: float,
-        costs: Costs | None,
-        baseline: Policy | None,
+        self, profile: Profile, policy: Policy, costs: Costs | None, baseline: Policy | None
     ) -> None:
         """Begin anew with this profile, between two periods. The device counts as awake."""
         self.profile, self.policy, self.baseline = profile, policy, baseline
         self.deepest_state = len(profile.states) - 1
-        self.wear, self.ledger = WearBudget(profile, now_s), Ledger(profile)
+        self.wear, self.ledger = WearBudget(profile), Ledger(profile)
         timeout_s = policy.promised_timeout_s
-        self.promise = Promise(profile, timeout_s) if timeout_s else None
+        self.promise = Promise(profile, timeout_s, self._terms) if timeout_s else None
         self.period: Period | None = None
         self._belief = self._belief._replace(shallowest=0, deepest=0)
         self._rng = Random(self._seed)
@@ -88,21 +83,13 @@ class Controller:
 
     # A period
 
-    def begin(
-        self,
-        now_s: float,
-        local_s: float,
-        predicted_s: float | None,
-        agree: Callable[[float, list[float]], list[float]] | None = None,
-    ) -> Period:
-        """Start a period. `agree` may replace the plan with one that a group shares."""
+    def begin(self, now_s: float, local_s: float, predicted_s: float | None) -> Period:
         promise, policy = self.promise, self._usable(self.policy, predicted_s)
         is_rationed = self.wear.is_scarce(now_s)
         leeway = promise.leeway(is_rationed) if promise else None
         outlook = Outlook(predicted_s or 0.0, local_s, self.wear.used(now_s), leeway)
         plan_s = policy.curve(outlook).plan(1 - self._rng.random()).tolist()
-        plan_s = agree(now_s, plan_s) if agree else plan_s
-        self.period = period = Period(now_s, predicted_s, outlook, plan_s)
+        self.period = period = Period(now_s, predicted_s, outlook, plan_s, plan_s)
         if promise:
             period.plan_s = promise.begin(plan_s, is_rationed)
             period.rationed_s = plan_s[-1] if is_rationed else 0.0
@@ -112,26 +99,23 @@ class Controller:
             self._give_head_start()
         return period
 
-    def carry_on(self, unused_s: float, busy_s: float) -> None:
-        """After `begin`, note that the device itself has been unused for longer than its period.
-
-        It was kept awake for its group, or woken on request. Its baseline knows of neither.
-        """
-        if unused_s and not self.state:
-            self.ledger.carry_on(unused_s, min(unused_s, busy_s))
-
     def settle(self, now_s: float) -> None:
         """Bring the ledger up to this moment."""
         if self.period:
             self._bill(now_s)
             self.ledger.bill_baseline()
 
-    def end(self, length_s: float) -> None:
-        """End the period with activity, which has woken the device."""
+    def end(self, length_s: float, *, is_asked: bool = False) -> None:
+        """End the period with activity, or with a wake that was asked for and is set apart."""
         period = self._running()
-        self._close(length_s)
+        is_asleep = self._bill_to_the_end(length_s)
+        if is_asked:
+            self.ledger.set_wake_apart(is_asleep=is_asleep)
+            if self.promise:
+                self.promise.level(is_asleep=is_asleep)
+        self._close(period.start_s + length_s)
         self.ledger.finish(length_s, period.predicted_s)
-        self._move(0, Evidence.ACTIVITY)
+        self._move(0, period.start_s + length_s, Evidence.ACTIVITY)
         for policy in (self.policy, self.baseline):
             if policy and self._usable(policy, period.predicted_s) is policy:
                 policy.learn(period.outlook, length_s)
@@ -139,7 +123,51 @@ class Controller:
     def abandon(self, now_s: float) -> None:
         """Drop a period whose end will never be known. Nothing is learned, and the state stands."""
         if self.period:
-            self._close(now_s - self.period.start_s)
+            is_asleep = self._bill_to_the_end(now_s - self.period.start_s)
+            # The next period has the timeout stop again, and one stop must not earn two credits.
+            if self.promise and not is_asleep:
+                self.promise.level(is_asleep=False)
+            self._close(now_s)
+
+    # Its group
+
+    def follow_group(self, plan: GroupPlan | None, now_s: float) -> None:
+        """Go by a group's plan from now on, or with None wait while the group is in use."""
+        period = self._running()
+        self._bill(now_s)
+        self._finish_promise(now_s)
+        period.is_group_busy, period.is_hurried = plan is None, False
+        period.plan_s = [math.inf] * self.deepest_state
+        if plan:  # The floors count from the group's last use too.
+            steps_s = map(max, plan.plan_s, self.profile.costs.floors_s.tolist())
+            period.plan_s = [plan.start_s - period.start_s + at_s for at_s in steps_s]
+        self.ledger.totals.keeps_bound = False
+        if promise := self.promise:
+            is_rationed = self.wear.is_scarce(now_s)
+            period.rationed_s = period.plan_s[-1] if is_rationed else 0.0
+            period.plan_s = promise.plan(period.plan_s, self.presumed_state, is_rationed)
+            self.lift(PROMISE)
+
+    def may_wake_for_group(self, now_s: float) -> bool:
+        """Return whether any promise allows it, though the device may then not be used."""
+        if (promise := self.promise) is None:
+            return True
+        self._bill(now_s)
+        if state := self._belief.deepest:
+            is_unpaid = state > self.presumed_state  # A failed stop may take the same credit.
+            return not is_unpaid and promise.can_bet(promise.outcome_now().credits, state)
+        return not promise.is_timeout_asleep  # From then on, a rival may have stopped it unseen.
+
+    def woken_for_group(self, now_s: float) -> None:
+        """Note that it is being woken for another disk's use, which leaves its period running."""
+        period = self._running()
+        self._bill(now_s)
+        self._pay_for_doubt()
+        self._move(0, now_s, Evidence.DOUBT)
+        period.delays.clear()
+        if self.promise:
+            self.promise.bet()
+        self.follow_group(None, now_s)
 
     # Its steps
 
@@ -202,40 +230,32 @@ class Controller:
         period.delays.clear()
         period.is_hurried, self.ledger.totals.keeps_bound = True, False
 
-    def spend(self, state: int, now_s: float, entries: float = 1) -> None:
-        """Charge the wear of going to a state. It is charged before the device is told."""
-        for step in range(self.state, state):
-            self.wear.spend(step, now_s, entries)
-
     # What has become of the device
 
-    def prepare(self, state: int, now_s: float, *, is_sent: bool) -> Belief:
+    def prepare(self, state: int, *, is_sent: bool) -> Belief:
         """Assume what holds even if the daemon dies in a step, and return the belief before."""
         before = self._belief
-        self.spend(state, now_s)
+        self.wear.enter(state)
         if is_sent:
             evidence = before.evidence if before.shallowest else Evidence.DOUBT
             self._belief = before._replace(evidence=evidence, needs_wake=True)
         return before
 
-    def withdraw(self, state: int, now_s: float, before: Belief) -> None:
+    def withdraw(self, before: Belief) -> None:
         """Undo `prepare`, since the device has surely not moved."""
-        self.spend(state, now_s, entries=-1)
+        self.wear.stay_above(before.shallowest)
         self._belief = before
 
     def entered(self, state: int, now_s: float, evidence: Evidence = Evidence.PLAN) -> None:
         """Note that a step, or activity, has taken the device to this state."""
         self._bill(now_s)
         if (period := self.period) and state > self.state:
-            if period.is_hurried:
-                self._credit_timeout_with(state)
-            elif self.promise:
-                self.promise.deepen(min(self.presumed_state, state), state)
+            self._deepen_promise(state)
             if state >= period.trusted:
                 period.trusted = 0
             if not period.delays:
                 period.blame.pass_to(None, now_s)
-        self._move(state, evidence)
+        self._move(state, now_s, evidence)
 
     def doubt(self, state: int) -> None:
         """Note that a command may have reached this state. The period pays for it in any case."""
@@ -249,8 +269,7 @@ class Controller:
         """
         self.settle(now_s)
         period = self._running()
-        if self.promise and not period.is_hurried:
-            self.promise.deepen(self.presumed_state, state)
+        self._deepen_promise(state)
         period.trusted = state
         self.doubt(state)
         self.ledger.doubt_steps(self.state)
@@ -264,17 +283,29 @@ class Controller:
             self.entered(state, now_s, evidence)
         elif state > belief.shallowest and not belief.is_first_hand:  # It may have long been there.
             self._belief = Belief(state, state, evidence, belief.needs_wake)
+            self.wear.enter(state)
             self._give_head_start()
         elif state > belief.shallowest:  # Its own timer has run out, or somebody has stopped it.
-            self._credit_timeout_with(state)
-            self.spend(state, now_s)
-            self._move(state, evidence)
+            self._stopped_unasked(state, now_s, evidence)
         else:
             if state < belief.shallowest and evidence is Evidence.ANSWER:
                 self._wake_baselines(keeps_waking=False)
             if state < belief.shallowest and self.period:
                 self.delay(state + 1, pause_after_waking(self.profile, belief.shallowest), now_s)
-            self._move(state, evidence)
+            self._move(state, now_s, evidence)
+
+    def resumed(self, now_s: float) -> None:
+        """Note that a suspend has stopped the disk and started it again, as under any baseline."""
+        self.settle(now_s)
+        if self.period is None:
+            awake = Counterfactual(self.profile, [math.inf] * self.deepest_state)
+            self.ledger.begin(awake if self.baseline else None)
+        self._stopped_unasked(self.deepest_state, now_s, Evidence.DOUBT)
+        self.ledger.bill_baseline()
+        self.ledger.totals.keeps_bound = False
+        self.abandon(now_s)
+        self.wear.come_back_to(0, now_s)
+        self._belief = Belief(needs_wake=self._belief.needs_wake)
 
     def obeyed_wake(self) -> None:
         """Note that the device has been told to wake, and has obeyed."""
@@ -311,22 +342,22 @@ class Controller:
         optimal_joules = totals.joules["optimal"]
         return bound_joules(optimal_joules, factor * totals.error_joules) + totals.floor_joules
 
-    def running_excess_joules(self, now_s: float) -> dict[str, float]:
-        """Return what each guard has cost beyond the promise in this period, as last settled."""
-        if self.period is None or self.promise is None:
-            return {}
-        joules = self.promise.outcome_now()[1]
-        return self.period.blame.split(joules, now_s) if joules > ROUNDING_JOULES else {}
+    def running_excess(self, now_s: float) -> Totals:
+        """Return what has been spent beyond the promise in this period, as last settled."""
+        excess = Totals()
+        if self.period and self.promise:
+            self._add_excess(excess, self.promise.outcome_now(), now_s)
+        return excess
 
     def _counterfactual(self, period: Period) -> Counterfactual | None:
         if self.baseline is None:
             return None
         if isinstance(self.baseline, Timeouts):
-            return Counterfactual(self.profile, self.baseline.plan_s)
+            return Counterfactual(self.profile, self.baseline.plan_s, self._terms.after_wake)
         # A baseline stands for what the user had before, which knew nothing of wear.
         unguarded = Outlook(period.outlook.predicted_s, period.outlook.local_s)
         curve = self._usable(self.baseline, period.predicted_s).curve(unguarded)
-        return Counterfactual(self.profile, curve)
+        return Counterfactual(self.profile, curve, self._terms.after_wake)
 
     def _wake_baselines(self, *, keeps_waking: bool) -> None:
         self.ledger.woken(keeps_waking=keeps_waking)
@@ -335,20 +366,32 @@ class Controller:
 
     def _give_head_start(self) -> None:
         self.ledger.give_head_start()
-        self._credit_timeout_with(self.state)
+        if self.promise and self.state == self.deepest_state:
+            self.promise.give_head_start()
 
-    def _credit_timeout_with(self, state: int) -> None:
-        """Credit the promised timeout with a stop that the plan did not choose."""
-        if self.promise and state == self.deepest_state:
-            self.promise.slept_unasked()
+    def _stopped_unasked(self, state: int, now_s: float, evidence: Evidence) -> None:
+        """Charge a step that no plan has chosen, and charge a stop to the baselines as well."""
+        if state == self.deepest_state:
+            self.ledger.stop_baseline()
+            if self.period and self.promise:
+                self.promise.stop_timeout()
+        self.entered(state, now_s, evidence)
 
-    def _move(self, state: int, evidence: Evidence) -> None:
+    def _deepen_promise(self, state: int) -> None:
+        if self.promise:
+            shallow, is_asked = min(self.presumed_state, state), self._running().is_hurried
+            self.promise.deepen(shallow, state, is_asked=is_asked)
+
+    def _move(self, state: int, now_s: float, evidence: Evidence) -> None:
         shallowest, deepest, _, needs_wake = self._belief
         if state > shallowest:
             self.ledger.deepen(shallowest, state)
+            self.wear.enter(state)
         # A step that is in doubt stays so until the period has paid for it.
         deepest = max(deepest, state) if deepest > shallowest else state
         self._belief = Belief(state, deepest, evidence, needs_wake)
+        if evidence is not Evidence.DOUBT:
+            self.wear.come_back_to(deepest, now_s)
 
     def _bill(self, now_s: float) -> None:
         if self.period:
@@ -359,20 +402,38 @@ class Controller:
         if self.promise:
             self.promise.bill(self.presumed_state, idle_s)
 
-    def _close(self, idle_s: float) -> None:
+    def _bill_to_the_end(self, idle_s: float) -> bool:
+        """Return whether the period has paid for the deepest state, and is still in it."""
         self._bill_up_to(idle_s)
         self.ledger.bill_baseline()
-        period, excess = self._running(), self.ledger.totals.excess_joules
+        is_asleep = self._belief.deepest == self.deepest_state
+        self._pay_for_doubt()
+        return is_asleep
+
+    def _pay_for_doubt(self) -> None:
         shallowest, deepest, _, _ = self._belief
         if deepest > shallowest:
             self.ledger.deepen(shallowest, deepest)
-            if self.promise and not period.is_hurried:
-                self.promise.deepen(min(self.presumed_state, deepest), deepest)
+            self._deepen_promise(deepest)
             self._belief = self._belief._replace(deepest=shallowest)
-        add_by_name(excess, self.running_excess_joules(period.start_s + idle_s))
-        if self.promise:
-            self.promise.finish()
+        self._running().trusted = 0
+
+    def _close(self, now_s: float) -> None:
+        self._finish_promise(now_s)
         self.period = None
+
+    def _finish_promise(self, now_s: float) -> None:
+        if self.promise:
+            self._add_excess(self.ledger.totals, self.promise.finish(), now_s)
+
+    def _add_excess(self, totals: Totals, outcome: Outcome, now_s: float) -> None:
+        period = self._running()
+        if outcome.excess_joules > ROUNDING_JOULES:
+            otherwise = SLEEP if period.is_hurried else SLOW_COMMAND
+            shares = period.blame.split(outcome.excess_joules, now_s, otherwise)
+            add_by_name(totals.excess_joules, shares)
+        if outcome.excess_spin_ups:
+            add_by_name(totals.excess_spin_ups, {SLEEP: outcome.excess_spin_ups})
 
     def _usable(self, policy: Policy, predicted_s: float | None) -> Policy:
         """Return the policy, or `classic` if it needs a prediction and there is none."""

@@ -17,7 +17,7 @@ class Costs:
     floors_s: Floats
     """The earliest time in a period for each step."""
     refill_s: Floats
-    """How long each step's wear budget takes to gain one entry; 0 where it has none."""
+    """This is a day divided by each step's wear budget, or 0 where it has none."""
 
     @cached_property
     def step_watts(self) -> Floats:

@@ -22,7 +22,8 @@ class Now(NamedTuple):
 
     device_s: float
     """A demand's times are on this one, which is the device's own."""
-    machine_s: float
+    uptime_s: float
+    """This one runs on while the machine is suspended."""
     local_s: float
 
 
@@ -69,7 +70,7 @@ class Holds:
     def __init__(self, fields: Mapping[str, Any]) -> None:
         self.is_switch_on: bool = fields["keep_awake"]
         self._spans_s: dict[str, tuple[float, float]] = {}
-        """Each holder's span is on the machine's clock, since a device's may begin anew."""
+        """Each holder's span is told by the uptime, since a device's clock may begin anew."""
 
     def dump(self) -> dict[str, Any]:
         return {"keep_awake": self.is_switch_on}
@@ -79,15 +80,15 @@ class Holds:
 
     def hold(self, holder: str, seconds: float, now: Now) -> None:
         """Replace this holder's earlier hold, and forget those that have ended."""
-        spans_s = self._spans_s | {holder: (now.machine_s, now.machine_s + seconds)}
-        self._spans_s = {who: span for who, span in spans_s.items() if span[1] > now.machine_s}
+        spans_s = self._spans_s | {holder: (now.uptime_s, now.uptime_s + seconds)}
+        self._spans_s = {who: span for who, span in spans_s.items() if span[1] > now.uptime_s}
 
     def demands(self, now: Now, speed: float) -> Iterator[Demand]:
         """Yield the one that lasts longest first."""
         if self.is_switch_on:
             yield Demand("Home Assistant", SWITCH, "the keep-awake switch is on")
         for holder, span in sorted(self._spans_s.items(), key=lambda item: -item[1][1]):
-            from_s, until_s = (now.device_s + (at_s - now.machine_s) * speed for at_s in span)
+            from_s, until_s = (now.device_s + (at_s - now.uptime_s) * speed for at_s in span)
             yield Demand(holder, HOLD, "it was asked to stay awake", from_s, until_s)
 
 

@@ -67,7 +67,9 @@ def _wear_budget(step: DueStep) -> Objection | None:
     if (wait_s := step.wear.wait_s(step.to_state - 1, step.now_s)) is None:
         return None
     state = step.profile.states[step.to_state]
-    detail = f"the budget of {state.max_entries_per_day:g} entries a day into {state.name} is spent"
+    budget = f"the budget of {state.max_entries_per_day:g} entries a day into {state.name}"
+    is_unknown = step.wear.is_unknown(step.now_s) and wait_s < math.inf
+    detail = f"the record of {budget} was lost" if is_unknown else f"{budget} is spent"
     return Objection("wear_budget", detail, wait_s)
 
 
@@ -75,9 +77,12 @@ PURE_GUARDS: tuple[PureGuard, ...] = (_floor, _promise, _rationing, _wear_budget
 """The first to object gives the reason."""
 
 
-# The controller raises these two by itself, when it learns what has become of a step.
+# The controller raises these by itself, when it learns what has become of a step.
 
 UNCONFIRMED = Objection("unconfirmed", "it was sent, but the drive does not confirm it", math.inf)
+
+GROUP_IN_USE = Objection("group", "its group is in use", math.inf)
+"""This one is only shown. The wait is part of the plan, since a promise has to pay for it."""
 
 
 def pause_after_waking(profile: Profile, woken_from: int) -> Objection:

@@ -3,6 +3,7 @@
 All of it is an estimate from the profile. A wake-up is billed when its state is entered.
 """
 
+import math
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Mapping
@@ -27,6 +28,9 @@ class Totals:
     entries: Counter[str] = field(default_factory=Counter)
     baseline_entries: dict[str, float] = field(default_factory=dict)
     baseline_asleep_s: float = 0.0
+    asked_spin_ups: float = 0.0
+    """So many of the entries into the deepest state were ended by a wake that was asked for."""
+    baseline_asked_spin_ups: float = 0.0
     periods: list[int] = field(default_factory=lambda: [0] * (len(PERIOD_BUCKETS_S) + 1))
     """So many periods have finished in each of `PERIOD_BUCKETS_S`, and beyond."""
     periods_s: float = 0.0
@@ -39,6 +43,8 @@ class Totals:
     """So many periods were delayed for each reason. One period may count under several."""
     excess_joules: dict[str, float] = field(default_factory=dict)
     """Each other guard has cost this much beyond a promise."""
+    excess_spin_ups: dict[str, float] = field(default_factory=dict)
+    """So many were made beyond a promise, for each reason."""
 
     def add(self, more: "Totals") -> None:
         """Add each field by its type, so that a new one cannot be forgotten here."""
@@ -91,15 +97,16 @@ class Ledger:
         if self._baseline:
             self._baseline.give_head_start(self._elapsed_s)
 
-    def carry_on(self, unused_s: float, kept_awake_s: float) -> None:
-        """Let the baseline's own period run on, since it knows no groups and no requests."""
-        totals, awake = self.totals, self._states[0]
-        totals.state_s[awake.name] = totals.state_s.get(awake.name, 0.0) + kept_awake_s
-        for name in ("governed", "optimal", "always_on"):
-            totals.joules[name] += awake.watts * kept_awake_s
-        totals.keeps_bound = False
+    def stop_baseline(self) -> None:
+        """Whatever stopped the device, if not its plan, would have done so under the baseline."""
         if self._baseline:
-            self._baseline.carry_on(unused_s, kept_awake_s)
+            self._baseline.stop(self._elapsed_s)
+
+    def set_wake_apart(self, *, is_asleep: bool) -> None:
+        """Count the spin-up that each side now owes to a wake that somebody has asked for."""
+        self.totals.asked_spin_ups += is_asleep
+        if self._baseline:
+            self.totals.baseline_asked_spin_ups += self._baseline.is_asleep(self._elapsed_s)
 
     def woken(self, *, keeps_waking: bool) -> None:
         """Whatever woke the device without I/O would have woken it under the baseline too."""
@@ -141,6 +148,13 @@ class Ledger:
         totals.baseline_asleep_s += max(now.asleep_s - before.asleep_s, 0.0)
         self._baseline_spent = now
 
+    def steady_second(self, state: int, for_s: float) -> Totals | None:
+        """Return what each second in this state will be billed, if that holds for so long."""
+        second, all_s = self._ahead(state, 1.0), self._ahead(state, for_s)
+        pairs = zip(second.joules.values(), all_s.joules.values(), strict=True)
+        is_steady = all(math.isclose(one * for_s, joules, rel_tol=1e-6) for one, joules in pairs)
+        return second if is_steady else None
+
     def deepen(self, shallow: int, deep: int) -> None:
         more = self._states[deep].wake_joules - self._states[shallow].wake_joules
         self.totals.joules["governed"] += more
@@ -151,6 +165,13 @@ class Ledger:
         self.totals.periods_s += length_s
         if predicted_s is not None:
             self.totals.error_joules += self._states[0].watts * abs(predicted_s - length_s)
+
+    def _ahead(self, state: int, more_s: float) -> Totals:
+        ahead = copy(self)
+        ahead.totals = self._nothing()
+        ahead.bill(state, self._elapsed_s + more_s)
+        ahead.bill_baseline()
+        return ahead.totals
 
     def _nothing(self) -> Totals:
         return Totals(baseline_entries=dict.fromkeys(self._step_names, 0.0))

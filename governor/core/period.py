@@ -1,10 +1,10 @@
 """A period is one stretch of idleness, from the last activity to the next."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from governor.core.policies.base import Outlook
-from governor.core.promise import Blame
 
 
 class Objection(NamedTuple):
@@ -24,6 +24,33 @@ class Delay(NamedTuple):
     until_s: float
 
 
+class GroupPlan(NamedTuple):
+    start_s: float
+    """The plan counts from this time, at which the last of the group fell idle."""
+    plan_s: Sequence[float]
+
+
+class Blame:
+    """This keeps count of how long each other guard has delayed one period's plan."""
+
+    def __init__(self) -> None:
+        self._delayed_s: dict[str, float] = {}
+        self._reason: str | None = None
+        self._since_s = 0.0
+
+    def pass_to(self, reason: str | None, now_s: float) -> None:
+        if self._reason and now_s > self._since_s:
+            self._delayed_s[self._reason] = (
+                self._delayed_s.get(self._reason, 0) + now_s - self._since_s
+            )
+        self._reason, self._since_s = reason, now_s
+
+    def split(self, joules: float, now_s: float, otherwise: str) -> dict[str, float]:
+        self.pass_to(self._reason, max(now_s, self._since_s))
+        delayed_s = self._delayed_s or {otherwise: 1.0}
+        return {reason: joules * s / sum(delayed_s.values()) for reason, s in delayed_s.items()}
+
+
 @dataclass(slots=True)
 class Period:
     """This is the running period. `plan_s[j]` is for state j + 1, counted from `start_s`."""
@@ -31,6 +58,8 @@ class Period:
     start_s: float
     predicted_s: float | None
     outlook: Outlook
+    drawn_s: list[float]
+    """The policy has drawn this plan, before a group or the promise had their say."""
     plan_s: list[float]
     delays: dict[int, Delay] = field(default_factory=dict)
     """Each state that a guard has put off is here."""
@@ -41,5 +70,7 @@ class Period:
     """The promise takes the device to be in this state, though it did not confirm the step."""
     rationed_s: float = 0.0
     """Until then, a scarce wear budget puts off a stop that a promise has brought forward."""
+    is_group_busy: bool = False
+    """Another disk of its group is in use, so it waits for as long as it may."""
     is_hurried: bool = False
     """Somebody has asked for every step at once."""

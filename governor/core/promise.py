@@ -4,20 +4,25 @@ It keeps two credits against that timeout: spin-ups, and energy. Each period add
 would have spent and takes away what was spent. A step is allowed only if no length of the period
 could overdraw either, and the timeout's own steps always are. So neither credit falls below 0: the
 excess since the start is at most the first credit, and over any run of periods at most the largest.
+
+The timeout knows no groups. So waiting for the other disks of a group is a wait like any other, and
+waking with them is a bet: the next stop costs a spin-up, unless the disk is used before it.
 """
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from governor.core.baseline import Counterfactual, spent_by_plan, with_own_timers
+from governor.core.baseline import AfterWake, Counterfactual, spent_by_plan, with_own_timers
 from governor.core.policies.base import Leeway
 from governor.core.profile import Profile
 
 FIRST_CREDIT, MOST_CREDIT = 5.0, 10.0
 RESERVE_WAKES = 3
 """A plan leaves this much energy untouched. With none, no early stop could ever earn more."""
-PROMISE, SLOW_COMMAND = "promise", "slow_command"
+RESERVE_BETS = 4
+"""A member of a group keeps enough for so many bets, since it can hardly earn spin-ups back."""
+PROMISE, SLOW_COMMAND, SLEEP = "promise", "slow_command", "sleep"
 
 
 class Credits(NamedTuple):
@@ -26,85 +31,116 @@ class Credits(NamedTuple):
     """Energy is counted in units of what waiting for one timeout costs."""
 
 
+class Terms(NamedTuple):
+    """These facts of a device bear on the comparison with a timeout."""
+
+    after_wake: AfterWake = AfterWake.STAY_AWAKE
+    is_in_group: bool = False
+
+
+class Outcome(NamedTuple):
+    credits: Credits
+    excess_joules: float
+    """Other guards, or a request to sleep, have cost this much beyond the promise."""
+    excess_spin_ups: float
+    """Only a request to sleep can cost one."""
+
+
 class Shortfall(NamedTuple):
     credit: str
     wait_s: float
     """After so long the timeout takes the step too, which makes it free."""
 
 
-class Blame:
-    """This keeps count of how long each other guard has delayed one period's plan."""
-
-    def __init__(self) -> None:
-        self._delayed_s: dict[str, float] = {}
-        self._reason: str | None = None
-        self._since_s = 0.0
-
-    def pass_to(self, reason: str | None, now_s: float) -> None:
-        if self._reason and now_s > self._since_s:
-            self._delayed_s[self._reason] = (
-                self._delayed_s.get(self._reason, 0) + now_s - self._since_s
-            )
-        self._reason, self._since_s = reason, now_s
-
-    def split(self, joules: float, now_s: float) -> dict[str, float]:
-        self.pass_to(self._reason, max(now_s, self._since_s))
-        delayed_s = self._delayed_s or {SLOW_COMMAND: 1.0}
-        return {reason: joules * s / sum(delayed_s.values()) for reason, s in delayed_s.items()}
-
-
 class Promise:
-    """Times are counted from the period's start."""
+    """Times are counted from the period's start.
 
-    def __init__(self, profile: Profile, timeout_s: float) -> None:
+    The credits are as they stood when the plan was last made. All that is spent from then on is
+    counted beside them, until `finish` takes it in.
+    """
+
+    def __init__(self, profile: Profile, timeout_s: float, terms: Terms) -> None:
         self.timeout_s, self.credits = timeout_s, Credits()
-        self._profile, self._states = profile, profile.states
+        self._profile, self._states, self._after_wake = profile, profile.states, terms.after_wake
         self._deepest = len(profile.states) - 1
         self.free_s = with_own_timers([timeout_s] * self._deepest, profile)
         """The timeout takes each step at these times, with the drive's own timers beside it."""
         self._step_watts: list[float] = profile.costs.step_watts.tolist()
+        self._step_joules: list[float] = profile.costs.step_joules.tolist()
+        self._floors_s: list[float] = profile.costs.floors_s.tolist()
         self.wait_joules = (profile.states[0].watts - profile.states[-1].watts) * timeout_s
+        floors_joules = float(profile.costs.step_watts @ profile.costs.floors_s)
+        self._wake_waits = self._states[-1].wake_joules / self.wait_joules
+        self._bet = Credits(1, self._wake_waits + floors_joules / self.wait_joules)
+        """This is the most that a bet can lose: the way down again, as soon as the floors allow."""
+        bets = RESERVE_BETS if terms.is_in_group else 0
+        self._reserve = Credits(bets, min(bets * self._bet.waits, FIRST_CREDIT))
         self.begin([math.inf] * self._deepest)
 
     @property
     def credit_joules(self) -> float:
         return self.credits.waits * self.wait_joules
 
+    def can_stop_early(self, credits: Credits) -> bool:
+        return self._early_stops(credits) >= 1
+
+    def can_bet(self, credits: Credits, state: int) -> bool:
+        """Return whether these credits allow a wake from this state that may be in vain."""
+        has_spin_up = state < self._deepest or credits.spin_ups >= self._bet.spin_ups
+        return has_spin_up and credits.waits >= self._bet.waits + self._wake_waits
+
+    # Planning
+
     def leeway(self, is_rationed: bool) -> Leeway:
         """Return what the next period's plan may do about the deepest state."""
-        (spin_ups, waits), wake_joules = self.credits, self._states[-1].wake_joules
-        early_stops = min(spin_ups, self.credit_joules / wake_joules)
-        spare_waits = max(waits - RESERVE_WAKES * wake_joules / self.wait_joules, 0)
-        if early_stops < 1:  # only a wait can earn one, and half leaves enough for another try
+        spin_ups, waits = map(_beyond, self.credits, self._reserve)
+        early_stops = self._early_stops(self.credits)
+        spare_waits = _beyond(waits, RESERVE_WAKES * self._wake_waits)
+        if early_stops < 1:  # Only a wait can earn one, and half leaves enough for another try.
             spare_waits = max(spare_waits, waits / 2)
         latest_s = math.inf if is_rationed else self.free_s[-1] + self.timeout_s * spare_waits
         return Leeway(spin_ups, early_stops, latest_s)
 
     def begin(self, plan_s: Sequence[float], is_rationed: bool = False) -> list[float]:
-        """Return the plan, brought forward where the energy credit could not pay for its wait.
+        """Start a period, and return its plan as `plan` does."""
+        timeouts_s = [self.timeout_s] * self._deepest
+        self._timeout = Counterfactual(self._profile, timeouts_s, self._after_wake)
+        self._billed_s = self._joules = self._their_joules = self._their_stops = 0.0
+        self._stops = self._asked_stops = 0
+        self._bet_s = -math.inf
+        return self.plan(plan_s, 0, is_rationed)
+
+    def plan(self, plan_s: Sequence[float], state: int, is_rationed: bool) -> list[float]:
+        """Return the plan from this state on, brought forward where its wait cannot be paid for.
 
         Where the timeout outruns the wear budget, any wait beyond it is that guard's doing.
         """
-        late_s = 0 if is_rationed else self.timeout_s * self.credits.waits
-        plan_s = [min(at_s, s + late_s) for at_s, s in zip(plan_s, self.free_s, strict=True)]
-        self._allowed_s, joules = [], self.credit_joules
-        for step, (at_s, free_s) in enumerate(zip(plan_s, self.free_s, strict=True)):
+        now_s, steps = self._billed_s, range(state, self._deepest)
+        self._planned_s, self._planned_in = now_s, state
+        # The timeout's steps so far have been credited, so taking them too must be paid for.
+        owed_joules = sum(self._step_joules[j] for j in steps if now_s and self.free_s[j] <= now_s)
+        joules = self.credit_joules - owed_joules
+        spare_waits = _beyond(joules / self.wait_joules, self._reserve.waits)
+        late_s = 0 if is_rationed else self.timeout_s * spare_waits
+        plan_s, self._allowed_s = list(plan_s), [0.0] * self._deepest
+        for step in steps:
+            free_s = max(self.free_s[step], now_s)
+            latest_s = max(free_s + late_s, self._bet_s + self._floors_s[step])
+            plan_s[step] = at_s = min(plan_s[step], latest_s)
             # An early step loses most in a period that then ends at once.
-            has_spin_up = step + 1 < self._deepest or self.credits.spin_ups >= 1
+            has_spin_up = step + 1 < self._deepest or self.can_stop_early(self.credits)
             can_afford = has_spin_up and joules >= self._states[step + 1].wake_joules
-            self._allowed_s.append(at_s if can_afford else max(at_s, free_s))
+            self._allowed_s[step] = max(at_s, now_s if can_afford else free_s)
             joules -= self._step_watts[step] * max(at_s - free_s, 0)
-        self._timeout = Counterfactual(self._profile, [self.timeout_s] * len(plan_s))
-        self._billed_s = self._joules = 0.0
-        self._stops = 0
         return plan_s
 
     def shortfall(self, shallow: int, deep: int, idle_s: float) -> Shortfall | None:
         """Return the credit that a step lacks. A wake in mid-period can leave less than planned."""
         self.bill(shallow, idle_s)
-        theirs, free_in_s = self._timeout.spent(idle_s), self._timeout.enters_in_s(deep, idle_s)
-        spin_ups = self.credits.spin_ups + theirs.entries[-1] - self._stops
-        joules = self.credit_joules + theirs.joules - self._joules
+        their_joules, their_stops = self._theirs(idle_s)
+        free_in_s = self._timeout.enters_in_s(deep, idle_s)
+        spin_ups = self.credits.spin_ups + their_stops - self._stops
+        joules = self.credit_joules + their_joules - self._joules
         price_joules = self._states[deep].wake_joules - self._states[shallow].wake_joules
         is_refused = idle_s < self.free_s[deep - 1] == self._allowed_s[deep - 1]
         if deep == self._deepest and spin_ups < 1:
@@ -115,51 +151,99 @@ class Promise:
             return None
         return Shortfall(lacking, free_in_s if free_in_s > 0 else math.inf)
 
+    # What happens
+
     def bill(self, state: int, idle_s: float) -> None:
         if idle_s > self._billed_s:
             self._joules += self._states[state].watts * (idle_s - self._billed_s)
             self._billed_s = idle_s
 
-    def deepen(self, shallow: int, deep: int) -> None:
+    def deepen(self, shallow: int, deep: int, *, is_asked: bool) -> None:
         self._joules += self._states[deep].wake_joules - self._states[shallow].wake_joules
-        self._stops += shallow < deep == self._deepest
+        if shallow < deep == self._deepest:
+            self._stops += 1
+            self._asked_stops += is_asked
+
+    def bet(self) -> None:
+        """Note that the device has been woken for its group, and will stay so for its floors."""
+        self._bet_s = self._billed_s
 
     def woken(self, *, keeps_waking: bool) -> None:
         self._timeout.wake(self._billed_s, keeps_waking=keeps_waking)
 
-    def slept_unasked(self) -> None:
-        """No step of the plan took it to its deepest state, so the timeout has it there too."""
+    def stop_timeout(self) -> None:
+        self._timeout.stop(self._billed_s)
+
+    def give_head_start(self) -> None:
         self._timeout.give_head_start(self._billed_s)
 
-    def finish(self) -> None:
-        self.credits = self.outcome_now()[0]
+    @property
+    def is_timeout_asleep(self) -> bool:
+        return bool(self._timeout.is_asleep(self._billed_s))
 
-    def outcome_now(self) -> tuple[Credits, float]:
-        """Return the credits if the period ended now, and what other guards' delays have cost."""
+    def level(self, *, is_asleep: bool) -> None:
+        """Let neither side gain a spin-up by being the only one that is asleep just now."""
+        self._stops += self.is_timeout_asleep - is_asleep
+        self._asked_stops = max(self._asked_stops - is_asleep, 0)
+
+    # What comes of it
+
+    def finish(self) -> Outcome:
+        """Take all that has been spent so far into the credits."""
+        outcome = self.outcome_now()
+        self.credits = outcome.credits
+        self._their_joules, entries, _ = self._timeout.spent(self._billed_s)
+        self._their_stops, self._joules = entries[-1], 0.0
+        self._stops = self._asked_stops = 0
+        return outcome
+
+    def outcome_now(self) -> Outcome:
+        """Return the outcome if the period ended now."""
         return self._outcome(self._billed_s, self._joules, self._stops)
 
     def credits_at_worst(self, state: int) -> Credits:
         """Return the least that the period can leave, which is what a daemon has to store."""
-        idle_s, joules, outcomes = self._billed_s, self._joules, [self.outcome_now()[0]]
+        idle_s, joules, outcomes = self._billed_s, self._joules, [self.outcome_now().credits]
         for deep in range(state + 1, self._deepest + 1):
             at_s, shallow = max(self._allowed_s[deep - 1], idle_s), self._states[deep - 1]
-            joules += shallow.watts * (at_s - idle_s)
-            joules += self._states[deep].wake_joules - shallow.wake_joules
-            idle_s = at_s
-            outcomes.append(self._outcome(idle_s, joules, self._stops + (deep == self._deepest))[0])
+            joules += shallow.watts * (at_s - idle_s) + self._step_joules[deep - 1]
+            idle_s, stops = at_s, self._stops + (deep == self._deepest)
+            outcomes.append(self._outcome(idle_s, joules, stops).credits)
         return Credits(*map(min, zip(*outcomes, strict=True)))
 
-    def _outcome(self, idle_s: float, joules: float, stops: int) -> tuple[Credits, float]:
-        theirs, excess_joules = self._timeout.spent(idle_s), 0.0
-        if joules > theirs.joules:
+    def _early_stops(self, credits: Credits) -> float:
+        """Return how many early stops in vain these credits could pay for, beside the reserve."""
+        spin_ups = credits.spin_ups - self._reserve.spin_ups
+        if credits.waits < self._reserve.waits:  # Only an early stop can earn a bet's energy back.
+            spin_ups = max(spin_ups, min(credits.spin_ups, 1))
+        return min(spin_ups, credits.waits / self._wake_waits)
+
+    def _outcome(self, idle_s: float, joules: float, stops: int) -> Outcome:
+        (their_joules, their_stops), excess_joules = self._theirs(idle_s), 0.0
+        if joules > their_joules:
             # Only gains pay for what the plan would not have cost: empty credits stay empty.
-            planned = spent_by_plan(self._profile, self._allowed_s, idle_s)
-            excess_joules = max(joules - max(planned.joules, theirs.joules), 0.0)
-        spin_ups = self.credits.spin_ups + theirs.entries[-1] - stops
-        waits = self.credits.waits + (theirs.joules - joules + excess_joules) / self.wait_joules
+            excess_joules = max(joules - max(self._planned_joules(idle_s), their_joules), 0.0)
+        excess_spin_ups = min(self._asked_stops, max(stops - their_stops, 0))
+        spin_ups = self.credits.spin_ups + their_stops - stops + excess_spin_ups
+        waits = self.credits.waits + (their_joules - joules + excess_joules) / self.wait_joules
         paid_joules = min(excess_joules, max(waits - FIRST_CREDIT, 0.0) * self.wait_joules)
         waits -= paid_joules / self.wait_joules
-        return Credits(_capped(spin_ups), _capped(waits)), excess_joules - paid_joules
+        credits = Credits(_capped(spin_ups), _capped(waits))
+        return Outcome(credits, excess_joules - paid_joules, excess_spin_ups)
+
+    def _theirs(self, idle_s: float) -> tuple[float, float]:
+        """Return the timeout's joules and stops since the plan was made."""
+        joules, entries, _ = self._timeout.spent(idle_s)
+        return joules - self._their_joules, entries[-1] - self._their_stops
+
+    def _planned_joules(self, idle_s: float) -> float:
+        plan_s = [max(at_s - self._planned_s, 0.0) for at_s in self._allowed_s]
+        joules = spent_by_plan(self._profile, plan_s, idle_s - self._planned_s).joules
+        return joules - self._states[self._planned_in].wake_joules
+
+
+def _beyond(credit: float, reserve: float) -> float:
+    return max(credit - reserve, 0.0)
 
 
 def _capped(credit: float) -> float:

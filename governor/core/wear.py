@@ -1,7 +1,14 @@
-"""A wear budget limits how often a device may enter a state."""
+"""A wear budget limits how often a device may enter a state in any 24 hours.
+
+An entry counts from when it is made until a day after the device has come back from it. So no 24
+hours hold more than the limit, whether one counts a disk's stops or its spin-ups.
+"""
 
 import math
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Collection, Mapping, Sequence
+from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,34 +18,53 @@ from governor.core.units import DAY_S
 
 SCARCE_FOR_S = 7 * DAY_S
 """A week holds every kind of day."""
+MOST_SUPPOSED = 1_000
+"""A limit that has been raised to millions must not have as many entries made up for it."""
+
+
+class Worn(NamedTuple):
+    """This is what a budget has spent, in a form that another one can take over."""
+
+    ages_s: Mapping[str, Sequence[float]]
+    """The device came back from each state so long ago."""
+    entered: Collection[str] = ()
+    """It has not yet come back from these states."""
+    unknown_age_s: float = math.inf
+    """Any number of entries may have been made until so long ago."""
 
 
 class WearBudget:
-    """Each limited step has a token bucket that is a day's entries deep and refills in a day.
-
-    So any span of d days has at most limit × (d + 1) entries.
-    """
-
-    def __init__(self, profile: Profile, now_s: float) -> None:
+    def __init__(self, profile: Profile) -> None:
         self._names = profile.names[1:]
         self._limits = {
-            step: state.max_entries_per_day
+            step: int(state.max_entries_per_day)
             for step, state in enumerate(profile.states[1:])
             if state.max_entries_per_day is not None
         }
-        # One number a bucket: the time at which it was, or would have been, empty.
-        self._empty_at_s = dict.fromkeys(self._limits, now_s - DAY_S)
-        self._ran_out_s = -math.inf
+        self._came_back_s = {step: deque[float]() for step in self._limits}
+        self._entered: set[int] = set()
+        self._unknown_s = self._ran_out_s = -math.inf
+
+    # What a step may do
 
     def wait_s(self, step: int, now_s: float) -> float | None:
         """Return how long it will take until the step has an entry, if it has none now."""
-        limit = self._limits.get(step)
-        # The margin absorbs the rounding of a day's worth of additions to the clock.
-        if limit is None or (left := self._left(step, now_s)) >= 1 - 1e-6:
+        if (limit := self._limits.get(step)) is None:
             return None
+        self._come_back(step, now_s)  # Whoever asks takes the device to be above that state.
+        if self._left(step, now_s) >= 1:
+            return None
+        if not limit:
+            return math.inf
+        if self.is_unknown(now_s):
+            return self._unknown_s + DAY_S - now_s
         if step == len(self._names) - 1:
             self._ran_out_s = now_s
-        return (1 - left) * DAY_S / limit if limit else math.inf
+        return self._came_back_s[step][-limit] + DAY_S - now_s
+
+    def is_unknown(self, now_s: float) -> bool:
+        """Return whether some of the last day's entries may have gone unrecorded."""
+        return now_s < self._unknown_s + DAY_S
 
     def is_scarce(self, now_s: float) -> bool:
         """Return whether the deepest state's budget has lately delayed a step, and is still low."""
@@ -46,11 +72,6 @@ class WearBudget:
             return False
         deepest = len(self._names) - 1
         return self._left(deepest, now_s) < self._limits[deepest] / 2
-
-    def spend(self, step: int, now_s: float, entries: float = 1) -> None:
-        """A negative number gives back. The bucket may be overdrawn by a day's worth."""
-        if step in self._limits:
-            self._set(step, self._left(step, now_s) - entries, now_s)
 
     def left(self, now_s: float) -> dict[str, float]:
         return {self._names[step]: self._left(step, now_s) for step in self._limits}
@@ -64,20 +85,74 @@ class WearBudget:
             shares[step] = 1 - max(self._left(step, now_s), 0) / limit if limit else 0
         return shares
 
-    def restore(self, left: Mapping[str, float] | None, elapsed_s: float, now_s: float) -> None:
-        """Keep no more than `left` allowed so long ago. If that is not known, nothing is left."""
-        for step, limit in self._limits.items():
-            if left is None:
-                self._set(step, min(0, self._left(step, now_s)), now_s)
-            elif left:
-                # A renamed state wears the same drive, so it takes the emptiest bucket.
-                then = left.get(self._names[step], min(left.values()))
-                by_now = then + limit * elapsed_s / DAY_S
-                self._set(step, min(by_now, self._left(step, now_s)), now_s)
+    # What the device does
 
-    def _left(self, step: int, now_s: float) -> float:
-        return self._limits[step] * min((now_s - self._empty_at_s[step]) / DAY_S, 1.0)
+    def enter(self, state: int) -> None:
+        """Charge each step down to this state, unless it has been charged already."""
+        self._entered.update(step for step in self._limits if step < state)
 
-    def _set(self, step: int, left: float, now_s: float) -> None:
-        if limit := self._limits[step]:
-            self._empty_at_s[step] = now_s - DAY_S * min(max(left / limit, -1.0), 1.0)
+    def stay_above(self, state: int) -> None:
+        """Take back the steps beyond this state, which the device has surely not taken."""
+        self._entered = {step for step in self._entered if step < state}
+
+    def come_back_to(self, state: int, now_s: float) -> None:
+        for step in [step for step in self._entered if step >= state]:
+            self._come_back(step, now_s)
+
+    def pass_time(self, seconds: float) -> None:
+        """Count time in which the device's clock has stood still."""
+        for step, times_s in self._came_back_s.items():
+            self._came_back_s[step] = deque(at_s - seconds for at_s in times_s)
+        self._unknown_s -= seconds
+        self._ran_out_s -= seconds
+
+    # From one run to the next
+
+    def worn(self, now_s: float) -> Worn:
+        return Worn(
+            {self._names[step]: self._ages_s(step, now_s) for step in self._limits},
+            [self._names[step] for step in sorted(self._entered)],
+            now_s - self._unknown_s if self.is_unknown(now_s) else math.inf,
+        )
+
+    def restore(self, worn: Worn, now_s: float) -> None:
+        """From now on, allow no more at any time than that budget would, or than this one would."""
+        self._unknown_s = max(self._unknown_s, now_s - worn.unknown_age_s)
+        for step in self._limits if worn.ages_s else ():
+            name = self._names[step]
+            if name not in worn.ages_s:  # A renamed state wears the same drive.
+                name = max(worn.ages_s, key=lambda each: len(worn.ages_s[each]))
+            ours_s, theirs_s = sorted(self._ages_s(step, now_s)), sorted(worn.ages_s[name])
+            ages_s = list(map(min, zip_longest(ours_s, theirs_s, fillvalue=math.inf)))
+            self._came_back_s[step] = deque(now_s - age_s for age_s in reversed(ages_s))
+            if name in worn.entered:
+                self._entered.add(step)
+
+    def worn_if_left(self, left: Mapping[str, float], age_s: float) -> Worn:
+        """Return the worst that it can mean that so many entries were left so long ago."""
+        ages_s = {}
+        for step, limit in self._limits.items() if left else ():
+            then = left.get(self._names[step], min(left.values()))
+            spent = math.ceil(min(limit - then - 1e-6, limit, MOST_SUPPOSED))
+            ages_s[self._names[step]] = [age_s] * spent
+        return Worn(ages_s)
+
+    def _come_back(self, step: int, now_s: float) -> None:
+        if step in self._entered:
+            self._entered.remove(step)
+            times_s = self._came_back_s[step]
+            times_s.append(max(now_s, times_s[-1]) if times_s else now_s)
+
+    def _ages_s(self, step: int, now_s: float) -> list[float]:
+        return [max(now_s - at_s, 0.0) for at_s in self._last_day_s(step, now_s)]
+
+    def _last_day_s(self, step: int, now_s: float) -> deque[float]:
+        times_s = self._came_back_s[step]
+        while times_s and times_s[0] + DAY_S <= now_s:
+            times_s.popleft()
+        return times_s
+
+    def _left(self, step: int, now_s: float) -> int:
+        spent = len(self._last_day_s(step, now_s)) + (step in self._entered)
+        left = self._limits[step] - spent
+        return min(left, 0) if self.is_unknown(now_s) else left

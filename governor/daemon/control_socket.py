@@ -90,7 +90,7 @@ async def _do(request: web.Request, runner: Runner, rank: int) -> Refusal:
         return 'it is only observed; set mode = "control"'
     if act == "sleep":
         return await runner.sleep()
-    await asyncio.sleep(rank * runner.membership.stagger_s)
+    await asyncio.sleep(rank * runner.stagger_s)
     return await runner.wake()
 
 

@@ -1,47 +1,28 @@
-"""Disks that are used together form a group, and share their periods and their plans.
+"""Disks that are used together form a group, and wake and stop together.
 
-Each member's driver sees only its own disk. The group turns I/O on one into a report of activity
-for all, has the others woken, and begins a period when the last has fallen idle.
+A member's periods are its own, as they would be under a plain timeout. The group only tells each
+member when another is in use, so that it wakes and waits, and gives all one plan when the last has
+fallen idle. A member's promise may refuse the wake, and may cut the wait short.
 """
 
 import math
 from collections import defaultdict
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from governor.core.baseline import no_later_than_deeper
+from governor.core.period import GroupPlan, Period
 from governor.devices.disk.causes.finder import CauseFinder
 from governor.devices.disk.driver import DiskDriver
 from governor.devices.disk.reporter import UseReporter
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.driver import Driver
 from governor.devices.machine import Gap
+from governor.devices.reports import GroupIdle, GroupUsed
 from governor.devices.settings import DeviceSettings
 
 SAME_PERIOD_S = 60.0
 """Members that were asked to wake begin their period as each gets ready."""
-
-
-class Membership:
-    """A runner asks this about its device's group. These answers are for a device with none."""
-
-    stagger_s = 0.0
-    """So much time lies between the wakes of two members."""
-
-    def watching(self) -> AbstractContextManager[None]:
-        return nullcontext()
-
-    def agree(self, start_s: float, plan_s: list[float]) -> list[float]:
-        """Return the plan to follow, given the device's own."""
-        return plan_s
-
-    def wake_after_s(self) -> float | None:
-        """If the use last reported was another member's, return how soon to wake this one."""
-        return None
-
-    def borrowed_finder(self) -> CauseFinder | None:
-        """If the use last reported was another member's, return what can find its cause."""
-        return None
 
 
 class Groups:
@@ -50,110 +31,108 @@ class Groups:
     def __init__(self) -> None:
         self._by_name = defaultdict[str, Group](Group)
 
-    def join(self, driver: Driver, settings: DeviceSettings) -> Membership:
+    def join(self, driver: Driver, settings: DeviceSettings) -> "Member | None":
         """Put a disk that has a group into it. Its driver then reports by way of the group."""
         if isinstance(driver, DiskDriver) and isinstance(settings, DiskSettings) and settings.group:
             driver.reporter = member = Member(self._by_name[settings.group], driver, settings)
             return member
-        return Membership()
+        return None
 
 
 class SharedPlan:
     def __init__(self) -> None:
-        self._start_s, self._plan_s = -math.inf, [math.inf]
-        self._agreed: set[Member] = set()
+        self._plan = GroupPlan(-math.inf, [math.inf])
+        self._agreed_s: dict[Member, float] = {}
 
-    def agree(self, member: "Member", start_s: float, plan_s: list[float]) -> list[float]:
+    def agree(self, member: "Member", start_s: float, drawn_s: Sequence[float]) -> GroupPlan:
         """The first to plan a period plans it for all. One with other states follows its stop."""
-        if member in self._agreed or start_s - self._start_s > SAME_PERIOD_S:
-            self._start_s, self._plan_s, self._agreed = start_s, plan_s, set()
-        self._agreed.add(member)
-        shared_s = [max(at_s + (self._start_s - start_s), 0.0) for at_s in self._plan_s]
-        if len(shared_s) == len(plan_s):
-            return shared_s
-        return no_later_than_deeper([*plan_s[:-1], shared_s[-1]])
+        has_begun_again = self._agreed_s.get(member, start_s) != start_s
+        if has_begun_again or abs(start_s - self._plan.start_s) > SAME_PERIOD_S:
+            self._plan, self._agreed_s = GroupPlan(start_s, drawn_s), {}
+        self._agreed_s[member] = start_s
+        shared_s = [at_s + (self._plan.start_s - start_s) for at_s in self._plan.plan_s]
+        if len(shared_s) != len(drawn_s):
+            shared_s = no_later_than_deeper([*drawn_s[:-1], shared_s[-1]])
+        return GroupPlan(start_s, shared_s)
 
 
 class Group:
     def __init__(self) -> None:
         self.members: list[Member] = []
         """Only those whose disk is attached are here, so a missing one holds nobody up."""
+        self.in_use: set[Member] = set()
+        self.used_s = -math.inf
+        """Its last I/O was at this time, unless some member is still in use."""
         self.plans = defaultdict[tuple[str, str], SharedPlan](SharedPlan)
         """There is one for each policy and mode, so none is stopped against its own settings."""
 
 
-class BorrowedUse(NamedTuple):
-    """A member is busy only because another one is."""
-
+class OthersUse(NamedTuple):
     finder: CauseFinder
-    """This one is the other member's, and still answers if that disk has since been lost."""
-    turn: int
-    """Those that are to be woken take turns, from 1."""
+    """This one is the used member's, and still answers if that disk has since been lost."""
+    wake_after_s: float
+    """Those that are to be woken take turns."""
 
 
-class Member(Membership, UseReporter):
+class Member(UseReporter):
     def __init__(self, group: Group, driver: DiskDriver, settings: DiskSettings) -> None:
-        UseReporter.__init__(self, driver.reports)
-        self._group, self._driver, self.stagger_s = group, driver, settings.stagger_s
-        self._plan = group.plans[settings.policy, settings.mode]
-        self._idle_since_s: float | None = None
-        """Its own disk has done no I/O since then. This is None while it does."""
-        self._borrowed: BorrowedUse | None = None
+        super().__init__(driver.reports)
+        self._group, self._driver, self._kin = group, driver, (settings.policy, settings.mode)
+        self.stagger_s = settings.stagger_s
+        """So much time lies between the wakes of two members."""
+        self.others_use: OthersUse | None = None
+        """This belongs to the latest `GroupUsed`."""
 
     # What its runner asks
 
-    def watching(self) -> AbstractContextManager[None]:
-        # Idleness is judged only once every member has been sampled.
-        return self._driver.machine.after_poll.connected(self.reports.contained(self._report_idle))
+    @property
+    def may_be_stopped(self) -> bool:
+        return self._driver.may_be_stopped
 
-    def agree(self, start_s: float, plan_s: list[float]) -> list[float]:
-        return self._plan.agree(self, start_s, plan_s)
+    def plan_for(self, period: Period) -> GroupPlan | None:
+        """Return the plan to follow, or None while the group is in use."""
+        if (group := self._group).in_use:
+            return None
+        start_s = max(period.start_s, group.used_s)
+        return group.plans[self._kin].agree(self, start_s, period.drawn_s)
 
-    def wake_after_s(self) -> float | None:
-        if (use := self._only_borrowed()) and self._driver.may_be_stopped:
-            return use.turn * self.stagger_s
-        return None
-
-    def borrowed_finder(self) -> CauseFinder | None:
-        return use.finder if (use := self._only_borrowed()) else None
+    def tell_others_if_idle(self) -> None:
+        """The last to fall idle calls this once it has a plan, since that one is the freshest."""
+        for member in () if self._group.in_use else self._others():
+            member.reports.put(GroupIdle(member.reports.clock.now_s()))
 
     # What its driver tells
 
     def attached(self) -> None:
-        self._idle_since_s = None
         self._group.members.append(self)
 
     def detached(self) -> None:
-        self._borrowed = None
         self._group.members.remove(self)
+        if self in self._group.in_use:
+            self._leave_use(self.reports.clock.now_s())
+            self.tell_others_if_idle()
 
     def used(self, gap: Gap | None, finder: CauseFinder) -> None:
-        """I/O on one member ends the period of all."""
-        self._idle_since_s = None
-        if not self.reports.is_busy:
-            self._borrowed = None
-        for member in self._group.members:
-            member.drop_period_after(gap)
-        self.reports.busy()
-        unused = [member for member in self._group.members if not member.reports.is_busy]
-        for turn, member in enumerate(unused, 1):
-            member._borrowed = BorrowedUse(finder, turn)
-            member.reports.busy()
+        super().used(gap, finder)
+        if not self._group.in_use:
+            self._group.plans.clear()
+            for turn, member in enumerate(self._others(), 1):
+                member.others_use = OthersUse(finder, turn * member.stagger_s)
+                member.reports.put(GroupUsed(member.reports.clock.now_s()))
+        self._group.in_use.add(self)
 
     def fell_idle(self, since_s: float) -> None:
-        self._idle_since_s = since_s
+        super().fell_idle(since_s)
+        if self in self._group.in_use:
+            self._leave_use(since_s)
 
     def looked(self) -> None:
-        for member in [each for each in self._group.members if each is not self]:
+        for member in self._others():
             member._driver.sample()
 
-    def _only_borrowed(self) -> BorrowedUse | None:
-        """Return the other member's use, unless its own disk is in use as well."""
-        return None if self._idle_since_s is None else self._borrowed
+    def _leave_use(self, at_s: float) -> None:
+        self._group.in_use.remove(self)
+        self._group.used_s = max(self._group.used_s, at_s)
 
-    def _report_idle(self) -> None:
-        members = self._group.members
-        if self in members and not self.reports.is_idle:
-            since_s = [each._idle_since_s for each in members if each._idle_since_s is not None]
-            if len(since_s) == len(members):
-                self.reports.idle(max(since_s))
+    def _others(self) -> list["Member"]:
+        return [member for member in self._group.members if member is not self]

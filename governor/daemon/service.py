@@ -61,7 +61,9 @@ class Service:
         self._store_disks = StoreDisks(config, self._machine, self.runners)
         runtime_folder = config.runtime_folder if is_runtime_folder_apart(config) else None
         self.storage = Storage(config.state_folder, runtime_folder)
-        self._writer = Writer(self.storage, clock, self._store_disks, self._fill_records)
+        self._writer = Writer(
+            self.storage, clock, self._store_disks, self._fill_records, config.devices
+        )
         self._why_answers = WhyAnswers(self.runners, clock)
         self._groups = Groups()
         self._store_warning: str | None = None
@@ -234,6 +236,7 @@ class Service:
             n for n, r in self.runners.items() if r.device.config != wanted.get(n)
         )
         self._writer.records.configured = wanted.keys()
+        await self._writer.read_rows()
         reported, self._unstarted = self._unstarted, {}
         for name in [name for name in wanted if name not in self.runners]:
             try:
@@ -246,8 +249,8 @@ class Service:
                 self._arrange_at_s = self._machine.clock.now_s() + START_AGAIN_S
                 continue
             device.recorder.events.connect(self.events.emit)
-            membership = self._groups.join(device.driver, device.settings)
-            self.runners[name] = runner = Runner(device, membership)
+            member = self._groups.join(device.driver, device.settings)
+            self.runners[name] = runner = Runner(device, member)
             self.supervisor.start(_task_of(name), runner.run)
             # In turn, so that of two devices that name one disk the first gets it.
             await runner.has_started.wait()

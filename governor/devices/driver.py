@@ -119,10 +119,6 @@ class Driver:
         """Return what is known of the use or the command that was last reported."""
         return None
 
-    def unused_s(self, at_s: float) -> float:
-        """Return for how long the device itself has been unused when a period begins."""
-        return 0.0
-
     def measurements(self) -> Iterable[Measurement]:
         return ()
 

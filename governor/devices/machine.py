@@ -44,11 +44,16 @@ class Machine:
         self.missed: Signal[[Gap]] = Signal()
         self.suspending: Signal[[bool]] = Signal()
         """This emits True just before a suspend, and False after it, where the system tells."""
-        self.polled_s = clock.now_s()
+        self.polled_s, self._started_uptime_s = clock.now_s(), clock.uptime_s()
         self._poll_due_s = math.inf
         self.jumps, self._was_suspended = JumpDetector(clock), False
         self.jumps.jumped.connect(self._note_jump)
         self._shared: dict[object, Any] = {}
+
+    @property
+    def running_s(self) -> float:
+        """The daemon has run for so long, with any time in which the machine was suspended."""
+        return self.clock.uptime_s() - self._started_uptime_s
 
     def shared(self, make: Callable[["Machine"], T]) -> T:
         """Return this machine's one `make(machine)`, for what several drivers have in common."""

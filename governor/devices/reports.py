@@ -32,6 +32,25 @@ class Commanded:
 
 
 @dataclass(frozen=True, slots=True)
+class GroupUsed:
+    """Another disk of its group has come into use. That ends no period of this one."""
+
+    at_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class GroupIdle:
+    at_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Resumed:
+    """The machine is back from a suspend, which has stopped the disk and spun it up again."""
+
+    at_s: float
+
+
+@dataclass(frozen=True, slots=True)
 class Unknown:
     """Activity cannot be seen: no step is taken, and nothing is learned."""
 
@@ -93,6 +112,9 @@ Report: TypeAlias = (
     | Idle
     | StillBusy
     | Commanded
+    | GroupUsed
+    | GroupIdle
+    | Resumed
     | Unknown
     | Attached
     | Found

@@ -7,9 +7,11 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from governor.config.toml import Model
+from governor.core.baseline import AfterWake
 from governor.core.demands import Hours
 from governor.core.errors import suggest
 from governor.core.profile import Profile
+from governor.core.promise import Terms
 
 
 def _from_the_file(value: object, info: ValidationInfo) -> Path:
@@ -46,6 +48,12 @@ class DeviceSettings(Model):
         default="timeout:600",
         description="The policy that the ledger compares with; `timeout:T` under `auto:T`. "
         "No guard binds it.",
+    )
+    timeout_after_wake: Literal["stay-awake", "restart", "repeat"] = Field(
+        default="stay-awake",
+        description="What your timeout does [after a wake with no I/O](disks.md#wakes-without-io): "
+        "`stay-awake` like hd-idle, `restart` like a drive's own timer, or `repeat` like "
+        "`hd-idle -I`.",
     )
     not_before_s: float | None = Field(
         default=None,
@@ -96,6 +104,10 @@ class DeviceSettings(Model):
     @property
     def is_in_control(self) -> bool:
         return self.mode == "control"
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(AfterWake(self.timeout_after_wake))
 
     @property
     def account(self) -> str:

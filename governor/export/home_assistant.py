@@ -1,7 +1,6 @@
 """Home Assistant is kept up to date on every device, and its keep-awake switches are obeyed."""
 
 import asyncio
-import json
 from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager, ExitStack, suppress
 from functools import partial
@@ -9,6 +8,7 @@ from typing import Protocol
 
 from governor.core.errors import GovernorError
 from governor.export.announcements import Topics, discovery, state
+from governor.export.json_text import to_json
 from governor.export.service_view import ServiceView
 from governor.export.snapshot import Snapshot
 from governor.export.status import trouble
@@ -120,7 +120,7 @@ class HomeAssistant:
 
     async def _show(self, snapshot: Snapshot) -> None:
         link, topics, name = self._link, self._topics, snapshot.name
-        config, values = json.dumps(discovery(snapshot, topics)), json.dumps(state(snapshot))
+        config, values = to_json(discovery(snapshot, topics)), to_json(state(snapshot))
         if name not in self._switches:
             switch = link.subscribed(topics.switch(name), partial(self._switched, name))
             self._switches[name] = ExitStack()

@@ -9,6 +9,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from governor.core.errors import GovernorError
+from governor.export.json_text import to_json
 from governor.export.metrics import render_metrics
 from governor.export.page import device_page, render_overview
 from governor.export.service_view import ServiceView
@@ -127,7 +128,7 @@ class Server:
 
     async def _device(self, request: web.Request) -> web.Response:
         if snapshot := self._service.snapshot(request.query.get("name", "")):
-            return web.json_response(device_page(snapshot, self._service.overview()))
+            return web.json_response(device_page(snapshot, self._service.overview()), dumps=to_json)
         raise web.HTTPNotFound(text="no such device; ask with ?name=DEVICE\n")
 
 

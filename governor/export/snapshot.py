@@ -16,6 +16,9 @@ from governor.history.periods import PeriodLog, Wake
 from governor.history.timeline import Timeline
 from governor.history.uses import Cause
 
+TRIFLE_JOULES = 360.0
+"""Every command takes a moment, which is not news."""
+
 
 @dataclass(frozen=True, slots=True)
 class PlannedStep:
@@ -34,8 +37,21 @@ class PromiseBalance(NamedTuple):
     spin_ups: float
     joules: float
     can_stop_early: bool
+    wakes_with_group: bool | None
+    """This is None for a device that has no group."""
     excess_joules: Mapping[str, float]
-    """Each other guard has cost this much beyond it, over the device's lifetime."""
+    """This much has been spent beyond it for each reason, over the device's lifetime."""
+    excess_spin_ups: Mapping[str, float]
+
+    @property
+    def broken_by(self) -> list[str]:
+        """Return the reasons for an excess that what is in hand does not make up for."""
+        reasons = []
+        if sum(self.excess_spin_ups.values()) > self.spin_ups:
+            reasons += list(self.excess_spin_ups)
+        if sum(self.excess_joules.values()) > self.joules + TRIFLE_JOULES:
+            reasons.append(max(self.excess_joules, key=self.excess_joules.__getitem__))
+        return list(dict.fromkeys(reasons))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -1,12 +1,12 @@
 """`governor status` and the dashboard show this JSON."""
 
-import json
 import math
 from collections.abc import Callable
 from typing import Any
 
 from governor.core.ledger import COMPARED
 from governor.core.units import show_duration
+from governor.export.json_text import to_json
 from governor.export.service_view import ServiceView, slices
 from governor.export.snapshot import Snapshot
 from governor.export.summary import DeviceTotal, summaries
@@ -14,6 +14,19 @@ from governor.history.hours import last_day
 from governor.history.periods import PeriodLog
 
 DISK_WORDS = {"idle_b": "parked", "idle_c": "slowed down"}
+EXCESS_WORDS = {
+    "wear_budget": "the wear budget",
+    "not_before": "the floor",
+    "keep_awake": "`keep_awake`",
+    "switch": "the keep-awake switch",
+    "hold": "`governor hold`",
+    "veto": "the veto",
+    "self_test": "a self-test",
+    "sleep": "`governor sleep`",
+    "woken": "the pause after a wake without I/O",
+    "slow_command": "the time that commands take",
+}
+"""These are an owner's words for what can cost more than a promise."""
 
 
 async def render_status(service: ServiceView) -> str:
@@ -24,11 +37,11 @@ async def render(service: ServiceView, describe: Callable[[Snapshot], dict[str, 
     devices: list[str] = []
     totals: list[DeviceTotal] = []
     async for snapshots in slices(service):
-        devices += [json.dumps(describe(snapshot)) for snapshot in snapshots]
+        devices += [to_json(describe(snapshot)) for snapshot in snapshots]
         totals += map(DeviceTotal.of, snapshots)
     overview = service.overview()
     found = summaries(totals, overview.price_per_kwh, overview.currency)
-    head = json.dumps(vars(overview) | {"summaries": found})
+    head = to_json(vars(overview) | {"summaries": found})
     return f'{head[:-1]}, "devices": [{", ".join(devices)}]}}'
 
 
@@ -94,6 +107,8 @@ def device_status(s: Snapshot) -> dict[str, Any]:
         "periods": int(s.lifetime["periods"]),
         "spin_ups": int(s.lifetime["spin_ups"]),
         "baseline_spin_ups": round(s.lifetime["baseline_spin_ups"]),
+        "asked_spin_ups": int(s.lifetime["asked_spin_ups"]),
+        "baseline_asked_spin_ups": round(s.lifetime["baseline_asked_spin_ups"]),
         "estimated_joules": joules,
         "saved_joules": {k: joules[k] - joules["governed"] for k in ("always_on", "baseline")},
         "ratio": joules["governed"] / joules["optimal"] if joules["optimal"] else None,
@@ -140,6 +155,10 @@ def trouble(s: Snapshot) -> str | None:
     )
 
 
+def reason_in_words(reason: str) -> str:
+    return EXCESS_WORDS.get(reason, f"the guard `{reason}`")
+
+
 def _words(s: Snapshot) -> dict[str, str]:
     """Return an owner's word for each state."""
     first, *middle, deepest = s.profile.names
@@ -171,7 +190,10 @@ def _promise(s: Snapshot) -> dict[str, Any] | None:
         "credit_spin_ups": s.promise.spin_ups,
         "credit_joules": s.promise.joules,
         "can_stop_early": s.promise.can_stop_early,
+        "wakes_with_group": s.promise.wakes_with_group,
         "excess_joules": s.promise.excess_joules,
+        "excess_spin_ups": s.promise.excess_spin_ups,
+        "not_kept": " and ".join(map(reason_in_words, s.promise.broken_by)) or None,
     }
 
 

@@ -34,9 +34,13 @@ class DeviceTotal(NamedTuple):
     since_s: float
     now_s: float
     total: Tally
+    most_a_day: float
+    """This is its wear budget, unless some day has had more."""
 
     @classmethod
     def of(cls, s: Snapshot) -> Self:
+        limit = s.profile.states[-1].max_entries_per_day or math.inf
+        is_kept = all(day.spin_ups <= limit for day in s.days.by_day.values())
         return cls(
             s.name,
             s.account,
@@ -46,7 +50,13 @@ class DeviceTotal(NamedTuple):
             s.days.since_s,
             s.wall_s,
             s.days.total,
+            limit if is_kept else math.inf,
         )
+
+    def a_day(self, spin_ups: float) -> float:
+        """A day that has only begun may have had its whole budget, and will have no more."""
+        days = max(self.total.passed_s, self.total.watched_s) / DAY_S
+        return min(spin_ups / days, self.most_a_day)
 
 
 def summaries(
@@ -97,15 +107,17 @@ def _timeout_s(baselines: set[str]) -> float | None:
 
 def _figures(known: Sequence[DeviceTotal]) -> dict[str, Any]:
     """Each device counts alike, however long it has been there."""
-    totals = [each.total for each in known]
+    totals = [each.total.without_asked() for each in known]
     rates = [Tally(*(x / max(each.passed_s, each.watched_s) for x in each)) for each in totals]
     mean = Tally(*(sum(column) / len(known) for column in zip(*rates, strict=True)))
-    most, worn = max(zip((rate.spin_ups for rate in rates), known, strict=True))
+    ours = [each.a_day(total.spin_ups) for each, total in zip(known, totals, strict=True)]
+    most, worn = max((each.a_day(each.total.spin_ups), each.name) for each in known)
     return {
         "asleep_share": sum(each.asleep_s / each.watched_s for each in rates) / len(known),
-        "spin_ups_a_day": mean.spin_ups * DAY_S,
+        "spin_ups_a_day": sum(ours) / len(known),
         "baseline_spin_ups_a_day": mean.baseline_spin_ups * DAY_S,
-        "most_spin_ups": {"name": worn.name, "a_day": most * DAY_S},
+        "asked_spin_ups_a_day": mean.asked_spin_ups * DAY_S,
+        "most_spin_ups": {"name": worn, "a_day": most},
         "saved_joules_a_year": len(known) * (mean.baseline_joules - mean.joules) * YEAR_S,
     }
 
@@ -118,10 +130,13 @@ def _verdict(answer: dict[str, Any], count: int, price: float | None, currency: 
     energy = (
         f"about {show_kwh(abs(saved), price, currency)} a year {'less' if saved > 0 else 'more'}"
     )
+    asked = _count(figures["asked_spin_ups_a_day"])
+    apart = f", and {asked} that you asked for" if asked != "0" else ""
     return (
         f"{would * (answer['account'] == 'observe')}: asleep {figures['asleep_share']:.0%} of the "
         f"time; {ours} {wear} a day{' each' * (count > 1)}, where {answer['baseline']} makes "
-        f"{theirs}; {energy if abs(saved) >= SAME_KWH_A_YEAR * KWH_JOULES else 'the same energy'}."
+        f"{theirs}{apart}; "
+        f"{energy if abs(saved) >= SAME_KWH_A_YEAR * KWH_JOULES else 'the same energy'}."
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 from aiohttp import web
 
 from governor.core.errors import suggest
+from governor.export.json_text import to_json
 from governor.export.service_view import ServiceView
 
 
@@ -24,7 +25,8 @@ async def why_response(
             "price_per_kwh": overview.price_per_kwh,
             "currency": overview.currency,
             "devices": reports if with_files else list(map(_without_files, reports)),
-        }
+        },
+        dumps=to_json,
     )
 
 

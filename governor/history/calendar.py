@@ -8,11 +8,9 @@ from governor.core.ledger import Totals, add_by_name
 from governor.core.units import DAY_S, parse_duration
 from governor.history.days import Days
 from governor.history.hours import Rest, RestByHour, add_rest
+from governor.history.order import CLOCK_IS_SET_S
 from governor.history.tally import Tally
-from governor.history.timeline import HARMLESS_JUMP_S
 
-CLOCK_IS_SET_S = 1.6e9
-"""A machine with no clock of its own starts long before 2020."""
 LONGEST_GAP_S = 7 * DAY_S
 
 
@@ -39,8 +37,6 @@ class Calendar:
             account: dict(lifetime) for account, lifetime in fields["lifetime"].items()
         }
         """A lifetime is no sum of days: it is older, and it outlasts a change of baseline."""
-        self._gap_s = 0.0
-        """The next jump of the wall clock may take back this one, which was the latest."""
 
     def dump(self) -> dict[str, Any]:
         return {
@@ -62,7 +58,11 @@ class Calendar:
             own = self.days.get(account)
             self.days[account] = own.after(days, is_apart=is_apart) if own else days
         for account, hours in stored.hours.items():
-            self.hours[account] = hours | self.hours.get(account, {})
+            own_hours = self.hours.get(account, {})
+            self.hours[account] = {
+                hour: Rest(*map(join, hours.get(hour, Rest()), own_hours.get(hour, Rest())))
+                for hour in hours | own_hours
+            }
 
     @property
     def periods(self) -> float:
@@ -76,19 +76,25 @@ class Calendar:
             "baseline_spin_ups": lifetime.get(f"baseline_entries:{deepest}", 0),
         }
 
-    def excess_joules(self, account: str) -> dict[str, float]:
-        """Return what each guard has ever cost beyond a promise."""
-        figures = self.lifetimes[account].items()
-        return {key.removeprefix("excess:"): j for key, j in figures if key.startswith("excess:")}
+    def excess(self, account: str) -> Totals:
+        """Return what has ever been spent beyond a promise, by its reason."""
+        lifetime = self.lifetimes[account]
+        return Totals(
+            excess_joules=_under("excess:", lifetime),
+            excess_spin_ups=_under("excess_spin_ups:", lifetime),
+        )
 
     def open(self, account: str, baseline: str, now_s: float) -> None:
         """Make ready for `add`. With another baseline, the total for the verdict begins anew."""
-        baseline, self._gap_s = _in_seconds(baseline), 0.0
+        baseline = _in_seconds(baseline)
         self.hours.setdefault(account, {})
         self.lifetimes.setdefault(account, {})
         days = self.days.setdefault(account, Days(now_s, baseline))
         if days.baseline != baseline:
             days.since_s, days.baseline, days.total = now_s, baseline, Tally()
+
+    def is_open(self, account: str) -> bool:
+        return all(account in each for each in (self.hours, self.days, self.lifetimes))
 
     def add(self, account: str, span: Span, billed: Totals, deepest: str) -> None:
         """Add a span, and what was billed in it, to its hours, its days and the lifetime."""
@@ -104,18 +110,19 @@ class Calendar:
         days.add(tally, span.until_local_s, length_s)
         add_by_name(self.lifetimes[account], lifetime_figures(billed))
 
-    def skip(self, account: str, from_s: float, to_s: float) -> None:
-        """Count the time that a jump of the wall clock stands for. Jumps to and fro cancel out."""
-        days = self.days[account]
-        if days.since_s < CLOCK_IS_SET_S <= to_s:
-            days.since_s = to_s
-        elif days.total.watched_s:
-            gap_s = to_s - from_s
-            is_taken_back = self._gap_s * gap_s < 0 and self._gap_s + gap_s >= -HARMLESS_JUMP_S
-            earlier_s = self._gap_s if is_taken_back else 0.0
-            self._gap_s = earlier_s + gap_s
-            more_s = _believable_s(self._gap_s) - _believable_s(earlier_s)
+    def skip(self, account: str, gap_s: float, in_place_of_s: float = 0.0) -> None:
+        """Count time in which nobody has watched, in place of an earlier guess at it."""
+        if (days := self.days[account]).total.watched_s:
+            more_s = _believable_s(gap_s) - _believable_s(in_place_of_s)
             days.total = days.total.plus(Tally(passed_s=more_s))
+
+    def set_clock(self, account: str, set_s: float, since_s: float, now_s: float) -> None:
+        """Move the start of the total with the clock, if it lies between these two times."""
+        days = self.days[account]
+        if since_s <= days.since_s <= now_s:
+            days.since_s += set_s
+        elif days.since_s < CLOCK_IS_SET_S <= now_s + set_s:
+            days.since_s = now_s + set_s
 
 
 def lifetime_figures(totals: Totals) -> dict[str, float]:
@@ -127,7 +134,14 @@ def lifetime_figures(totals: Totals) -> dict[str, float]:
         **{f"entries:{state}": count for state, count in totals.entries.items()},
         **{f"baseline_entries:{state}": n for state, n in totals.baseline_entries.items()},
         **{f"excess:{reason}": joules for reason, joules in totals.excess_joules.items()},
+        **{f"excess_spin_ups:{reason}": n for reason, n in totals.excess_spin_ups.items()},
+        "asked_spin_ups": totals.asked_spin_ups,
+        "baseline_asked_spin_ups": totals.baseline_asked_spin_ups,
     }
+
+
+def _under(prefix: str, figures: Mapping[str, float]) -> dict[str, float]:
+    return {key.removeprefix(prefix): n for key, n in figures.items() if key.startswith(prefix)}
 
 
 def _believable_s(gap_s: float) -> float:

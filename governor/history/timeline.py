@@ -25,9 +25,11 @@ class Timeline:
 
     def note(self, at_s: float, state: str | None) -> None:
         self.until_s, changes = int(at_s), self.changes
-        # Also those that a clock, now set back, has put in the future.
+        # A clock that has gone back would leave marks in the future.
         while changes and changes[-1][0] > self.until_s:
             changes.pop()
+        while self.wakes_s and self.wakes_s[-1] > at_s + HARMLESS_JUMP_S:
+            self.wakes_s.pop()
         if changes and changes[-1][1] == state:
             return
         changes.append((self.until_s, state))
@@ -43,6 +45,22 @@ class Timeline:
         if len(wakes_s) > MOST_MARKS:
             del wakes_s[min(range(MOST_MARKS), key=lambda n: wakes_s[n + 1] - wakes_s[n])]
         self.wakes_s = wakes_s
+
+    def with_clock_set(self, set_s: int, since_s: int, earlier: "Timeline") -> "Timeline":
+        """Return the marks from that time on, moved with the clock, behind the earlier ones."""
+        moved = Timeline(**earlier.dump())
+        if moved.changes:
+            moved.note(moved.until_s, None)
+        for at_s, state in self.changes:
+            if at_s >= since_s:
+                moved.note(at_s + set_s, state)
+        if self.changes:
+            moved.note(self.until_s + set_s, self.changes[-1][1])
+        moved.wakes_s = [at_s for at_s in moved.wakes_s if at_s < since_s + set_s]
+        for at_s in self.wakes_s:
+            if at_s >= since_s:
+                moved.note_wake(at_s + set_s)
+        return moved
 
     def put_before(self, earlier: "Timeline") -> None:
         first_s = self.changes[0][0] if self.changes else math.inf

@@ -1,7 +1,7 @@
 """A bounded log of uses holds all that ended a device's periods, and others' commands."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple, Self
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,6 +69,14 @@ class Uses:
         for use in uses:
             self.add(use)
 
+    @classmethod
+    def of_rows(cls, rows: Sequence[Sequence[Any]]) -> Self:
+        """Return the uses that have these values. This is much quicker than adding each."""
+        uses = cls()
+        numbered = [(*row[:-1], uses._number(row[-1])) for row in rows[-MOST_USES:]]
+        uses._packed = bytearray(np.array(numbered, _ROW).tobytes())
+        return uses
+
     def __len__(self) -> int:
         return len(self._packed) // _ROW.itemsize
 
@@ -135,7 +143,8 @@ class UseTimer:
         return Use(self._wall_s(at_s), busy_s, idle_s, False, None)
 
     def note_idle(self, at_s: float) -> None:
-        self._idle_since_s = at_s
+        if self._idle_since_s is None:
+            self._idle_since_s = at_s
 
     def note_use(self, at_s: float, cause: Cause) -> Use:
         use = self.running(at_s)._replace(cause=cause)

@@ -117,7 +117,7 @@ def score(
     if profile.has_budget or policy.promised_timeout_s:
         if not policy.uses_budget:
             policy = _Precomputed(policy, _batches(policy, profile, timeline[:, ~missing]))
-        controller = Controller(profile, policy, now_s=0, seed=seed)
+        controller = Controller(profile, policy, seed=seed)
         for _ in drive(controller, trace, predicted_s):
             progress(1)
         totals = controller.ledger.totals
@@ -167,7 +167,6 @@ def live(controller: Controller, length_s: float, wakes_s: Sequence[float] = ())
             controller.found(0, wake_s, Evidence.ANSWER)
             wake_s = math.inf
         elif state := controller.step(step_s):
-            controller.spend(state, step_s)
             controller.entered(state, step_s)
             later = bisect_right(wakes_s, step_s)
             wake_s = wakes_s[later] if later < len(wakes_s) else math.inf

@@ -56,7 +56,7 @@ def best_timeout(trace: Trace, profile: Profile, rivals: Iterable[str] = ()) -> 
         texts = [name.partition(":")[2] for name in rivals if name.startswith("timeout:")]
         rivals_s = [parse_duration(text) for text in texts if "," not in text]
         limit = min(s.max_entries_per_day or np.inf for s in profile.states)
-        fits = fixed.entries[is_late] <= limit * (trace.span_days() + 1)
+        fits = fixed.entries[is_late] <= limit * np.ceil(trace.span_days())
         cheapest_fit_s = timeouts_s[np.where(fits, joules, np.inf).argmin()]
         spread_s = timeouts_s[:: len(timeouts_s) // SEARCHED + 1]
         timeouts_s = np.array([cheapest_fit_s, *spread_s, *rivals_s])
@@ -66,22 +66,25 @@ def best_timeout(trace: Trace, profile: Profile, rivals: Iterable[str] = ()) -> 
 
 
 def _joules_within_budget(trace: Trace, profile: Profile, timeouts_s: Floats) -> Floats:
-    """`WearBudget`'s buckets for many timeouts at once. It only ranks them; a replay scores."""
+    """Keep a `WearBudget` for many timeouts at once. It only ranks them; a replay scores."""
     costs, limits = profile.costs, [state.max_entries_per_day for state in profile.states[1:]]
     is_reached = trace.idle_s >= timeouts_s.min()
     joules = np.full(len(timeouts_s), costs.watts[0] * trace.idle_s.sum())
-    starts_s = trace.timeline_s() - trace.timeline_s()[0]
-    empty_at_s = np.full((len(limits), len(timeouts_s)), -DAY_S)
+    starts_s, each = trace.timeline_s() - trace.timeline_s()[0], np.arange(len(timeouts_s))
+    # For each timeout, a ring holds when each of a step's entries is free again.
+    sizes = [min(int(limit or 1), len(trace)) for limit in limits]
+    rings_s = [np.zeros((len(timeouts_s), size)) for size in sizes]
+    entries = np.zeros((len(limits), len(timeouts_s)), dtype=int)
     for start_s, length_s in np.column_stack([starts_s, trace.idle_s])[is_reached].tolist():
         at_s = timeouts_s
         for step, limit in enumerate(limits):
             at_s = np.maximum(at_s, costs.floors_s[step] if limit != 0 else np.inf)
             if limit:
-                at_s = np.maximum(at_s, empty_at_s[step] + costs.refill_s[step] - start_s)
-                spent_s = (
-                    np.maximum(empty_at_s[step], start_s + at_s - DAY_S) + costs.refill_s[step]
-                )
-                np.copyto(empty_at_s[step], spent_s, where=at_s <= length_s)
+                oldest = entries[step] % sizes[step]
+                at_s = np.maximum(at_s, rings_s[step][each, oldest] - start_s)
+                is_taken = at_s <= length_s
+                rings_s[step][each[is_taken], oldest[is_taken]] = start_s + length_s + DAY_S
+                entries[step] += is_taken
             gain_joules = costs.step_watts[step] * (length_s - at_s) - costs.step_joules[step]
             np.subtract(joules, gain_joules, out=joules, where=at_s <= length_s)
     return joules

@@ -8,6 +8,7 @@ from itertools import chain
 from pathlib import Path
 
 from governor.config.text import SMALL_BYTES, read_text
+from governor.core.baseline import AfterWake
 from governor.core.errors import InputError
 from governor.devices.settings import Paths
 from governor.setup.hdparm import is_hdparm_conf, read_hdparm
@@ -81,6 +82,8 @@ def _timers(words: Sequence[str], paths: Paths) -> Timers:
     for flag, value in _options(words):
         if flag in "ht":  # it prints its usage, or stops one disk, and exits
             timers.is_enabled = False
+        elif flag == "I":
+            timers.after_wake = AfterWake.REPEAT
         elif flag == "a":
             disk = _path_of(value, paths, timers)
             timers.disks[disk] = default

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from governor.config.text import SMALL_BYTES, read_text
+from governor.core.baseline import AfterWake
 from governor.core.errors import InputError
 from governor.setup.timers import Scope, Timers
 
@@ -21,7 +22,7 @@ def is_hdparm_conf(text: str) -> bool:
 
 
 def read_hdparm(path: Path) -> Timers:
-    timers = Timers("hdparm")
+    timers = Timers("hdparm", AfterWake.RESTART)
     text = re.sub("#.*", "", whole := read_text(path, SMALL_BYTES))
     if re.search("[{}]", _BLOCK.sub("", text)):
         raise InputError(

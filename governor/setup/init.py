@@ -5,6 +5,7 @@ from pathlib import Path
 
 from governor.config.profiles import load_profile
 from governor.config.toml import toml_key, toml_text
+from governor.core.baseline import AfterWake
 from governor.core.policies import USUAL_TIMEOUT_S, promised_policy
 from governor.core.units import show_duration
 from governor.devices.cpu.sysfs import idle_states, online_cpus
@@ -115,6 +116,9 @@ class FirstConfig:
                 )
         baseline = f"timeout:{scope.timeout_s}" if scope.timeout_s and is_enabled else "never"
         yield f'baseline = "{baseline}"  # what {program} does today'
+        if baseline != "never" and timers.after_wake is not AfterWake.STAY_AWAKE:
+            why = "it stops the disk again after a wake with no I/O"
+            yield f'timeout_after_wake = "{timers.after_wake}"  # {why}'
         if program == "hdparm" and disk and disk.is_usb:
             yield self._warn(f"{name}: over USB, hdparm applies only force_spindown_time.")
         if scope.command_type == "ata":

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from governor.core.baseline import AfterWake
 from governor.devices.disk.identity import locate
 from governor.devices.disk.sysfs import Block
 from governor.devices.errors import DeviceError
@@ -31,6 +32,7 @@ class Scope:
 @dataclass
 class Timers:
     program: str
+    after_wake: AfterWake = AfterWake.STAY_AWAKE
     is_enabled: bool = True
     default: Scope | None = None
     disks: dict[str, Scope] = field(default_factory=dict)

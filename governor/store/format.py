@@ -1,7 +1,7 @@
 """The store's format is frozen here. No type in memory is stored as it is, but each is converted.
 
-A device has rows in three tables, and one JSON object. The rest of governor sees that object as
-`Fields`, in which every value has a name. Only this module knows which are stored by position.
+A device has rows in three tables, and one JSON object, its record. The rest of governor sees that
+as `Fields`, in which every value has a name. Only this module knows which are stored by position.
 
 To store something new, add a key with a default to `Stored`, and change no shape below it. A
 release carries along the keys that it does not know, but refuses a store with any other novelty,
@@ -9,7 +9,9 @@ since it could not write that back. A new field of `Tally` gets such a key by it
 """
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+import math
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from operator import itemgetter
 from typing import Any, NamedTuple, TypeAlias, TypeVar
@@ -20,10 +22,9 @@ from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 from governor.core.arrays import Floats
 from governor.core.errors import GovernorError
 from governor.core.policies.base import Memory
-from governor.core.text import as_text
 from governor.history.periods import PeriodLog
 from governor.history.tally import Tally
-from governor.history.uses import Cause, Use
+from governor.history.uses import Cause, Use, Uses
 
 T = TypeVar("T")
 
@@ -55,8 +56,13 @@ LATER_TABLES = {
         at_s REAL NOT NULL, busy_s REAL NOT NULL, idle_s REAL NOT NULL, was_asleep NOT NULL,
         cause TEXT NOT NULL, PRIMARY KEY (device, number)
     ) WITHOUT ROWID""",
+    "changes": "CREATE TABLE IF NOT EXISTS changes (number INTEGER PRIMARY KEY, stamp, frames)",
 }
-"""These are made at the first write. The first release does not know them, and leaves them be."""
+"""These are made at the first write. A release that does not know one leaves it be."""
+MOST_UNLEARNED = 2_000
+"""No more periods than this are learned again at a start."""
+DAMAGE = (ValueError, TypeError, RecursionError)
+"""Decoding raises one of these for a value that no release would have written."""
 
 
 class UnknownFormatError(GovernorError):
@@ -110,6 +116,12 @@ class UseRow(NamedTuple):
     cause: CauseRow | None
 
 
+class ClockStepRow(NamedTuple):
+    first_period: int
+    next_period: int
+    set_s: float
+
+
 # Shapes are stored as objects.
 
 
@@ -123,12 +135,29 @@ class WearShape(Shape):
     left: dict[str, float]
 
 
+class EntriesShape(Shape):
+    """It goes with a `WearShape`, whose uptime its times are told by."""
+
+    came_back_s: dict[str, list[int]]
+    entered: list[str]
+    unknown_s: int | None
+
+
 class SightingShape(Shape):
     boot_id: str
     uptime_s: float
     state: str
     hardware: str | None = None
     use_mark: str | None = None
+
+
+class PaceShape(Shape):
+    account: str
+    state: str | None
+    deepest: str
+    speed: float
+    watts: dict[str, float]
+    is_baseline_asleep: bool
 
 
 class TimelineShape(Shape):
@@ -158,6 +187,8 @@ class Stored(Shape):
     # RestartNotes
     wear: WearShape | None = WearShape(boot_id="", uptime_s=0, left={})
     wear_by_hardware: dict[str, WearShape | None] = {}
+    entries: EntriesShape | None = None
+    entries_by_hardware: dict[str, EntriesShape | None] = {}
     credits: dict[str, CreditsRow] = {}
     state: str | None = None
     last_seen: SightingShape | None = None
@@ -169,6 +200,10 @@ class Stored(Shape):
     strip: TimelineShape = TimelineShape()
     wakes: list[WakeRow] = []
     running: UseRow | None = None
+    pace: PaceShape | None = None
+    quiet_s: float = 0.0
+    periods_logged: int = 0
+    clock_steps: list[ClockStepRow] = []
     # Holds
     keep_awake: bool = False
     # HookNotes
@@ -180,6 +215,7 @@ class Stored(Shape):
     first_meters: str | None = None
     # Records
     is_partial: bool = False
+    unlearned: int = 0
 
 
 _STORED, _CAUSE = TypeAdapter(Stored), TypeAdapter[CauseRow | None](CauseRow | None)
@@ -200,13 +236,19 @@ def unknown_part(fields: Fields) -> Fields:
     return {key: value for key, value in fields.items() if key not in Stored.model_fields}
 
 
-def check(text: str) -> None:
-    """Raise `ValueError` if the text is no JSON, and `UnknownFormatError` for an unknown shape."""
-    _validated(_STORED, _known_part(json.loads(text)), "the records")
+def empty_database() -> sqlite3.Connection:
+    """Return one in memory that has every table."""
+    db = sqlite3.connect(":memory:")
+    db.executescript(";".join([FIRST_TABLES, *LATER_TABLES.values()]))
+    return db
 
 
-def decode(text: str) -> Fields:
-    value = json.loads(text)
+def parse(text: str) -> Any:
+    return json.loads(text, parse_constant=lambda word: _not_nan(float(word)))
+
+
+def decode(value: Any) -> Fields:
+    """Return the fields of a record, or raise `UnknownFormatError`."""
     fields: Fields = _named(_validated(_STORED, _known_part(value), "the records"))
     fields |= unknown_part(value)
     for key, name in _LATER_FIGURES.items():
@@ -222,8 +264,8 @@ def decode(text: str) -> Fields:
     return fields
 
 
-def encode(fields: Fields) -> str:
-    """Raise `ValueError` rather than write what could not be read again."""
+def encode(fields: Fields) -> dict[str, Any]:
+    """Return a record, ready for JSON. Raise `ValueError` if it could not be read again."""
     # Hours and days are only numbers, and so many that checking them would slow every write.
     checked = Stored.model_validate(_known_part(fields | {"rest_by_mode": {}, "days": {}}))
     stored = checked.model_dump() | unknown_part(fields)
@@ -235,8 +277,7 @@ def encode(fields: Fields) -> str:
         stored["days"][account] = shape.model_dump() | {"by_day": by_day}
         for key, name in _LATER_FIGURES.items():
             stored.setdefault(key, {})[account] = _figure(days, name)
-    # Any name and any number must go in and come out again, which pydantic's own JSON refuses.
-    return as_text(json.dumps(stored, ensure_ascii=False))
+    return stored
 
 
 def encode_period(period: PeriodLog) -> tuple[object, ...]:
@@ -244,7 +285,8 @@ def encode_period(period: PeriodLog) -> tuple[object, ...]:
 
 
 def decode_period(start_s: float, idle_s: float, predicted_s: float, steps: str) -> PeriodLog:
-    pairs = _validated(_STEPS, json.loads(steps), "a period")
+    pairs = _validated(_STEPS, parse(steps), "a period")
+    _check_times(start_s, idle_s, predicted_s or 0.0)
     return PeriodLog(start_s=start_s, idle_s=idle_s, predicted_s=predicted_s, steps=pairs)
 
 
@@ -254,14 +296,17 @@ def encode_use(use: Use) -> tuple[object, ...]:
     return use.at_s, use.busy_s, use.idle_s, use.was_asleep, json.dumps(cause)
 
 
-def decode_uses(rows: Iterable[tuple[float, float, float, bool, str]]) -> Iterator[Use]:
+def decode_uses(rows: Sequence[Sequence[Any]]) -> Uses:
     @cache
     def cause_of(text: str) -> Cause | None:
         row = _validated(_CAUSE, json.loads(text), "a use")
         return row and Cause(**row._asdict())
 
-    for at_s, busy_s, idle_s, was_asleep, cause in rows:
-        yield Use(at_s, busy_s, idle_s, was_asleep, cause_of(cause))
+    uses = Uses.of_rows([(*row[:-1], cause_of(row[-1])) for row in rows])
+    table = uses.rows()
+    for pick in (np.min, np.max) if rows else ():
+        _check_times(*(float(pick(table[name])) for name in ("at_s", "busy_s", "idle_s")))
+    return uses
 
 
 def encode_learned(learned: Learned) -> Iterator[tuple[str, str, str, bytes]]:
@@ -270,9 +315,26 @@ def encode_learned(learned: Learned) -> Iterator[tuple[str, str, str, bytes]]:
             yield owner, name, json.dumps(array.shape), array.astype("<f8").tobytes()
 
 
-def decode_array(shape: str, doubles: bytes) -> Floats:
-    sizes = _validated(_SIZES, json.loads(shape), "what was learned")
-    return np.frombuffer(doubles, "<f8").reshape(sizes).astype(float)
+def decode_learned(rows: Iterable[Sequence[Any]]) -> Learned:
+    learned: dict[str, dict[str, Floats]] = {}
+    for owner, name, shape, doubles in rows:
+        sizes = _validated(_SIZES, json.loads(shape), "what was learned")
+        array = np.frombuffer(doubles, "<f8").reshape(sizes).astype(float)
+        _not_nan(float(array.max(initial=0)))
+        learned.setdefault(owner, {})[name] = array
+    return learned
+
+
+def _not_nan(number: float) -> float:
+    """Flash that has been erased reads as NaN."""
+    if math.isnan(number):
+        raise ValueError("it holds a value that is not a number")
+    return number
+
+
+def _check_times(at_s: float, *lengths_s: float) -> None:
+    if not (abs(at_s) < 1e30 and all(-1 < length_s < 1e30 for length_s in lengths_s)):
+        raise ValueError("it holds a time that cannot be")
 
 
 def _known_part(value: object) -> object:
@@ -303,5 +365,5 @@ def _named(value: object) -> Any:
 
 
 def _figure(days: Fields, name: str) -> Fields:
-    by_day = {day: tally[name] for day, tally in days["by_day"].items()}
-    return {"total": days["total"][name], "by_day": by_day}
+    by_day = {day: tally.get(name, 0.0) for day, tally in days["by_day"].items()}
+    return {"total": days["total"].get(name, 0.0), "by_day": by_day}

@@ -3,10 +3,12 @@
 A merge takes in a store that was read only after this run had begun its own records.
 """
 
+import math
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 from governor.core.promise import Credits
+from governor.core.wear import Worn
 from governor.store.format import Fields
 
 
@@ -30,10 +32,40 @@ class Moment:
         return max(now.uptime_s - self.uptime_s, 0) if is_this_boot else now.uptime_s
 
 
+class Entries(NamedTuple):
+    """This is a `Worn` by the uptime, in whole seconds, so that it does not change as it ages."""
+
+    came_back_s: dict[str, list[int]]
+    entered: list[str]
+    unknown_s: int | None
+
+    @classmethod
+    def of(cls, worn: Worn, uptime_s: float, speed: float) -> Self:
+        def at_s(age_s: float) -> int:
+            # The margin keeps a time that has been rounded once from being rounded up again.
+            return math.ceil(uptime_s - age_s / speed - 1e-3)
+
+        came_back_s = {state: list(map(at_s, ages_s)) for state, ages_s in worn.ages_s.items()}
+        is_unknown = worn.unknown_age_s < math.inf
+        return cls(
+            came_back_s, list(worn.entered), at_s(worn.unknown_age_s) if is_unknown else None
+        )
+
+    def worn(self, uptime_s: float, speed: float) -> Worn:
+        def age_s(at_s: int) -> float:
+            return max(uptime_s - at_s, 0.0) * speed
+
+        ages_s = {state: list(map(age_s, times_s)) for state, times_s in self.came_back_s.items()}
+        unknown_age_s = math.inf if self.unknown_s is None else age_s(self.unknown_s)
+        return Worn(ages_s, self.entered, unknown_age_s)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Wear(Moment):
     left: dict[str, float]
     """So many entries were left for each limited state."""
+    entries: Entries | None
+    """The first two releases have not stored these."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,10 +79,11 @@ class RestartNotes:
     """One controller leaves these notes for the next, after a reload, a restart or a kill."""
 
     def __init__(self, fields: Fields) -> None:
-        self.wear = _wear(fields["wear"])
+        self.wear = _wear(fields["wear"], fields["entries"])
         """This is None if entries may have gone unrecorded."""
         self.wear_by_hardware = {
-            hardware: _wear(wear) for hardware, wear in fields["wear_by_hardware"].items()
+            hardware: _wear(wear, fields["entries_by_hardware"].get(hardware))
+            for hardware, wear in fields["wear_by_hardware"].items()
         }
         """All that the device has commanded stays here until another device takes it over."""
         self.credits = {key: Credits(**each) for key, each in fields["credits"].items()}
@@ -62,9 +95,12 @@ class RestartNotes:
         """An observed device would have been there."""
 
     def dump(self) -> Fields:
+        by_hardware = self.wear_by_hardware.items()
         return {
-            "wear": _dumped(self.wear),
-            "wear_by_hardware": {key: _dumped(w) for key, w in self.wear_by_hardware.items()},
+            "wear": _left(self.wear),
+            "wear_by_hardware": {hardware: _left(wear) for hardware, wear in by_hardware},
+            "entries": _entries(self.wear),
+            "entries_by_hardware": {hardware: _entries(wear) for hardware, wear in by_hardware},
             "credits": {key: each._asdict() for key, each in self.credits.items()},
             "state": self.unwoken_state,
             "last_seen": _dumped(self.last_seen),
@@ -72,11 +108,12 @@ class RestartNotes:
         }
 
     def merge(self, stored: Self) -> None:
-        """Neither side knows of the other's steps, so the lesser credits count, and no wear."""
+        """The lesser credits count. The running controller adds its own wear to the store's."""
         for key, credits in stored.credits.items():
             self.credits[key] = Credits(*map(min, credits, self.credits.get(key, credits)))
+        self.wear = self.wear and stored.wear
         self.wear_by_hardware |= stored.wear_by_hardware
-        self.doubt()
+        self.unwoken_state = self.unwoken_state or stored.unwoken_state
 
     def take_over(self, earlier: Self, hardware: str) -> Wear | None:
         """Return what the hardware had left under another name, and take on any need of a wake."""
@@ -136,8 +173,16 @@ class Announcement:
             self.first_account = earlier[0] if earlier and account not in earlier else account
 
 
-def _wear(fields: Fields | None) -> Wear | None:
-    return Wear(**fields) if fields else None
+def _wear(fields: Fields | None, entries: Fields | None) -> Wear | None:
+    return Wear(**fields, entries=Entries(**entries) if entries else None) if fields else None
+
+
+def _left(wear: Wear | None) -> Fields | None:
+    return {"boot_id": wear.boot_id, "uptime_s": wear.uptime_s, "left": wear.left} if wear else None
+
+
+def _entries(wear: Wear | None) -> Fields | None:
+    return wear.entries._asdict() if wear and wear.entries else None
 
 
 def _sighting(fields: Fields | None) -> Sighting | None:

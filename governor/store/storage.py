@@ -2,7 +2,7 @@
 
 The backlog is a database like the store, in the runtime folder, so it outlives the process. It
 takes the writes that would wake the store's disk, and those that the store fails to take. It holds
-all of every device's records, but only the periods that the store lacks.
+all of every running device's records, but only the periods that the store lacks.
 
 Each write leaves a new stamp in the store, and the backlog bears the stamp of the store that it
 goes on from. A store with any other stamp holds something unknown, and is merged before a write.
@@ -10,17 +10,21 @@ goes on from. A store with any other stamp holds something unknown, and is merge
 
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import TypeVar
 
 import structlog
 
 from governor.core.errors import GovernorError
 from governor.history.device import RECENT_PERIODS
+from governor.store.buffer import check_owner
 from governor.store.database import HISTORY_PERIODS, Contents, CorruptError, Database
-from governor.store.folder import Folder, backlog_path, check_owner
+from governor.store.folder import Folder, backlog_path, buffer_of
 from governor.store.records import AllRecords, Loaded
+
+T = TypeVar("T")
 
 log = structlog.get_logger()
 
@@ -29,12 +33,18 @@ class Storage:
     """Whatever goes wrong here becomes one of `problems`, and the governing goes on."""
 
     def __init__(self, state_folder: Path, runtime_folder: Path | None) -> None:
-        self._store, self._backlog = Folder(state_folder), None
+        self._store = Folder(state_folder, buffer_of(state_folder, runtime_folder))
+        self._backlog, self.is_buffer_in_memory = None, runtime_folder is not None
         if runtime_folder:
             self._backlog = Folder(backlog_path(state_folder, runtime_folder))
         self._database: Database | None = None
+        self._backlog_database: Database | None = None
+        self._wanted: set[str] = set()
+        """The rows of these devices are read. Of those that are gone, only the fields are."""
         self._stamp: str | None = None
         self._is_read = False
+        self._damage: CorruptError | None = None
+        """A write has met this, in rows that opening the store may not read."""
         self._problems: dict[Folder, str] = {}
         self.has_backlog = False
         """While there is none, a write to the backlog must bring everything."""
@@ -43,7 +53,13 @@ class Storage:
 
     @property
     def problems(self) -> list[str]:
-        return list(self._problems.values())
+        problems = list(self._problems.values())
+        if aside := self._store.set_aside:
+            problems.append(
+                f"the store was damaged, so its disk or card may be failing; what could be read "
+                f"was kept, and the damaged file is {aside}"
+            )
+        return problems
 
     @property
     def is_open(self) -> bool:
@@ -54,13 +70,14 @@ class Storage:
         """A marked store promises the next run that it holds every entry."""
         return self._store.is_marked
 
-    def start(self) -> AllRecords:
+    def start(self, names: Collection[str] = ()) -> AllRecords:
         """Raise a `GovernorError` if the store is another daemon's, or a later release's."""
         store = self._store
         with suppress(OSError):  # opening will say why
             store.lock()
         is_new, was_marked = _is_absent(store.file), store.is_marked
         records = AllRecords(self._read_backlog())
+        self._wanted = {*names, *records}
         try:
             if loaded := self._open():
                 records.load(loaded)
@@ -76,8 +93,11 @@ class Storage:
         if self._backlog and self.has_backlog:
             is_recorded = self._backlog.is_marked and records.is_loaded
         else:
-            is_recorded, self.is_behind = (was_marked or is_new) and not self._problems, False
-        if store.was_corrupt or not is_recorded:
+            # A store that has not been read, but has let its marker be removed, may still tell.
+            may_tell = not records.is_loaded and not store.has_marker()
+            is_recorded = (was_marked or is_new) and (may_tell or not self._problems)
+            self.is_behind = False
+        if store.has_lost_wear or not is_recorded:
             records.doubt()
         return records
 
@@ -91,7 +111,28 @@ class Storage:
             self._give_up_store(error)
         return loaded
 
-    def write_store(self, updates: Mapping[str, Contents], *, mark: bool, flush: bool) -> bool:
+    def read_rows(self, names: Collection[str]) -> Mapping[str, Contents]:
+        """Return the contents of devices that have come back, or nothing if that fails."""
+        try:
+            found = self._read_store(lambda database: database.read(RECENT_PERIODS, names))
+        except Exception as error:
+            self._give_up_store(error)
+            return {}
+        return {name: found.get(name, Contents()) for name in names}
+
+    def want(self, names: Collection[str]) -> None:
+        """Have these devices' rows read too, if the store is read again."""
+        self._wanted.update(names)
+
+    def write_buffer(self, updates: Mapping[str, Contents]) -> bool:
+        """Write these so that they outlive a kill. If that cannot be, write them to the store."""
+        if self._database and not self._store.is_replaced() and self._database.buffer(updates):
+            return True
+        return self.write_store(updates, mark=True, flush=False)
+
+    def write_store(
+        self, updates: Mapping[str, Contents], *, mark: bool, flush: bool, fold: bool = False
+    ) -> bool:
         """Write these and the backlog's rows. Return False if none of it was written."""
         store, stamp = self._store, os.urandom(8).hex()
         try:
@@ -99,9 +140,10 @@ class Storage:
                 raise FileNotFoundError(f"{store.file} was replaced")
             if not mark:
                 store.mark(False)
-            self._database.write(updates, stamp, self._backlog_periods())
+            self._database.write(updates, stamp, self._backlog_periods(), fold)
         except Exception as error:
             self._give_up_store(error)
+            self._damage = error if isinstance(error, CorruptError) else None
             return False
         self._stamp, self.is_behind = stamp, False
         self._problems.pop(store, None)
@@ -119,12 +161,14 @@ class Storage:
         try:
             if self.has_backlog and backlog.is_replaced():
                 raise FileNotFoundError(f"{backlog.file} was removed")
-            backlog.path.mkdir(mode=0o700, parents=True, exist_ok=True)
-            check_owner(backlog.path, self._store.path)
-            with closing(backlog.open(or_begin_anew=not self.has_backlog)) as database:
-                database.write(updates, self._stamp)
+            if self._backlog_database is None:
+                backlog.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+                check_owner(backlog.path, self._store.path)
+                self._backlog_database, _ = _read(backlog, lambda database: None)
+            self._backlog_database.write(updates, self._stamp)
         except Exception as error:
             self.has_backlog = False
+            self._close_backlog()
             self._give_up(backlog, "backlog", error)
             return False
         self.has_backlog = True
@@ -135,28 +179,38 @@ class Storage:
 
     def close(self) -> None:
         self._close_database()
+        self._close_backlog()
         for folder in filter(None, (self._store, self._backlog)):
             folder.unlock()
 
     def _open(self) -> Loaded | None:
-        self._database = self._store.open(or_begin_anew=True)
-        stamp = self._database.stamp()
+        """The store is read even if it has nothing new, since damage may be why a write failed."""
+        devices = self._read_store(lambda database: database.read(RECENT_PERIODS, {*self._wanted}))
+        stamp = self._database.stamp if self._database else None
         if self._is_read and stamp == self._stamp:
             return None
-        is_known = stamp is not None and stamp == self._stamp
-        loaded = Loaded(self._database.read(RECENT_PERIODS), is_known)
+        loaded = Loaded(devices, is_known=stamp is not None and stamp == self._stamp)
         self._stamp, self._is_read, self.is_behind = stamp, True, True
         return loaded
+
+    def _read_store(self, read: Callable[[Database], T]) -> T:
+        self._close_database()
+        set_aside = self._store.set_aside
+        if damage := self._damage:
+            self._store.mend(damage)
+            self._damage = None
+        self._database, found = _read(self._store, read)
+        self.is_behind |= set_aside != self._store.set_aside
+        return found
 
     def _read_backlog(self) -> Mapping[str, Contents]:
         if (backlog := self._backlog) is None or _is_absent(backlog.file):
             return {}
         try:
             check_owner(backlog.path, self._store.path)
-            with closing(backlog.open(or_begin_anew=True)) as database:
-                database.refuse_unknown_tables()
-                # Every period will be copied to the store, so each must be of a known shape.
-                contents, self._stamp = database.read(HISTORY_PERIODS), database.stamp()
+            database, contents = _read(backlog, _all_of_backlog)
+            self._stamp = database.stamp
+            database.close()
         except Exception as error:  # it is left as it is, for a run that can read it
             self._give_up(backlog, "backlog", error)
             backlog.unlock()
@@ -177,6 +231,7 @@ class Storage:
     def _remove_backlog(self) -> None:
         if (backlog := self._backlog) is None:
             return
+        self._close_backlog()
         if backlog.is_locked:
             shutil.rmtree(backlog.path, ignore_errors=True)
             backlog.unlock()
@@ -200,6 +255,35 @@ class Storage:
         if self._database:
             self._database.close()
         self._database = None
+
+    def _close_backlog(self) -> None:
+        if self._backlog_database:
+            self._backlog_database.close()
+        self._backlog_database = None
+
+
+def _read(folder: Folder, read: Callable[[Database], T]) -> tuple[Database, T]:
+    """Open and read a folder's database, and mend it first if either shows damage."""
+
+    def attempt() -> tuple[Database, T]:
+        database = folder.open()
+        try:
+            return database, read(database)
+        except BaseException:
+            database.close()
+            raise
+
+    try:
+        return attempt()
+    except CorruptError as error:
+        folder.mend(error)
+    return attempt()
+
+
+def _all_of_backlog(database: Database) -> Mapping[str, Contents]:
+    """Every period will be copied to the store, so each must be of a known shape."""
+    database.refuse_unknown_tables()
+    return database.read(HISTORY_PERIODS)
 
 
 def _is_absent(path: Path) -> bool:

@@ -74,5 +74,6 @@ class JumpDetector:
 
 def local_s(wall_s: float) -> float:
     """Return Unix time, shifted so that its days begin at local midnight."""
+    time.tzset()  # The C library would not notice that the machine's time zone has changed.
     # A simulated clock can run past the last year that the C library knows.
     return wall_s + time.localtime(wall_s % 2**40).tm_gmtoff

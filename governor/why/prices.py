@@ -95,7 +95,7 @@ def _lived(
     warm_up = [[start_s - span_s, *rest] for start_s, *rest in rows[-WARM_UP_PERIODS:]]
     both_wakes_s = [*(wakes_s - span_s).tolist(), *wakes_s.tolist()]
     new_policy = partial(make_policy, governing.policy, profile, costs, governing.declared)
-    controller = Controller(profile, new_policy(), now_s=warm_up[0][0], seed=0, costs=costs)
+    controller = Controller(profile, new_policy(), seed=0, costs=costs)
     totals, deepest = controller.ledger.totals, profile.names[-1]
     for lap in (warm_up, rows):
         # Afresh, or it would know the very periods that it is scored on.

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from governor.core.arrays import Bools, Floats
+from governor.history.order import in_order
 from governor.history.timeline import HARMLESS_JUMP_S
 from governor.history.uses import MOST_USES, Cause, Use, Uses, is_silent
 from governor.traces.trace import Trace
@@ -36,10 +37,7 @@ class UseTable:
         if running or is_silent(last.cause) or not uses:
             uses.add(running or last._replace(cause=None))
         rows = uses.rows()
-        # What was stored before the clock was set back has no place in time.
-        steps = np.flatnonzero(np.diff(rows["at_s"]) < -HARMLESS_JUMP_S)
-        rows = rows[steps[-1] + 1 :] if steps.size else rows
-        rows["at_s"] = np.maximum.accumulate(rows["at_s"])
+        rows["at_s"] = cls(rows, uses.causes)._mended_s()
         return cls(rows, uses.causes).since(rows["at_s"][-1] - most_s)._joined()
 
     @classmethod
@@ -56,6 +54,20 @@ class UseTable:
         rows["idle_s"] = np.minimum(rows["idle_s"], within_s)
         rows["busy_s"] = np.minimum(rows["busy_s"], within_s - rows["idle_s"]).clip(0)
         return type(self)(rows, self.causes)
+
+    def _mended_s(self) -> Floats:
+        """Return the times as if the clock had been right all along.
+
+        A row with no cause ends a stretch of watching. Within one, the lengths tell how far apart
+        the rows really are, and the clock's latest setting counts.
+        """
+        ends = np.append(
+            np.flatnonzero(self.where(lambda cause: cause is None)), len(self.rows) - 1
+        )
+        end = ends[ends.searchsorted(np.arange(len(self.rows)))]
+        by_lengths_s = self.at_s[end] - (self.clock_s[end] - self.clock_s)
+        at_s = np.where(np.abs(by_lengths_s - self.at_s) > HARMLESS_JUMP_S, by_lengths_s, self.at_s)
+        return np.maximum.accumulate(in_order(at_s, np.diff(self.clock_s).clip(0)))
 
     def _joined(self) -> Self:
         """A glimpse of a disk that stayed busy goes to the use before, but for a new name."""

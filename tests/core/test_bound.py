@@ -37,7 +37,7 @@ def test_floors_add_at_most_the_energy_of_waiting_them_out(seed, policy):
     waiting_joules = (np.minimum(lengths_s[:, None], floors_s) @ free.costs.step_watts).sum()
     assert with_floors <= (without + waiting_joules) * (1 + 1e-9)
 
-    controller = Controller(floored, make_policy(policy, floored), now_s=0, seed=0)
+    controller = Controller(floored, make_policy(policy, floored), seed=0)
     list(drive(controller, trace, trace.predicted_s))
     assert controller.ledger.totals.floor_joules == pytest.approx(waiting_joules)
 
@@ -73,9 +73,7 @@ def test_under_a_price_the_bound_holds_for_energy_and_price_together(seed):
 def test_a_bound_is_given_only_where_it_holds(policy, limits, is_priced, has_bound):
     profile = disk(recovery_s=10, **limits)
     costs = profile.costs_with_waiting(100 * is_priced)
-    controller = Controller(
-        profile, make_policy(policy, profile, costs), now_s=0, seed=0, costs=costs
-    )
+    controller = Controller(profile, make_policy(policy, profile, costs), seed=0, costs=costs)
     trace = Trace(np.random.default_rng(0).lognormal(5, 1, 300))
     list(drive(controller, trace, trace.idle_s))
     assert (controller.bound_joules(controller.ledger.totals) is not None) == has_bound

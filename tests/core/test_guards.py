@@ -7,7 +7,7 @@ from governor.core.controller import Controller
 from governor.core.demands import Demand, Hours, Now, alarm_s
 from governor.core.policies import make_policy
 from governor.core.units import DAY_S, HOUR_S
-from governor.core.wear import WearBudget
+from governor.core.wear import WearBudget, Worn
 from governor.replay.evaluate import drive
 from tests.support.profiles import disk
 
@@ -22,7 +22,7 @@ LADDER = Profile(
 
 class Spy(Controller):
     def __init__(self, profile, name):
-        super().__init__(profile, make_policy(name, profile), now_s=0, seed=0)
+        super().__init__(profile, make_policy(name, profile), seed=0)
         self.entries = []
 
     def entered(self, state, now_s):
@@ -40,16 +40,15 @@ def test_budgets_and_floors_bind_every_policy(name, seed):
     for index, state in enumerate(LADDER.states[1:], 1):
         _, at_s, into_s = np.array([e for e in controller.entries if e[0] == index]).T
         assert into_s.min() >= state.not_before_s - 1e-6
-        first, last = np.triu_indices(len(at_s))
-        allowed = state.max_entries_per_day * ((at_s[last] - at_s[first]) / DAY_S + 1)
-        assert (last - first + 1 <= allowed + 1e-5).all()
+        limit = state.max_entries_per_day
+        assert (at_s[limit:] - at_s[:-limit]).min() >= DAY_S
     assert controller.ledger.totals.delays["wear_budget"] > 0
 
 
-def test_a_held_step_is_taken_when_the_budget_has_refilled():
+def test_a_held_step_is_taken_a_day_after_the_wake_from_the_one_before():
     controller = Spy(disk(max_entries_per_day=1), "timeout:10")
     list(drive(controller, Trace.of([20, 2 * DAY_S]), np.zeros(2)))
-    assert [at_s for _, at_s, _ in controller.entries] == pytest.approx([10, 10 + DAY_S])
+    assert [at_s for _, at_s, _ in controller.entries] == pytest.approx([10, 20 + DAY_S])
 
 
 def test_a_limit_of_zero_means_never():
@@ -72,17 +71,28 @@ def test_expectations_under_floors_match_what_the_guard_does(name):
     assert controller.ledger.totals.joules["governed"] == pytest.approx(expected.joules, rel=0.015)
 
 
-def test_restoring_never_adds_more_than_the_time_that_passed():
-    for left, elapsed_s, expected in [
-        ({"standby": 3}, 2 * HOUR_S, 5),
-        ({"renamed": 3}, 0, 3),
-        ({"standby": 90}, 0, 24),
-        ({"standby": -90}, 0, -24),
-        (None, DAY_S, 0),
-    ]:
-        budget = WearBudget(disk(max_entries_per_day=24), now_s=0)
-        budget.restore(left, elapsed_s, now_s=100)
-        assert budget.left(100) == {"standby": pytest.approx(expected)}
+@pytest.mark.parametrize(
+    ("worn", "lefts"),
+    [
+        (Worn({"standby": [HOUR_S, 23 * HOUR_S]}), [22, 23, 24]),
+        (Worn({"renamed": [HOUR_S], "parked": []}), [23, 23, 24]),
+        (Worn({"standby": [0] * 30}), [-6, -6, 24]),
+        (Worn({"standby": []}, entered=["standby"]), [23, 23, 23]),
+        (Worn({}, unknown_age_s=23 * HOUR_S), [0, 24, 24]),
+    ],
+)
+def test_a_restored_budget_goes_on_as_the_earlier_one_would(worn, lefts):
+    budget = WearBudget(disk(max_entries_per_day=24))
+    for _ in range(2):  # The same past counts once.
+        budget.restore(worn, now_s=100)
+    assert [budget.left(100 + s)["standby"] for s in (0, HOUR_S, DAY_S)] == lefts
+
+
+@pytest.mark.parametrize(("stored", "left"), [(20.9, 20), (-5, 0), (24, 24), (90, 24)])
+def test_what_a_release_had_left_is_left_until_a_day_after_it_was_stored(stored, left):
+    budget = WearBudget(disk(max_entries_per_day=24))
+    budget.restore(budget.worn_if_left({"standby": stored}, age_s=HOUR_S), now_s=0)
+    assert [budget.left(s)["standby"] for s in (23 * HOUR_S - 1, 23 * HOUR_S)] == [left, 24]
 
 
 @pytest.mark.parametrize(
@@ -97,12 +107,12 @@ def test_restoring_never_adds_more_than_the_time_that_passed():
     ],
 )
 def test_keep_awake_hours(text, hour, is_held):
-    now = Now(device_s=7, machine_s=9, local_s=5 * DAY_S + hour * HOUR_S)
+    now = Now(device_s=7, uptime_s=9, local_s=5 * DAY_S + hour * HOUR_S)
     assert any(d.is_in_force(now) for d in Hours.parse(text).demands(now, wakes=False)) == is_held
 
 
 def test_a_demand_in_the_future_delays_nothing_and_the_earliest_that_wakes_sets_the_alarm():
-    now = Now(device_s=100, machine_s=0, local_s=0)
+    now = Now(device_s=100, uptime_s=0, local_s=0)
     demands = [
         Demand("a", "job", "", from_s=50, until_s=60, wakes=True),
         Demand("b", "job", "", from_s=200, until_s=300),

@@ -32,7 +32,6 @@ def run_until(controller, end_s):
     steps = []
     while (step := controller.next_step()) and step[1] <= end_s:
         if state := controller.step(step[1]):
-            controller.spend(state, step[1])
             controller.entered(state, step[1])
             steps.append((step[1] - controller.period.start_s, state))
     return steps
@@ -72,7 +71,7 @@ def test_no_adversary_breaks_the_promise_whatever_the_profile_and_the_restarts(s
     ]
     policy = make_policy(f"auto:{timeout_s!r}", profile) if seed % 2 else None
     policy = policy or Reckless(profile.costs, timeout_s, rng)
-    controller, excesses = Controller(profile, policy, now_s=0, seed=0), []
+    controller, excesses = Controller(profile, policy, seed=0), []
 
     for number in range(250):
         if number % 25 == 0:  # after energy, after spin-ups, or feeding it credits to misuse
@@ -94,7 +93,7 @@ def test_no_adversary_breaks_the_promise_whatever_the_profile_and_the_restarts(s
             credits = stored if ending < 0.05 else controller.promise.credits
             billed, controller = (
                 controller.ledger.hand_out(),
-                Controller(profile, policy, now_s=0, seed=0),
+                Controller(profile, policy, seed=0),
             )
             controller.ledger.totals.add(billed)
             controller.promise.credits = credits
@@ -110,7 +109,7 @@ def test_no_adversary_breaks_the_promise_whatever_the_profile_and_the_restarts(s
 def eager(profile, timeout_s=600.0, at_s=0.0):
     policy = Timeouts(profile.costs, np.array([at_s]))
     policy.promised_timeout_s = timeout_s
-    return Controller(profile, policy, now_s=0, seed=0)
+    return Controller(profile, policy, seed=0)
 
 
 def live(controller, length_s):
@@ -150,7 +149,7 @@ def test_guards_share_the_blame_by_how_long_each_held():
     run_until(controller, 9_000)
     controller.settle(9_000)
     shares = pytest.approx({"switch": 4 * 4_900, "self_test": 4 * 100})
-    assert controller.running_excess_joules(9_000) == shares
+    assert controller.running_excess(9_000).excess_joules == shares
     controller.end(9_000)
     assert controller.ledger.totals.excess_joules == shares
 

@@ -410,7 +410,7 @@ class World:
     def check_budget(self, each):
         stops_s = self.stops_s[each]
         for count, first_s in enumerate(reversed(stops_s), 1):
-            assert count <= LIMIT * (1 + (stops_s[-1] - first_s) / DAY_S) + 1e-3, each
+            assert count <= LIMIT or stops_s[-1] - first_s >= DAY_S, each
 
     def check_once_settled(self):
         rig, thing = self.rig, self.thing
@@ -428,7 +428,7 @@ class World:
         for is_used in (True, False):
             thing.is_used = is_used
             rig.wait(400 if is_used else HOUR_S)
-            for _ in range(0 if is_used else 8):  # A backoff or a spent budget can take hours.
+            for _ in range(0 if is_used else 25):  # A spent budget can take a day.
                 if not all(
                     rig.status(self.names[each])["state"] == "standby" for each in self.may_send
                 ):

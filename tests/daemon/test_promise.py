@@ -106,7 +106,7 @@ def test_status_names_the_guard_that_cost_more(rig, drive, capsys):
     rig.service.keep_awake("d", True)
     live(rig, 10 * HOUR_S)
     text = shown(rig, capsys)
-    assert "no worse than a timeout of 10.0 min, with 6 spin-ups and" in text
+    assert "not kept against a timeout of 10.0 min; the policy itself has 6 spin-ups and" in text
     assert "switch has cost 0.03" in text
     assert "0 today; in all 0, where timeout:600 makes 1" in text
     assert rig.metrics()("promise_excess_joules_total", reason="switch") > 3 * 30_000
@@ -134,7 +134,7 @@ def test_a_monitor_that_wakes_the_disk_wakes_it_under_the_baseline_too(rig, driv
         drive.state = "active"
         rig.wait(30)
     assert rig.status()["saved_joules"]["baseline"] > -2 * HOUR_S
-    assert len(drive.moves) <= (6 if policy == "auto:600" else 34)
+    assert len(drive.moves) <= (6 if policy == "auto:600" else 27)
 
 
 @pytest.mark.parametrize(
@@ -207,7 +207,7 @@ def test_what_a_guard_costs_is_shown_at_once_and_after_a_restart(rig, drive, cap
     rig.start("poll_interval_s = 10\n" + disk_table(policy="auto:600", profile="hdd-3.5"))
     rig.service.keep_awake("d", True)
     rig.wait(10 * HOUR_S)
-    assert "but switch has cost 0.034 kWh more than that" in shown(rig, capsys)
+    assert "but the keep-awake switch has cost 0.034 kWh more than that" in shown(rig, capsys)
     rig.stop()
     rig.start()
-    assert "but switch has cost 0.034 kWh more than that" in shown(rig, capsys)
+    assert "but the keep-awake switch has cost 0.034 kWh more than that" in shown(rig, capsys)

@@ -61,7 +61,7 @@ def test_the_service_and_a_replay_make_the_same_plans(rig, time_zone, policy, sp
     rig.wait(trace.span_days() * DAY_S / speed + 1)
 
     profile = governor.load_profile("hdd-3.5-epc")
-    controller = Controller(profile, make_policy(policy, profile), now_s=0, seed=3)
+    controller = Controller(profile, make_policy(policy, profile), seed=3)
     replayed = list(drive(controller, trace, predictions("share", trace, profile, 3, int)))
     served = [line["plan_s"] for line in rig.logged("period began")]
     assert len(served) == len(replayed) == 300

@@ -99,7 +99,7 @@ def test_a_job_that_returns_after_every_stop_stays_within_the_budget(rig, govern
     drive = govern()
     drive.on_command = lambda cdb: cdb[14] == 0xE0 and rig.loop.call_later(10, rig.io, "sda")
     rig.wait(DAY_S)
-    assert 50 <= len(drive.moves) <= 2 * 27
+    assert len(drive.moves) == 27
 
 
 def written(rig):

@@ -27,19 +27,23 @@ def array(rig, keys='group = "md"', head="", make=AtaDrive, **values):
     return [rig.drives[name] for name in NAMES]
 
 
-def test_a_group_has_one_period_and_one_random_plan_and_each_pays_its_wear(rig):
+def stop_in_s(rig, name):
+    return (rig.status(name)["next_step"] or {"in_s": 0})["in_s"]
+
+
+def test_a_group_has_one_random_plan_and_each_pays_its_wear(rig):
     rig.profile(disk(max_entries_per_day=500))
     drives, rng = array(rig, policy="classic"), Random(0)
     for _ in range(30):
         rig.io(rng.choice(NAMES))
         rig.wait(3)
         assert len({drive.state for drive in drives}) == 1
-        assert len({str(rig.status(name)["plan"]) for name in NAMES}) == 1
+        assert len({round(stop_in_s(rig, name), 6) for name in NAMES}) == 1
         rig.wait(rng.uniform(5, 200))
-    for name in NAMES:  # three stops whatever the draws, while fewer than two entries refill
+    for name in NAMES:  # These make three stops, whatever the draws.
         rig.io(name)
         rig.wait(110)
-    assert rig.periods("sda") == rig.periods("sdb") == rig.periods("sdc")
+    assert sum(len(rig.periods(name)) for name in NAMES) == 33
     for name, drive in zip(NAMES, drives, strict=True):
         assert rig.status(name)["spin_ups"] == len(drive.moves) == len(drives[0].moves) > 10
         assert rig.status(name)["wear"] == rig.status("sda")["wear"]
@@ -213,14 +217,14 @@ def test_a_slow_search_for_the_cause_does_not_delay_the_wake(rig, monkeypatch):
     assert [drive.state for drive in drives] == ["active"] * 3
 
 
-def test_a_use_during_a_stall_drops_the_period_of_every_member(rig):
+def test_a_use_during_a_stall_drops_the_periods_of_the_members_that_were_used(rig):
     array(rig)
     rig.wait(400)
     rig.io("sda", "sdb")
     rig.stall(3000)
     rig.wait(3)
     assert [rig.periods(name) for name in NAMES] == [[], [], []]
-    assert len({rig.status(name)["saved_joules"]["always_on"] for name in NAMES}) == 1
+    assert [rig.status(name)["idle_s"] > 3_000 for name in NAMES] == [False, False, True]
 
 
 def test_a_member_learns_the_cause_of_a_use_even_if_the_used_disk_has_since_gone(rig, monkeypatch):

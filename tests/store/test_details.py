@@ -13,8 +13,9 @@ from governor import GovernorError, InputError
 from governor.core.units import HOUR_S
 from governor.daemon.device.governed import GovernedDevice
 from governor.history.periods import PeriodLog
+from governor.store.buffer import check_owner
 from governor.store.database import Contents, Database
-from governor.store.folder import Folder, backlog_path, check_owner
+from governor.store.folder import Folder, backlog_path
 from governor.store.format import blank
 from governor.store.parts import Moment
 from governor.store.reading import read_history, read_memories
@@ -48,7 +49,7 @@ def test_a_merge_keeps_both_sides_and_doubts_the_wear():
         Contents(blank(keep_awake=True, wear_by_hardware={"a": WEAR}, is_partial=True))
     )
     theirs = blank(wear_by_hardware={"b": WEAR}, lifetime={"control": {"periods": 4}})
-    records.merge(Contents(theirs), is_known=False)
+    records.merge(Contents(theirs), is_known=False, is_doubted=True)
     ours = records.take_update(whole=True).fields
     assert (ours["keep_awake"], ours["lifetime"], ours["state"]) == (
         True,
@@ -60,7 +61,7 @@ def test_a_merge_keeps_both_sides_and_doubts_the_wear():
 
 def test_with_no_more_periods_than_the_store_what_it_learned_wins():
     records = Records(Contents(blank(lifetime={"observe": {}}), learned={"x": "ours"}))
-    records.merge(Contents(blank(), learned={"x": "stored"}), is_known=False)
+    records.merge(Contents(blank(), learned={"x": "stored"}), is_known=False, is_doubted=False)
     assert records.learned == {"x": "stored"}
 
 
@@ -136,7 +137,7 @@ def test_a_quiet_device_with_nothing_to_record_ahead_writes_seldom(rig, monkeypa
     rig.wait(HOUR_S)
     rig.start(disk_table(mode=mode))
     rig.wait(1_000)
-    assert [round(at_s - HOUR_S) for at_s in writes] == [0, 120, 900]
+    assert [round(at_s - HOUR_S) for at_s in writes] == [0, 900]
 
 
 def test_an_exit_with_the_store_locked_leaves_everything_in_the_backlog(rig):
@@ -391,7 +392,7 @@ def test_a_backlog_that_is_not_this_runs_is_left_out_of_the_store(tmp_path):
     storage = Storage(tmp_path / "state", tmp_path / "run")
     storage.start()
     foreign = Folder(backlog_path(tmp_path / "state", tmp_path / "run"))
-    with closing(foreign.open(or_begin_anew=True)) as db:
+    with closing(foreign.open()) as db:
         db.write({"d": Contents(blank(), [PeriodLog(1, 2, None, [])])}, None)
     foreign.unlock()
     assert storage.write_store(one(), mark=True, flush=False)

@@ -41,6 +41,11 @@ def wear_left(rig, name="d"):
     return rig.status(name)["wear"][0]["left"]
 
 
+def learned_again(weights):
+    """What is learned again after a kill is learned without the prices of wear."""
+    return pytest.approx(weights, abs=0.03)
+
+
 def stored_periods(rig):
     with closing(Database.open(rig.folder / "state/governor.db", create=False)) as store:
         return len(store.periods("d"))
@@ -65,15 +70,16 @@ def test_a_store_that_is_locked_at_the_start_is_merged_once_it_opens(rig, restar
             rig.start()
         live(rig, 1, HOUR_S)
         meanwhile = rig.service.snapshot("d")
-        assert (meanwhile.lifetime["periods"], meanwhile.lifetime["spin_ups"]) == (restarts + 1, 1)
+        assert (meanwhile.lifetime["periods"], meanwhile.lifetime["spin_ups"]) == (restarts + 1, 0)
         assert "database is locked" in rig.problems()[0]
         assert state(meanwhile)["saved_kwh"] is None
     rig.wait(31)
     for _ in range(2):
         after = rig.service.snapshot("d")
         assert (after.lifetime["periods"], len(after.recent)) == (21 + restarts,) * 2
-        assert after.lifetime["spin_ups"] == before.lifetime["spin_ups"] + 1
-        assert (after.weights, after.wakes[:-1]) == (before.weights, before.wakes[1:])
+        assert after.lifetime["spin_ups"] == before.lifetime["spin_ups"]
+        assert (after.weights, after.wakes) == (before.weights, before.wakes)
+        assert (after.wear_left["standby"] > 0) == (not restarts)
         assert (rig.problems(), stored_periods(rig)) == ([], 21 + restarts)
         rig.stop()
         rig.start()
@@ -214,7 +220,10 @@ def test_what_a_failed_write_held_is_written_later(rig, monkeypatch, error, back
     assert (rig.problems(), stored_periods(rig)) == ([], 8)
     rig.kill()
     rig.start()
-    assert (rig.service.snapshot("d").weights, wear_left(rig) > 15) == (weights, True)
+    assert (rig.service.snapshot("d").weights, wear_left(rig) > 15) == (
+        learned_again(weights),
+        True,
+    )
 
 
 def test_a_failed_write_at_exit_loses_nothing_and_refills_nothing(rig, monkeypatch):
@@ -301,7 +310,7 @@ def test_an_old_name_does_not_empty_the_budget_at_every_boot(rig):
     rig.stop()
     rig.reboot()
     rig.start()
-    assert wear_left(rig, "new") == 27
+    assert wear_left(rig, "new") == 26  # It sleeps, and so owes one.
 
 
 class TestOnAWatchedDisk:
@@ -321,7 +330,7 @@ class TestOnAWatchedDisk:
         rig.start()
         assert stored_periods(rig) == 0  # so the disk was not woken
         after = rig.service.snapshot("d")
-        assert (after.weights, after.lifetime["periods"]) == (before.weights, 6)
+        assert (after.weights, after.lifetime["periods"]) == (learned_again(before.weights), 6)
         assert after.wear_left == pytest.approx(before.wear_left)
         assert (len(after.recent), len(rig.history())) == (6, 6)
 

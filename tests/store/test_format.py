@@ -14,6 +14,7 @@ from governor.core.units import HOUR_S
 from governor.history.device import RECENT_PERIODS
 from governor.history.hours import Rest
 from governor.store import format
+from governor.store.database import Contents, Database
 from governor.store.folder import backlog_path
 from tests.support.devices import table
 from tests.support.project import ROOT, sh
@@ -141,7 +142,7 @@ def test_a_damaged_period_does_not_cost_what_was_learned(rig, file):
     run_sql(file, "UPDATE periods SET steps = '[[1' WHERE number = 1")
     rig.start()
     rig.stop()
-    assert len(rig.logged("the periods cannot be read")) == 1
+    assert len(rig.logged("starting a new store")) == 1
     assert run_sql(file, "SELECT * FROM learned ORDER BY owner, name") == learned
 
 
@@ -175,10 +176,12 @@ def test_a_new_field_of_tally_is_stored_and_outlives_a_release_without_it(rig, f
     assert sh(sys.executable, "-c", LATER_RELEASE, file.parent, cwd=tmp_path) == "4.0 4.0\n"
 
 
-def test_any_name_and_any_number_can_be_stored():
+def test_any_name_and_any_number_can_be_stored(tmp_path):
     name = b"caf\xe9".decode(errors="surrogateescape")
     fields = format.blank() | {"driver": {name: name}, "lifetime": {"control": {"x": math.inf}}}
-    again = format.decode(format.encode(fields))
+    with closing(Database.open(tmp_path / "governor.db", create=True)) as database:
+        database.write({"d": Contents(fields)}, "stamp", must_fold=True)
+        again = database.devices()["d"]
     assert again["driver"] == {"caf\ufffd": "caf\ufffd"}
     assert again["lifetime"] == {"control": {"x": math.inf}}
 

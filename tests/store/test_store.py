@@ -52,7 +52,7 @@ def test_a_changed_profile_keeps_the_history_and_the_wear(used):
     assert used.periods() == periods
     assert used.status()["wear"][1] == {
         "state": "standby",
-        "left": pytest.approx(left),
+        "left": left + 27 - 20,
         "per_day": 27,
     }
 
@@ -95,15 +95,17 @@ def test_a_crash_loop_cannot_refill_the_budget(rig, monkeypatch, trouble):
             rig.clock.boot_id, rig.clock.uptime_offset_s = f"boot {run}", -rig.loop.time()
         elif trouble == "corrupt":
             (rig.folder / "state/governor.db").write_bytes(b"rubbish" * 999)
-    assert 3 <= entries <= 5 * (1 + 12 * 1_200 / DAY_S)
+    assert 1 <= entries <= 5
 
 
-def test_time_spent_stopped_refills_the_budget(used):
-    left = wear_left(used)
-    used.stop()
-    used.wait(DAY_S / 20)
-    used.start()
-    assert wear_left(used) == pytest.approx(left + 1)
+def test_time_spent_stopped_counts_towards_the_day_after_which_entries_come_back(used):
+    lefts = []
+    for stopped_s in (DAY_S / 2 - 60, DAY_S / 2 + 120):
+        used.stop()
+        used.wait(stopped_s)
+        used.start()
+        lefts.append(wear_left(used))
+    assert lefts == [0, 20]
 
 
 @pytest.mark.parametrize(

@@ -53,6 +53,7 @@ class FakeClock(Clock):
     def __init__(self, loop):
         self.now_s = loop.time
         self.wall_offset_s, self.uptime_offset_s = MONDAY_S, 0.0
+        self._suspended_s = 0.0
 
     def wall_s(self):
         return self.now_s() + self.wall_offset_s
@@ -60,7 +61,12 @@ class FakeClock(Clock):
     def uptime_s(self):
         return self.now_s() + self.uptime_offset_s
 
+    def true_s(self):
+        """Return the time that has really passed, which no clock of the machine can tell."""
+        return self.now_s() + self._suspended_s
+
     def suspend(self, seconds):
+        self._suspended_s += seconds
         self.wall_offset_s += seconds
         self.uptime_offset_s += seconds
 
@@ -136,6 +142,8 @@ class Rig:
         self.clock.boot_id, self.clock.uptime_offset_s = f"{self.clock.boot_id}+", -self.loop.time()
         for backlog in self.service.config.runtime_folder.glob("governor-backlog-*"):
             shutil.rmtree(backlog)
+        for buffer in self.service.config.runtime_folder.glob("governor-buffer-*"):
+            buffer.unlink()
 
     def stall(self, seconds):
         """Time passes, and the daemon does not run."""

@@ -23,7 +23,7 @@ class Demands:
     def now(self) -> Now:
         clock = self._driver.clock
         now_s = clock.now_s()
-        return Now(now_s, self._driver.machine.clock.now_s(), clock.local_s(now_s))
+        return Now(now_s, self._driver.machine.clock.uptime_s(), clock.local_s(now_s))
 
     def listed(self, now: Now) -> list[Demand]:
         """Return every demand: those in force, those to come, and some that have just ended."""

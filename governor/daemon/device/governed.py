@@ -17,6 +17,7 @@ from governor.daemon.device.restart import Restart
 from governor.devices.driver import Context
 from governor.devices.machine import Machine
 from governor.store.writer import Writer
+from governor.system.clock import Jump
 
 
 class GovernedDevice:
@@ -32,7 +33,7 @@ class GovernedDevice:
 
         context = Context(name, settings, config.profile, records.driver, records.faults)
         self.driver = driver = config.kind.driver(machine, context)
-        self.learning = Learning(config, driver.clock.now_s(), records, log)
+        self.learning = Learning(config, records, log)
         self.controller = controller = self.learning.controller
         self.sight, self.failures = Sight(), CommandFailures(records.faults, log)
         self.demands = Demands(settings, controller, driver, records)
@@ -44,7 +45,7 @@ class GovernedDevice:
 
         self._connections = ExitStack()
         self._connections.enter_context(records.merged.connected(self._recall_late_store))
-        self._connections.enter_context(machine.jumps.jumped.connected(self.recorder.jumped))
+        self._connections.enter_context(machine.jumps.jumped.connected(self._jumped))
 
     @property
     def problem(self) -> str | None:
@@ -67,14 +68,15 @@ class GovernedDevice:
     def fill_records(self, learned: bool, is_handed_over: bool = False) -> None:
         """Bring the records up to date for a write; if `learned`, with what was learned."""
         self.settle()
+        self.recorder.note_pace()
         self.restart.note(is_handed_over=is_handed_over)
         if learned:
             self.learning.fill_records()
 
-    def refit(self, profile: Profile, at_s: float) -> None:
+    def refit(self, profile: Profile) -> None:
         """Go on with a fitted profile as after a reload: by way of the records."""
         self.fill_records(learned=True)
-        self.learning.refit(profile, at_s)
+        self.learning.refit(profile)
         self.driver.profile = profile
         self.restart.recall_budgets()
 
@@ -83,6 +85,10 @@ class GovernedDevice:
         self.fill_records(learned=True, is_handed_over=True)
         self._connections.close()
         self.records.note_change()
+
+    def _jumped(self, jump: Jump) -> None:
+        self.recorder.jumped(jump)
+        self.controller.wear.pass_time(jump.suspended_s * self.driver.clock.speed)
 
     def _recall_late_store(self) -> None:
         self.learning.recall()

@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 from governor.core.period import Objection
 from governor.core.profile import State
+from governor.core.units import DAY_S
 from governor.daemon.device.demands import Demands
 from governor.daemon.device.governed import GovernedDevice
 
@@ -29,6 +30,9 @@ def _unscheduled_demand(device: GovernedDevice, state: State) -> Objection | Non
 def _unread_store(device: GovernedDevice, state: State) -> Objection | None:
     if device.records.is_partial and device.driver.needs_memory:
         return Objection("store", "only the store can tell which device is meant", RETRY_S)
+    may_be_spent = device.controller.profile.has_budget and device.restart.running_s < DAY_S
+    if device.records.is_partial and may_be_spent:
+        return Objection("store", "only the store can tell how much wear is left", RETRY_S)
     return None
 
 

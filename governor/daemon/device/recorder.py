@@ -5,20 +5,25 @@ import math
 from structlog.typing import FilteringBoundLogger
 
 from governor.core.controller import Controller
+from governor.core.ledger import Totals
 from governor.core.period import Period
 from governor.daemon.device.events import Event, Happening, Sight
 from governor.devices.driver import Driver
 from governor.devices.settings import DeviceSettings
 from governor.history.calendar import Span
 from governor.history.hours import Rest, last_day
+from governor.history.pace import Pace
 from governor.history.periods import PeriodLog, Wake
 from governor.history.timeline import HARMLESS_JUMP_S
 from governor.history.uses import WAKE, Cause, Use, UseTimer, silent_waker
 from governor.store.records import Records
+from governor.store.writer import HISTORY_EVERY_S, STORE_EVERY_S
 from governor.system.clock import Jump, local_s
 from governor.system.signals import Signal
 
 MAX_STEPS_KEPT = 64
+STEADY_S = STORE_EVERY_S + 2 * HISTORY_EVERY_S
+"""A pace has to hold until the figures are stored again."""
 LOG_BLINDNESS_EVERY_S = 60.0
 """A sensor that flaps must not fill the log."""
 
@@ -41,7 +46,7 @@ class Recorder:
         self._records, self._history, self._clock = records, records.history, driver.clock
         self.events: Signal[[Event]] = Signal()
         self._settled_s = self._clock.now_s()
-        self._settled_wall_s, self._jump_s = self._clock.wall_s(self._settled_s), 0.0
+        self._settled_wall_s, self._suspended_s = self._clock.wall_s(self._settled_s), 0.0
         self._state: str | None = None
         """It has been in this state since the last settlement, or out of sight."""
         self._start_wall_s, self._logged_blind_s = 0.0, -math.inf
@@ -63,9 +68,11 @@ class Recorder:
         plan_s = {name: round(at_s, 3) for name, at_s in steps if at_s < 1e99}
         predicted_s = period.predicted_s and round(period.predicted_s, 3)
         self._log.debug("period began", predicted_s=predicted_s, plan_s=plan_s)
-        if self._controller.promise:  # The credits that a kill would leave depend on the plan.
-            self._records.note_change()
         self._announce("idle", period.start_s, state)
+
+    def group_fell_idle(self, at_s: float) -> None:
+        self._use_timer.note_idle(at_s)
+        self._records.note_change()
 
     def stepped(self, at_s: float, state: int) -> None:
         if state == self._controller.state:  # Otherwise the step was not confirmed.
@@ -113,6 +120,7 @@ class Recorder:
     def abandoned(self, at_s: float) -> None:
         self._add_use(self._use_timer.cut_short(at_s))
         self._note_state(at_s, None)
+        self._records.note_change()
 
     def refitted_in_use(self, at_s: float) -> None:
         self._note_state(at_s, self._controller.profile.names[0])
@@ -124,8 +132,13 @@ class Recorder:
         self._announce("unknown", at_s, self._controller.state)
 
     def jumped(self, jump: Jump) -> None:
-        """The jump is recorded at the next settlement, behind the time that led up to it."""
-        self._jump_s += self._clock.wall_jump_s(jump)
+        """A suspend is recorded at the next settlement, behind the time that led up to it."""
+        self._suspended_s += self._clock.wall_jump_s(jump._replace(set_s=0.0))
+        if abs(set_s := self._clock.wall_jump_s(jump._replace(suspended_s=0.0))) > HARMLESS_JUMP_S:
+            self._history.set_clock(self._settings.account, self._settled_wall_s, set_s)
+            self._settled_wall_s += set_s
+            self._start_wall_s += set_s
+            self._records.note_change()
 
     # Where things stand
 
@@ -135,6 +148,24 @@ class Recorder:
             running = self._use_timer.running(at_s)
             self._history.running_use = running if running.took_time else None
         self._feed_history(at_s)
+
+    def note_pace(self) -> None:
+        """Note how the figures will go on from the last settlement, if they will go steadily."""
+        controller, speed = self._controller, self._clock.speed
+        second: Totals | None = Totals(joules={})
+        if controller.period:
+            second = controller.ledger.steady_second(controller.state, STEADY_S * speed)
+        if second is None:
+            self._history.pace = None
+            return
+        self._history.pace = Pace(
+            account=self._settings.account,
+            state=self._state,
+            deepest=controller.profile.names[-1],
+            speed=speed,
+            watts={name: round(joules, 6) for name, joules in second.joules.items()},
+            is_baseline_asleep=second.baseline_asleep_s > 0,
+        )
 
     def running_period(self, at_s: float) -> PeriodLog | None:
         if (period := self._controller.period) is None:
@@ -154,15 +185,16 @@ class Recorder:
         """Hand what the ledger has billed to the history. Nothing else feeds its figures."""
         self._controller.settle(at_s)  # What is billed later would be dated by the next span.
         length_s, self._settled_s = max(at_s - self._settled_s, 0.0), max(at_s, self._settled_s)
-        # The span is dated by the wall clock as it was, since any jump has come after it.
+        # The span is dated by the wall clock as it was, since any suspend has come after it.
         until_s = self._settled_wall_s + length_s
         span = Span(length_s, until_s, local_s(until_s), self._state)
         account, controller = self._settings.account, self._controller
         self._history.add(account, span, controller.ledger.hand_out(), controller.profile.names[-1])
         self._settled_wall_s = self._clock.wall_s(self._settled_s)
-        jump_s, self._jump_s = self._jump_s, 0.0
-        if abs(jump_s) > HARMLESS_JUMP_S:
-            self._history.skip(account, until_s, self._settled_wall_s, self._state)
+        suspended_s, self._suspended_s = self._suspended_s, 0.0
+        if suspended_s > HARMLESS_JUMP_S:
+            to_s = self._settled_wall_s
+            self._history.skip(account, to_s - suspended_s, to_s, self._state)
 
     def _note_state(self, at_s: float, state: str | None) -> None:
         if state != self._state:
@@ -175,9 +207,9 @@ class Recorder:
         if period := controller.period:
             step = (max(at_s - period.start_s, 0.0), controller.profile.names[controller.state])
             self._steps = [*self._steps, step][-MAX_STEPS_KEPT:]
-        self._records.note_change()
 
     def _announce(self, what: Happening, at_s: float, state: int, cause: str | None = None) -> None:
+        self._records.note_change()
         names = self._controller.profile.names
         now_in = names[0 if what == "busy" else self._controller.state]
         self._note_state(at_s, None if self._sight.activity == "unknown" else now_in)

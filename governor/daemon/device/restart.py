@@ -2,9 +2,10 @@
 
 from governor.core.controller import Controller
 from governor.core.promise import Credits, Promise
+from governor.core.wear import Worn
 from governor.devices.driver import Driver
 from governor.devices.settings import DeviceSettings
-from governor.store.parts import Moment, Sighting, Wear
+from governor.store.parts import Entries, Moment, Sighting, Wear
 from governor.store.records import AllRecords
 
 TRUSTED_S = 300.0
@@ -30,6 +31,11 @@ class Restart:
         self._supposed: Sighting | None = None
         self.recall_budgets()
         self._recall_belief()
+
+    @property
+    def running_s(self) -> float:
+        """No other run has moved the device for so long, by the device's clock."""
+        return self._driver.machine.running_s * self._driver.clock.speed
 
     def recall_budgets(self) -> None:
         """Until the store has been read there are no credits, so `auto:T` acts as the timeout."""
@@ -76,9 +82,16 @@ class Restart:
             is_sure = driver.is_hardware_sure
             noted += self._all_records.take_over(hardware, self._name, is_sure=is_sure)
         for wear in noted:
-            age_s = wear.age_s(self._now()) * driver.clock.speed if wear else 0
-            self._controller.wear.restore(wear.left if wear else None, age_s, driver.clock.now_s())
+            self._controller.wear.restore(self._worn(wear), driver.clock.now_s())
         self._note_wear()
+
+    def _worn(self, wear: Wear | None) -> Worn:
+        if wear is None:
+            return Worn({}, unknown_age_s=self.running_s)
+        age_s, speed = wear.age_s(self._now()), self._driver.clock.speed
+        if wear.entries is None:
+            return self._controller.wear.worn_if_left(wear.left, age_s * speed)
+        return wear.entries.worn(wear.uptime_s + age_s, speed)
 
     def _recall_belief(self) -> None:
         """The sightings are used up, since a later run cannot know what was done meanwhile."""
@@ -91,7 +104,7 @@ class Restart:
                 self._supposed = supposed
                 controller.remember(names.index(supposed.state))
             return
-        if self._driver.keeps_state and notes.unwoken_state is not None:
+        if self._driver.keeps_state and (notes.unwoken_state or self._records.is_partial):
             controller.assume_need_of_wake()
         if seen and seen.boot_id == self._now().boot_id and seen.state in names:
             state = names.index(seen.state)
@@ -99,8 +112,11 @@ class Restart:
                 controller.remember(state)
 
     def _note_wear(self) -> None:
-        if left := self._controller.wear.left(self._driver.clock.now_s()):
-            self._notes.wear = Wear(left=left, **vars(self._now()))
+        budget, clock = self._controller.wear, self._driver.clock
+        now_s, now = clock.now_s(), self._now()
+        if left := budget.left(now_s):
+            entries = Entries.of(budget.worn(now_s), now.uptime_s, clock.speed)
+            self._notes.wear = Wear(left=left, entries=entries, **vars(now))
         if self._hardware:
             self._notes.wear_by_hardware[self._hardware] = self._notes.wear
 

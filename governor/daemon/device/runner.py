@@ -16,10 +16,11 @@ import math
 
 from governor.core.belief import Evidence
 from governor.core.profile import Profile
+from governor.daemon.device.following import Following
 from governor.daemon.device.governed import GovernedDevice
 from governor.daemon.device.requests import Refusal, Requests
 from governor.daemon.device.stepper import Stepper
-from governor.daemon.groups import Membership
+from governor.daemon.groups import Member
 from governor.devices.errors import DeviceError, RefusedError
 from governor.devices.reports import (
     Attached,
@@ -28,9 +29,12 @@ from governor.devices.reports import (
     Failed,
     Fitted,
     Found,
+    GroupIdle,
+    GroupUsed,
     Idle,
     Ready,
     Report,
+    Resumed,
     StillBusy,
     SwitchedOff,
     Unknown,
@@ -43,20 +47,21 @@ ASKED = Cause("it was asked to wake")
 
 
 class Runner:
-    def __init__(self, device: GovernedDevice, membership: Membership) -> None:
-        self.device, self.membership = device, membership
+    def __init__(self, device: GovernedDevice, member: Member | None) -> None:
+        self.device, self.stagger_s = device, member.stagger_s if member else 0.0
         self.has_started = asyncio.Event()
         """This is set once the driver has had its first look."""
         self._controller, self._driver = device.controller, device.driver
         self._recorder, self._sight = device.recorder, device.sight
         self._clock, self._reports = device.driver.clock, device.driver.reports
         self._stepper, self._requests = Stepper(device), Requests(self._reports.interrupt)
+        self._following = Following(device, member, self._stepper) if member else None
 
     async def run(self) -> None:
         """Run until cancelled. After a failure this can be called again."""
         driver = self._driver
         try:
-            with self.membership.watching(), driver.watching():
+            with driver.watching():
                 self.has_started.set()
                 await run_together(driver.keep_asking(), self.device.hooks.run(), self._loop())
         except Exception:
@@ -102,7 +107,7 @@ class Runner:
                 await self._step(step_s)
 
     async def _handle(self, report: Report) -> None:
-        controller, recorder = self._controller, self._recorder
+        recorder = self._recorder
         match report:
             case Idle(at_s):
                 await self._begin(at_s)
@@ -111,23 +116,13 @@ class Runner:
             case StillBusy(at_s):
                 recorder.used(at_s, await self._driver.cause(report))
             case Commanded(at_s):
-                was_asleep = controller.is_surely_asleep
+                was_asleep = self._controller.is_surely_asleep
                 cause = await self._driver.cause(report) or Cause(COMMAND)
                 recorder.disturbed(at_s, cause, was_asleep=was_asleep)
-            case Unknown(at_s, reason):
-                self._lose_sight(at_s, reason)
-            case Attached():
-                self.device.restart.reattach()
-            case Found(at_s, name, evidence) if name in controller.profile.names:
-                self._found(controller.profile.names.index(name), at_s, evidence)
-            case SwitchedOff(at_s, is_by_hand):
-                self._switched_off(at_s, is_by_hand)
-            case Fitted(at_s, profile) if profile.states != controller.profile.states:
-                await self._refit(profile, at_s)
-            case Ready(_, reason):
-                controller.lift(reason)
-            case Failed(_, error):
-                raise error
+            case GroupUsed() | GroupIdle() if self._following:
+                await self._following.handle(report)
+            case _:
+                await self._handle_rarer(report)
 
     # A period's life
 
@@ -135,9 +130,10 @@ class Runner:
         controller, start_wall_s = self._controller, self._clock.wall_s(at_s)
         self._sight.idle_since_s = at_s
         predicted_s = await self.device.learning.predictor.predict(start_wall_s)
-        period = controller.begin(at_s, local_s(start_wall_s), predicted_s, self.membership.agree)
-        controller.carry_on(self._driver.unused_s(at_s), self._recorder.running_use(at_s).busy_s)
+        period = controller.begin(at_s, local_s(start_wall_s), predicted_s)
         self._sight.see("idle")
+        if self._following:
+            self._following.began(at_s)
         self._recorder.began(period, start_wall_s)
 
     async def _step(self, due_s: float) -> None:
@@ -148,33 +144,23 @@ class Runner:
     async def _use(self, at_s: float) -> None:
         self._sight.see("busy")
         self._recorder.busy(at_s)
-        if (delay_s := self.membership.wake_after_s()) is None:
-            await self._end(at_s)
-            return
-        async with asyncio.TaskGroup() as tasks:  # The wake must not wait for the cause.
-            tasks.create_task(self._stepper.wake_for_group(at_s + delay_s))
-            await self._end(at_s)
+        await self._end(at_s)
 
-    async def _end(self, at_s: float, known_cause: Cause | None = None) -> None:
+    async def _end(self, at_s: float, *, is_asked: bool = False) -> None:
         controller, recorder = self._controller, self._recorder
         slept_in = controller.presumed_state
         if period := recorder.running_period(at_s):
-            controller.end(period.idle_s)
+            controller.end(period.idle_s, is_asked=is_asked)
             recorder.ended(period)
         controller.entered(0, at_s, Evidence.ACTIVITY)
         await self._stepper.wake()
         if period:
             await self.device.learning.predictor.learn(period.idle_s)
-        cause = known_cause or await self._cause_of_use(at_s)
+        cause = ASKED if is_asked else await self._driver.cause(Busy(at_s))
         recorder.used(at_s, cause)
         if slept_in:
             recorder.woke(at_s, slept_in, cause and str(cause))
         self.device.hooks.catch_up(cause and str(cause))
-
-    async def _cause_of_use(self, at_s: float) -> Cause | None:
-        if finder := self.membership.borrowed_finder():
-            return await finder.cause_of_use()
-        return await self._driver.cause(Busy(at_s))
 
     def _abandon(self, at_s: float) -> None:
         self._controller.abandon(at_s)
@@ -182,10 +168,43 @@ class Runner:
 
     # What else a driver can report
 
+    async def _handle_rarer(self, report: Report) -> None:
+        controller = self._controller
+        match report:
+            case Resumed(at_s):
+                await self._resume(at_s)
+            case Unknown(at_s, reason):
+                self._lose_sight(at_s, reason)
+            case Attached():
+                self.device.restart.reattach()
+            case Found(at_s, name, evidence) if name in controller.profile.names:
+                await self._found_by_driver(controller.profile.names.index(name), at_s, evidence)
+            case SwitchedOff(at_s, is_by_hand):
+                self._switched_off(at_s, is_by_hand)
+            case Fitted(at_s, profile) if profile.states != controller.profile.states:
+                await self._refit(profile, at_s)
+            case Ready(_, reason):
+                controller.lift(reason)
+            case Failed(_, error):
+                raise error
+
     def _lose_sight(self, at_s: float, reason: str) -> None:
         self._abandon(at_s)
         self._sight.see("unknown", reason)
         self._recorder.lost(at_s, reason)
+
+    async def _resume(self, at_s: float) -> None:
+        self._controller.resumed(at_s)
+        self._recorder.abandoned(at_s)
+        await self.device.write_ahead()  # Its wear must outlive a power cut.
+
+    async def _found_by_driver(self, state: int, at_s: float, evidence: Evidence) -> None:
+        before = self._controller.state
+        self._found(state, at_s, evidence)
+        if state > before and self._following:
+            await self._following.found_asleep(at_s)
+        if state > before and self._controller.profile.has_budget:
+            await self.device.write_ahead()  # No step has recorded this wear.
 
     def _found(self, state: int, at_s: float, evidence: Evidence) -> None:
         before = self._controller.state
@@ -208,7 +227,7 @@ class Runner:
     async def _refit(self, profile: Profile, at_s: float) -> None:
         was_idle = self._controller.period is not None
         self._abandon(at_s)
-        self.device.refit(profile, at_s)
+        self.device.refit(profile)
         if was_idle:
             await self._begin(at_s)
         elif self._sight.activity == "busy":
@@ -229,7 +248,7 @@ class Runner:
             if not isinstance(error, RefusedError):  # It may have started all the same.
                 self._found(0, at_s, Evidence.DOUBT)
             return str(error)
-        await self._end(at_s, ASKED)
+        await self._end(at_s, is_asked=True)
         if was_idle:
             await self._begin(self._reports.read_up_to_s())
         return self.device.failures.latest if self._controller.belief.needs_wake else None

@@ -1,6 +1,6 @@
 """A snapshot copies a governed device into plain data, for the exporters."""
 
-from governor.core.ledger import add_by_name
+from governor.core.guards import GROUP_IN_USE
 from governor.daemon.device.governed import GovernedDevice
 from governor.export.snapshot import PlannedStep, PromiseBalance, Snapshot
 from governor.history.days import day_of
@@ -62,9 +62,12 @@ def _plan(device: GovernedDevice) -> list[PlannedStep]:
     if (period := controller.period) is None:
         return []
     objections = {state: delay.objection for state, delay in period.delays.items()}
+    otherwise = GROUP_IN_USE if period.is_group_busy else None
     return [
         PlannedStep(
-            controller.profile.names[state], period.plan_s[state - 1], objections.get(state)
+            controller.profile.names[state],
+            period.plan_s[state - 1],
+            objections.get(state, otherwise),
         )
         for state in range(controller.state + 1, controller.deepest_state + 1)
     ]
@@ -74,9 +77,18 @@ def _balance(device: GovernedDevice, now_s: float) -> PromiseBalance | None:
     controller = device.controller
     if (promise := controller.promise) is None:
         return None
-    credits = promise.outcome_now()[0] if controller.period else promise.credits
-    excess = controller.running_excess_joules(now_s)
-    add_by_name(excess, device.records.history.calendar.excess_joules(device.settings.account))
-    joules = credits.waits * promise.wait_joules
-    can_stop_early = credits.spin_ups >= 1 and joules >= controller.profile.states[-1].wake_joules
-    return PromiseBalance(promise.timeout_s, credits.spin_ups, joules, can_stop_early, excess)
+    credits = promise.outcome_now().credits if controller.period else promise.credits
+    excess = controller.running_excess(now_s)
+    excess.add(device.records.history.calendar.excess(device.settings.account))
+    is_in_group = device.settings.terms.is_in_group
+    return PromiseBalance(
+        timeout_s=promise.timeout_s,
+        spin_ups=credits.spin_ups,
+        joules=credits.waits * promise.wait_joules,
+        can_stop_early=promise.can_stop_early(credits),
+        wakes_with_group=promise.can_bet(credits, controller.deepest_state)
+        if is_in_group
+        else None,
+        excess_joules=excess.excess_joules,
+        excess_spin_ups=excess.excess_spin_ups,
+    )

@@ -33,7 +33,7 @@ class Stepper:
             return None
 
         may_have_moved, evidence = False, None
-        before = controller.prepare(state, driver.clock.now_s(), is_sent=self._is_in_control)
+        before = controller.prepare(state, is_sent=self._is_in_control)
         try:
             if not await self._record_ahead():
                 self._delay(state, STORE_HANGS)
@@ -51,7 +51,7 @@ class Stepper:
         finally:
             device.records.note_change()
             if not may_have_moved:
-                controller.withdraw(state, driver.clock.now_s(), before)
+                controller.withdraw(before)
             elif evidence is None:
                 controller.doubt(state)
 
@@ -88,12 +88,14 @@ class Stepper:
             async with self._driver.turn:
                 await self._driver.wake_ahead()
 
-    async def wake_for_group(self, at_s: float) -> None:
-        await asyncio.sleep(at_s - self._driver.clock.now_s())
+    async def wake_for_group(self) -> bool:
+        """Return whether the disk has surely been woken."""
         try:
             await self.wake_ahead()
         except DeviceError as error:  # The I/O that reaches it will wake it all the same.
             self._failures.note(error, is_repeat=True)
+            return False
+        return True
 
     async def release(self) -> None:
         """Leave the device fit to go on without the daemon."""

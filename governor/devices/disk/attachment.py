@@ -9,6 +9,7 @@ from governor.devices.disk.causes.finder import CauseFinder
 from governor.devices.disk.causes.requests import RequestCounter
 from governor.devices.disk.control import DiskControl
 from governor.devices.disk.diskstats import Diskstats, Follower
+from governor.devices.disk.restlessness import Restlessness
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.disk.sysfs import Block
 from governor.devices.disk.usage import Usage
@@ -20,11 +21,13 @@ from governor.system.threads import Worker
 COUNT_EVERY_POLLS = 5
 
 
-class Workers(NamedTuple):
-    """They outlast an attachment, so a disk that hangs and comes back takes no more threads."""
+class Lasting(NamedTuple):
+    """These outlast an attachment, which every suspend ends."""
 
     commands: Worker
     causes: Worker
+    """A disk that hangs and comes back takes no more threads than these two."""
+    restlessness: Restlessness
 
 
 class Attachment:
@@ -34,20 +37,28 @@ class Attachment:
         context: Context[DiskSettings],
         disk: Block,
         follower: Follower,
-        workers: Workers,
+        lasting: Lasting,
     ) -> None:
         machine, settings = driver.machine, context.settings
         self._driver, self._stats, self._follower = driver, machine.shared(Diskstats), follower
         self.disk, self._serial = disk, _serial(disk)
         self.usage = Usage(disk, self._stats.lines, settings.noise_sectors_per_minute)
-        self.causes = CauseFinder(machine, disk, workers.causes, settings.name_processes)
+        self.causes = CauseFinder(machine, disk, lasting.causes, settings.name_processes)
         self.control = (
-            DiskControl(driver, context, disk, self.usage, workers.commands, self._commanding)
+            DiskControl(
+                driver,
+                context,
+                disk,
+                self.usage,
+                lasting.commands,
+                lasting.restlessness,
+                self._commanding,
+            )
             if settings.is_in_control
             else None
         )
         self.used_s = driver.clock.now_s()
-        """This disk was last seen busy at this time, whatever the others in its group did."""
+        """This disk was last seen busy at this time."""
         self.busy_polls = 1
         """So many polls in a row, up to the last one, have found it busy."""
         self._requests = RequestCounter(disk, self._stats, self.used_s)

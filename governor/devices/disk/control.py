@@ -9,10 +9,10 @@ from typing import TypeVar
 from governor.core.belief import Belief, Evidence
 from governor.core.period import Objection
 from governor.core.profile import State
-from governor.core.units import HOUR_S
 from governor.devices.disk import sgio
 from governor.devices.disk.commands import STANDBY_ONLY, STOPS, DiskCommands
 from governor.devices.disk.conditions import Condition, condition_of
+from governor.devices.disk.restlessness import RESTLESS, Restlessness
 from governor.devices.disk.self_test import SelfTest
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.disk.sysfs import Block
@@ -28,10 +28,6 @@ T = TypeVar("T")
 TIMEOUT_S = 2 * sgio.TIMEOUT_S + 5
 """This covers a command and its check. The kernel's own limit should strike first."""
 RETRY_S = 60.0
-RESTLESS_AFTER = 3
-"""So many stops in a row are undone before the next query, and it is left alone for a while."""
-RESTLESS_S = 6 * HOUR_S
-RESTLESS = "the drive is awake again soon after each stop; `governor why` may say what polls it"
 SPINNING_FOR_S = 180.0
 """A drive spins so long after its last I/O, since standby timers are longer as shipped."""
 QUICK_WAKES = 3
@@ -60,9 +56,10 @@ class DiskControl:
         disk: Block,
         usage: Usage,
         worker: Worker,
+        restlessness: Restlessness,
         commanding: Callable[[], AbstractContextManager[None]],
     ) -> None:
-        self._commanding = commanding
+        self._commanding, self._restlessness = commanding, restlessness
         self.may_be_woken = False
         """Somebody else has sent a command since the drive was last asked."""
         self._driver, self._usage, self._worker = driver, usage, worker
@@ -70,8 +67,8 @@ class DiskControl:
         self._commands = DiskCommands(disk, context.settings, context.memory, usage.expect_read)
         self._stage = Stage.NEW
         self._lack: str | None = None
-        self._asked_s = self._stopped_s = self._rest_until_s = -math.inf
-        self._undone_stops = self._quick_wakes = 0
+        self._asked_s = self._stopped_s = -math.inf
+        self._quick_wakes = 0
         self._disk, self._self_test = disk, SelfTest()
         self._is_query_harmless = False
         self.worked_s = -math.inf
@@ -91,7 +88,7 @@ class DiskControl:
         """One that should be awake is left alone, in case queries reset its timers."""
         if self._stage is Stage.NEW:
             return -math.inf
-        if self._stage is Stage.GREETED and self._is_working:
+        if self._stage is Stage.GREETED and self._driver.reports.is_busy:
             # While it is busy, since fitting starts the period again.
             return self._asked_s + RETRY_S if self._driver.problem else -math.inf
         if self._commands.is_blind:
@@ -119,7 +116,8 @@ class DiskControl:
         await driver.look()
         if driver.reports.has_unread:
             return None
-        if (rest_s := self._rest_until_s - driver.clock.now_s()) > 0:
+        if rest_s := self._restlessness.rest_s:
+            driver.problem = RESTLESS
             return Objection("restless", RESTLESS, rest_s, binds_baseline=True)
         try:
             condition = await self._ask(belief)
@@ -233,14 +231,6 @@ class DiskControl:
     def is_surely_spinning(self) -> bool:
         return self._is_spinning(None)
 
-    @property
-    def _is_working(self) -> bool:
-        """This is true if the drive itself is in use, and not only another of its group."""
-        return (
-            self._driver.reports.is_busy
-            and self._driver.clock.now_s() - self.worked_s <= SPINNING_FOR_S
-        )
-
     def _is_spinning(self, condition: Condition | None) -> bool:
         """Return whether the drive surely spins, so that no query can spin it up."""
         if condition is not None:
@@ -289,12 +279,15 @@ class DiskControl:
         # Unknown is never asleep.
         found = await self._tell(condition, belief)
         if found is None or self._driver.profile.names.index(found) > belief.shallowest:
-            self._undone_stops = 0
+            self._restlessness.stop_has_held()
             return
         driver.faults["silent_wake"] += 1
-        self._undone_stops = self._undone_stops + 1 if is_first_query else 0
-        if self._undone_stops >= RESTLESS_AFTER:
-            self._rest_until_s, driver.problem = driver.clock.now_s() + RESTLESS_S, RESTLESS
+        if is_first_query:
+            self._restlessness.stop_was_undone()
+        else:
+            self._restlessness.stop_has_held()
+        if self._restlessness.rest_s:
+            driver.problem = RESTLESS
 
     async def _ask(self, belief: Belief) -> Condition | None:
         """Read the drive's state and, the first time that it is awake, its abilities."""
@@ -303,7 +296,8 @@ class DiskControl:
         condition = await self._call(DiskCommands.condition)
         if condition is not None:
             await self._tell(condition, belief)
-        may_ask = self._is_spinning(condition) or self._is_working or self._commands.is_blind
+        is_spinning = self._is_spinning(condition) or self._driver.reports.is_busy
+        may_ask = is_spinning or self._commands.is_blind
         if self._stage is not Stage.FITTED and may_ask:
             fitted, unable = await self._call(lambda each: each.fitted(self._declared))
             self._stage = Stage.FITTED

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from governor.core.belief import Belief, Evidence
 from governor.core.period import Objection
 from governor.core.profile import State
-from governor.devices.disk.attachment import Attachment, Workers
+from governor.devices.disk.attachment import Attachment, Lasting
 from governor.devices.disk.causes.finder import is_traced
 from governor.devices.disk.causes.tracer import Tracer
 from governor.devices.disk.commands import DiskCommands
@@ -16,6 +16,7 @@ from governor.devices.disk.control import DiskControl
 from governor.devices.disk.diskstats import Diskstats, Follower
 from governor.devices.disk.identity import hardware_name, is_kernel_name, locate
 from governor.devices.disk.reporter import UseReporter
+from governor.devices.disk.restlessness import Restlessness
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.disk.survey import survey
 from governor.devices.disk.sysfs import Block
@@ -23,7 +24,7 @@ from governor.devices.driver import Context, Driver
 from governor.devices.errors import DeviceError, RefusedError
 from governor.devices.kind import Kind
 from governor.devices.machine import Gap, Machine
-from governor.devices.reports import Attached, Commanded, Report
+from governor.devices.reports import Attached, Commanded, Report, Resumed
 from governor.devices.settings import Paths, SettingError
 from governor.history.uses import Cause
 from governor.system.threads import Worker
@@ -43,7 +44,7 @@ class DiskDriver(Driver):
         self._attachment: Attachment | None = None
         self._last_control: DiskControl | None = None
         self._generation, self._search_at_s = -1, -math.inf
-        self._workers = Workers(Worker(), Worker())
+        self._lasting = Lasting(Worker(), Worker(), Restlessness(machine.clock))
         self.sample = self.reports.contained(self._sample)
         self._retrace, self._follower = asyncio.Event(), Follower(self.sample)
         self.reporter = UseReporter(self.reports)
@@ -82,6 +83,8 @@ class DiskDriver(Driver):
 
     def missed(self, gap: Gap) -> None:
         if gap.was_suspended:
+            if self._attachment and self.has_spindle:
+                self.reports.put(Resumed(gap.since_s))
             self._lose(gap.reason)
         else:  # the counters ran on, so a disk that nobody used keeps its period
             self._stats.read()
@@ -115,9 +118,6 @@ class DiskDriver(Driver):
         if isinstance(of, Commanded):
             return await attached.causes.cause_of_commands()
         return await attached.causes.cause_of_use()
-
-    def unused_s(self, at_s: float) -> float:
-        return max(at_s - self._attachment.used_s, 0.0) if self._attachment else 0.0
 
     def details(self) -> Mapping[str, str]:
         details = {
@@ -195,7 +195,9 @@ class DiskDriver(Driver):
         return disk
 
     def _attach(self, disk: Block) -> None:
-        self._attachment = Attachment(self, self._context, disk, self._follower, self._workers)
+        if hardware_name(disk) != self.hardware:
+            self._lasting.restlessness.forget()
+        self._attachment = Attachment(self, self._context, disk, self._follower, self._lasting)
         self._last_control = self._attachment.control
         self.hardware, self.has_spindle = hardware_name(disk), disk.is_rotational
         self.use_mark = self._attachment.usage.mark

@@ -13,20 +13,17 @@ class UseReporter:
         self.reports = reports
 
     def attached(self) -> None:
-        """The disk has been found, and counts as in use until `fell_idle`."""
+        """The disk has been found."""
 
     def detached(self) -> None:
         """The disk is no longer watched."""
 
     def used(self, gap: Gap | None, finder: CauseFinder) -> None:
         """The disk has done I/O, whose cause the finder can tell."""
-        self.drop_period_after(gap)
-        self.reports.busy()
-
-    def drop_period_after(self, gap: Gap | None) -> None:
-        """Nobody knows when I/O came that fell into a gap, so the period has no length."""
+        # Nobody knows when I/O came that fell into a gap, so the period has no length.
         if gap and not self.reports.is_busy:
             self.reports.put(Unknown(gap.since_s, gap.reason))
+        self.reports.busy()
 
     def fell_idle(self, since_s: float) -> None:
         self.reports.idle(since_s)

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from governor.core.errors import suggest
 from governor.core.profile import Profile
+from governor.core.promise import Terms
 from governor.devices.disk.conditions import COMMANDS, condition_of
 from governor.devices.settings import DeviceSettings, FilePath, SettingError
 
@@ -47,6 +48,10 @@ class DiskSettings(DeviceSettings):
         default=False,
         description="Without [tracing](why.md#names), name a process that has a file open there.",
     )
+
+    @property
+    def terms(self) -> Terms:
+        return super().terms._replace(is_in_group=self.group is not None)
 
     def check_against(self, profile: Profile) -> None:
         if "power_condition" in self.model_fields_set and self.commands != "scsi":

@@ -44,7 +44,10 @@ function outlook({ forecast }) {
 
 function promise({ promise }) {
   if (!promise) return [];
-  return [["In hand against the timeout", `${counted(promise.credit_spin_ups, "spin-ups")}, ${kwh(promise.credit_joules)}`]];
+  return [
+    ["In hand against the timeout", `${counted(promise.credit_spin_ups, "spin-ups")}, ${kwh(promise.credit_joules)}`],
+    ...(promise.not_kept ? [["Promise not kept", `because of ${promise.not_kept}`]] : []),
+  ];
 }
 
 function experts({ weights }) {

@@ -61,6 +61,7 @@ export function answers({ figures, baseline, timeout_s: timeoutS, wear, account 
       : answer(questions[1], `${kwh(Math.abs(saved))} a year ${way}`, `An estimate${price && `, worth ${price} a year`}.`, against),
     answer(questions[2], `${counted(figures.spin_ups_a_day, wear)} a day`,
       `${isOne ? "" : "That is each one’s average. "}${capital(baseline)} makes ${count(figures.baseline_spin_ups_a_day)}.`,
+      figures.asked_spin_ups_a_day >= 0.05 && `Apart from those, you asked for ${count(figures.asked_spin_ups_a_day)} a day.`,
       isOne ? allowed && `At most ${allowed} are allowed.` : [html("a", { href: link(name), title: name }, "The most worn"), ` has ${count(most)}${allowed && `, of ${allowed} allowed`}.`]),
   ];
 }

@@ -1,0 +1,35 @@
+"""A drive that is awake again soon after each stop is left alone for a while."""
+
+import math
+
+from governor.core.units import HOUR_S
+from governor.system.clock import Clock
+
+RESTLESS_AFTER = 3
+"""It is restless when so many stops in a row have been undone before the next query."""
+RESTLESS_S = 6 * HOUR_S
+RESTLESS = "the drive is awake again soon after each stop; `governor why` may say what polls it"
+
+
+class Restlessness:
+    """The rest is told by the uptime, so it runs on through a suspend."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self.forget()
+
+    @property
+    def rest_s(self) -> float:
+        """The drive is to be left alone for so much longer."""
+        return max(self._rest_until_s - self._clock.uptime_s(), 0.0)
+
+    def stop_has_held(self) -> None:
+        self._undone_stops = 0
+
+    def stop_was_undone(self) -> None:
+        self._undone_stops += 1
+        if self._undone_stops >= RESTLESS_AFTER:
+            self._rest_until_s = self._clock.uptime_s() + RESTLESS_S
+
+    def forget(self) -> None:
+        self._undone_stops, self._rest_until_s = 0, -math.inf

@@ -1,0 +1,138 @@
+"""A fake drive counts what it really does, beside a model of a timeout that knows no governor."""
+
+import math
+from random import Random
+
+from governor.core.units import DAY_S, HOUR_S
+from tests.support.drives import AtaDrive
+
+SPIN_WATTS, WAKE_JOULES = 4.4 - 0.9, 400
+"""These are the figures of `hdd-3.5`."""
+
+
+class Spindle:
+    def __init__(self):
+        self.spin_ups = self.asked_spin_ups = 0
+        self.asleep_s = 0.0
+
+    @property
+    def unasked_spin_ups(self):
+        return self.spin_ups - self.asked_spin_ups
+
+
+class Timeout(Spindle):
+    """It stops the disk so long after its last I/O, like hd-idle or the drive's own timer."""
+
+    def __init__(self, now_s, timeout_s, after_wake):
+        super().__init__()
+        self._timeout_s, self._after_wake = timeout_s, after_wake
+        self._used_s, self._stop_s = now_s, now_s + timeout_s
+
+    def use(self, now_s, is_asked=False):
+        self.asked_spin_ups += self._spin_up(now_s) and is_asked
+        self._used_s, self._stop_s = now_s, now_s + self._timeout_s
+
+    def wake_without_io(self, now_s):
+        if self._spin_up(now_s):
+            rounds = math.floor((now_s - self._used_s) / self._timeout_s) + 1
+            self._stop_s = {
+                "stay-awake": math.inf,
+                "restart": now_s + self._timeout_s,
+                "repeat": self._used_s + rounds * self._timeout_s,
+            }[self._after_wake]
+
+    def resume(self, now_s):
+        self._stop_s = min(self._stop_s, now_s)
+        self.use(now_s)
+
+    def _spin_up(self, now_s):
+        if was_asleep := now_s >= self._stop_s:
+            self.spin_ups += 1
+            self.asleep_s += now_s - self._stop_s
+        return was_asleep
+
+
+class CountingDrive(AtaDrive):
+    """One of its timeouts is also woken on request, and the other never hears of that."""
+
+    def __init__(self, clock, timeout_s=600, after_wake="stay-awake"):
+        self._clock, self._state, self._since_s = clock, "active", clock.now_s()
+        self.ours, self.stops_s, self.spin_ups_s = Spindle(), [], []
+        self.theirs, self.never_asked = (
+            Timeout(self._since_s, timeout_s, after_wake) for _ in "12"
+        )
+        super().__init__()
+
+    @property
+    def state(self):
+        return self._state
+
+    @state.setter
+    def state(self, state):
+        now_s = self._clock.now_s()
+        if self._state == "standby":
+            self.ours.asleep_s += now_s - self._since_s
+        if (self._state == "standby") != (state == "standby"):
+            (self.stops_s if state == "standby" else self.spin_ups_s).append(self._clock.true_s())
+        self.ours.spin_ups = len(self.spin_ups_s)
+        self._state, self._since_s = state, now_s
+
+    @property
+    def more_spin_ups(self):
+        return self.ours.unasked_spin_ups - self.theirs.unasked_spin_ups
+
+    @property
+    def more_joules(self):
+        """This is right when both sides are awake, as they are just after a use."""
+        less_sleep_s = self.theirs.asleep_s - self.ours.asleep_s
+        return less_sleep_s * SPIN_WATTS + self.more_spin_ups * WAKE_JOULES
+
+    def use(self):
+        for timeout in (self.theirs, self.never_asked):
+            timeout.use(self._clock.now_s())
+
+    def ask(self):
+        """Call this just before governor is asked to wake it."""
+        self.ours.asked_spin_ups += self.state == "standby"
+        self.theirs.use(self._clock.now_s(), is_asked=True)
+
+    def wake_without_io(self):
+        self.state = "active"
+        for timeout in (self.theirs, self.never_asked):
+            timeout.wake_without_io(self._clock.now_s())
+
+    def resume(self):
+        """A suspend has cut its power, which is no stop of governor's."""
+        self.spin_ups_s += [self._clock.true_s()] * (self.state != "standby")
+        self.state = "active"
+        for timeout in (self.theirs, self.never_asked):
+            timeout.resume(self._clock.now_s())
+
+
+def add_drive(rig, name="sda", serial="A", **timeout):
+    rig.machine.add_disk(name, serial)
+    rig.drives[name] = CountingDrive(rig.clock, **timeout)
+    return rig.drives[name]
+
+
+def use(rig, *names):
+    for name in names:
+        rig.drives[name].use()
+    rig.io(*names)
+
+
+def household(seed, days):
+    """Return times of I/O: a few visits a day, most in the evening, each of a few requests."""
+    rng, at_s, times_s = Random(seed), 0.0, []
+    while at_s < days * DAY_S:
+        at_s += rng.expovariate(1 / 2_400)
+        hour = at_s % DAY_S / HOUR_S
+        if rng.random() < (1 if 18 <= hour < 23 else 0.01 if hour < 7 else 0.25):
+            for _ in range(rng.randint(1, 4)):
+                times_s.append(at_s)
+                at_s += 25 + rng.lognormvariate(math.log(70), 1)
+    return [at_s for at_s in times_s if at_s < days * DAY_S]
+
+
+def most_in_a_day(times_s):
+    return max((sum(0 <= s - first_s < DAY_S for s in times_s) for first_s in times_s), default=0)
