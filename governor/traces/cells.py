@@ -33,6 +33,10 @@ def has_unit(cell: str) -> bool:
     return bool(_WITH_UNIT.fullmatch(word_in(cell)) and number_in(cell))
 
 
+def is_in_watts(cell: str) -> bool:
+    return has_unit(cell) and word_in(cell).endswith("w")
+
+
 def unit_factor(cell: str) -> float:
     """To watts or bytes a second, since Grafana gives each cell the prefix that suits it."""
     found = _WITH_UNIT.fullmatch(word_in(cell))

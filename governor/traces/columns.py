@@ -12,9 +12,12 @@ from governor.traces.timestamps import CLOCK, DATE, epoch_scale
 
 _TIME_NAME = re.compile(
     r"(\w+_)?(timestamp|time_stamp|datetime|date|ts|epoch|at)(_utc)?|t|when"
-    r"|((date|unix|event|request)_)?time(_utc)?|(start|arrival)(_time|_utc)?|last_changed|msec"
+    r"|((date|unix|event|request)_)?time(_utc)?|(start|arrival)(_time)?"
 )
+_LESSER_TIME_NAMES = ("start_utc", "arrival_utc", "last_changed", "msec")
+"""In a plain reading these do not compete with the names above, since msec may be a duration."""
 _OWN_TIME_NAMES = ("time", "timestamp", "ts", "msec", "realtime_timestamp", "last_changed")
+_DAY_NAME = re.compile("date|day")
 _FIRST_DAY, _LAST_DAY = 36_526, 51_136
 """The years 2000 to 2040, as a spreadsheet numbers their days."""
 _MOST_DAYS = 400
@@ -65,14 +68,17 @@ def main_column(table: Table) -> int:
 
 
 def holds_times(table: Table, column: int) -> bool:
-    return split_unit(table.names[column])[0] != "idle" and _time_rank(table, column) > 0
+    stem = split_unit(table.names[column])[0]
+    return stem != "idle" and (stem in _LESSER_TIME_NAMES or _time_rank(table, column) > 0)
 
 
 def clock_column(table: Table, column: int) -> int | None:
     """The column with the time of day, if `column` holds only the day."""
     day = table.typical_row[column]
-    is_day = DATE.fullmatch(day) or (day.isdecimal() and _FIRST_DAY <= int(day[:9]) <= _LAST_DAY)
-    if not is_day or ":" in day:
+    is_number = day.isdecimal() and _FIRST_DAY <= int(day[:9]) <= _LAST_DAY
+    if table.source.refusal and not _DAY_NAME.search(table.names[column]):
+        is_number = False
+    if not (is_number or DATE.fullmatch(day)) or ":" in day:
         return None
     for other, cell in enumerate(table.typical_row):
         is_fraction = table.names[other] == "time" and day.isdecimal() and cell[:2] in ("0.", "0,")
@@ -82,16 +88,18 @@ def clock_column(table: Table, column: int) -> int | None:
 
 
 def holds_day_numbers(table: Table, column: int) -> bool:
-    """Raises if they may as well be seconds."""
+    """If they may as well be seconds, the first reading raises and the plain one says so."""
     name, days = table.names[column], _day_numbers(table, column)
-    if _has_whole_seconds(days) or (days and re.search("date|day", name)):
+    if _has_whole_seconds(days) or (days and _DAY_NAME.search(name)):
         return True
     if days and (name == "timestamp" or max(days) - min(days) < _MOST_DAYS):
-        raise table.source.error_at(
-            table.sample[0][0],
+        doubt = (
             f"{days[0]:g} may be seconds or a spreadsheet's day number; "
-            "name the column time_s or date",
+            "name the column time_s or date"
         )
+        if not table.source.refusal:
+            raise table.source.error_at(table.sample[0][0], doubt)
+        table.source.note(doubt)
     return False
 
 
@@ -104,7 +112,8 @@ def _day_numbers(table: Table, column: int) -> list[float]:
     numbers = [n for n in map(as_number, table.cells(column)) if n is not None]
     days = [number for number in numbers if _FIRST_DAY <= number <= _LAST_DAY]
     stem, unit = split_unit(table.names[column])
-    return days if (len(days) >= 0.8 * len(numbers) or stem == "date") and not unit else []
+    is_named_so = stem == "date" and not table.source.refusal
+    return days if (len(days) >= 0.8 * len(numbers) or is_named_so) and not unit else []
 
 
 def _has_whole_seconds(days: list[float]) -> bool:
@@ -118,13 +127,15 @@ def _has_whole_seconds(days: list[float]) -> bool:
 def _time_rank(table: Table, column: int) -> int:
     """How surely a column holds the events' times; 0 if nothing suggests it."""
     cell = table.typical_row[column]
-    named = bool(_TIME_NAME.fullmatch(split_unit(table.names[column])[0]))
+    stem, is_plain = split_unit(table.names[column])[0], table.source.refusal is not None
+    named = bool(_TIME_NAME.fullmatch(stem)) or (stem in _LESSER_TIME_NAMES and not is_plain)
     if DATE.fullmatch(cell):
         has_clock = ":" in cell or clock_column(table, column) is not None
         return 4 + named if has_clock else 1
     days = _day_numbers(table, column)
     is_rising = len(days) > 2 and days == sorted(set(days)) and len(table.names) == 1
-    if _has_whole_seconds(days) or (is_rising and days[-1] - days[0] < _MOST_DAYS):
+    may_be_days = is_rising and days[-1] - days[0] < _MOST_DAYS and not is_plain
+    if _has_whole_seconds(days) or may_be_days:
         return 4 + named
     if epoch_scale(cell):
         return 5 if named else 2  # a byte offset can look like one too

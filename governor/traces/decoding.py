@@ -6,14 +6,14 @@ import io
 import sys
 import zlib
 from collections.abc import Callable, Generator, Iterator
-from contextlib import nullcontext, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
 from governor.core.errors import InputError
-from governor.traces.limits import MAX_GZIP_RATIO
+from governor.traces.limits import MAX_GZIP_RATIO, MAX_KEPT_PIPE_BYTES
 
 _BLOCK_BYTES = 256 * 1024
 _GZIP_MAGIC = b"\x1f\x8b"
@@ -33,21 +33,60 @@ _BYTE_ORDER_MARKS = {  # UTF-32's little-endian mark starts with UTF-16's, so it
 _TYPOGRAPHY = str.maketrans("\u00a0\u2009\u202f\u2212\u2019\uff0e\u00b5", "   -'.u", "\ufeff")
 
 
-def text_blocks(
-    path: str, encoding: str | None, note: Callable[[str], None]
-) -> Generator[str, None, None]:
-    """The file's text, with plain spaces and with \\n for every kind of line end."""
+class TraceFile:
+    """It can be read again from its start. A pipe cannot seek, so its first bytes are kept."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._start = file.tell() if file.seekable() else None
+        self._kept: list[bytes] | None = []
+        """These blocks came from a pipe. It is None once there are too many to keep."""
+        self._has_ended = False
+
+    def text_blocks(
+        self, encoding: str | None, note: Callable[[str], None]
+    ) -> Generator[str, None, None]:
+        """Yield the text from its start, with plain spaces and \\n for every kind of line end."""
+        try:
+            yield from _decoded(_unpacked(self._blocks()), encoding, note)
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise InputError("the gzip data is cut short or damaged; copy the file again") from None
+        except OSError as error:
+            raise _unreadable(error) from None
+        except UnicodeError as error:
+            raise InputError(f"cannot be decoded ({error}); check --encoding") from None
+
+    def _blocks(self) -> Iterator[bytes]:
+        if self._start is not None:
+            self._file.seek(self._start)
+            yield from iter(partial(self._file.read, _BLOCK_BYTES), b"")
+            return
+        if self._kept is None:
+            raise InputError("is too long to be read twice from a pipe")
+        yield from self._kept
+        while not self._has_ended:
+            block = self._file.read(_BLOCK_BYTES)
+            self._has_ended = len(block) < _BLOCK_BYTES  # a terminal would wait for more
+            if self._kept is not None and len(self._kept) * _BLOCK_BYTES < MAX_KEPT_PIPE_BYTES:
+                self._kept.append(block)
+            else:
+                self._kept = None
+            yield block
+
+
+@contextmanager
+def opened(path: str) -> Iterator[TraceFile]:
     if "\0" in path:
         raise InputError("is not a file name")
     try:
         with nullcontext(_standard_input()) if path == "-" else Path(path).open("rb") as file:
-            yield from _decoded(_unpacked(file), encoding, note)
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError("the gzip data is cut short or damaged; copy the file again") from None
+            yield TraceFile(file)
     except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror or error}") from None
-    except UnicodeError as error:
-        raise InputError(f"cannot be decoded ({error}); check --encoding") from None
+        raise _unreadable(error) from None
+
+
+def _unreadable(error: OSError) -> InputError:
+    return InputError(f"cannot be read: {error.strerror or error}")
 
 
 def _standard_input() -> BinaryIO:
@@ -56,29 +95,31 @@ def _standard_input() -> BinaryIO:
     return sys.stdin.buffer
 
 
-class _Rewound(io.BytesIO):
-    """A stream with its first bytes put back, since a pipe cannot seek."""
+class _Joined(io.BytesIO):
+    """It makes a stream of blocks again, since gzip reads from nothing else."""
 
-    def __init__(self, first: bytes, rest: BinaryIO) -> None:
-        super().__init__(first)
-        self._rest = rest
+    def __init__(self, blocks: Iterator[bytes]) -> None:
+        super().__init__()
+        self._blocks, self._block = blocks, io.BytesIO()
 
     def read(self, size: int | None = -1, /) -> bytes:
         assert size is not None
-        data = super().read(size)
-        return data + self._rest.read(size - len(data))
+        data = self._block.read(size)
+        if len(data) < size:
+            self._block = io.BytesIO(next(self._blocks, b""))
+        return data + self._block.read(size - len(data))
 
 
-def _unpacked(file: BinaryIO) -> Iterator[bytes]:
-    first = file.read(_BLOCK_BYTES)
+def _unpacked(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    first = next(blocks, b"")
     for magic, what in _OTHER_CONTAINERS.items():
         if first.startswith(magic):
             raise InputError(f"is {what}")
-    stream: io.BufferedIOBase = _Rewound(first, file)
-    if first.startswith(_GZIP_MAGIC):
-        _refuse_bomb(first)
-        stream = gzip.GzipFile(fileobj=stream)
-    return iter(partial(stream.read, _BLOCK_BYTES), b"")
+    blocks = filter(None, chain([first], blocks))
+    if not first.startswith(_GZIP_MAGIC):
+        return blocks
+    _refuse_bomb(first)
+    return iter(partial(gzip.GzipFile(fileobj=_Joined(blocks)).read, _BLOCK_BYTES), b"")
 
 
 def _refuse_bomb(first: bytes) -> None:

@@ -26,7 +26,7 @@ def one_device(
             if chosen and wanted and _plain(chosen) != _plain(wanted) and is_meant(name, wanted):
                 both = f"{quoted(chosen)} or {quoted(name)}"
                 raise InputError(f"--device {wanted!r} may mean {both}; give the whole name")
-        if chosen is None and (wanted is None or not name or is_meant(name, wanted)):
+        if chosen is None and (wanted is None or _is_picked(source, name, wanted)):
             chosen = name
         if name == chosen:
             yield record
@@ -52,6 +52,12 @@ def note_no_devices(source: TraceLines) -> None:
 def is_meant(name: str, wanted: str) -> bool:
     """A name matches whole, or by its last part: a link's, an entity's, or a line's last word."""
     return _plain(wanted) in (_plain(name), _plain(re.split(r"[/. ]", name)[-1]))
+
+
+def _is_picked(source: TraceLines, name: str, wanted: str) -> bool:
+    if source.refusal:
+        return _plain(name) == _plain(wanted)
+    return not name or is_meant(name, wanted)
 
 
 def _plain(name: str) -> str:

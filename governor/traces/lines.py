@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, compress, islice
 
 from governor.core.errors import InputError
@@ -18,8 +18,10 @@ COMMENT_MARKS = ("#", "```")
 class TraceLines:
     """Readers raise an `InputError` with the cause alone; `line` says where it happened."""
 
-    def __init__(self, options: ReadOptions) -> None:
+    def __init__(self, options: ReadOptions, refusal: InputError | None = None) -> None:
         self.options = options
+        self.refusal = refusal
+        """The first reading ended with this. If it is set, the file is being read plainly."""
         self.line = 0
         """This line is being read. It is 0 when the file as a whole is at fault."""
         self.head: list[tuple[int, str]] = []
@@ -29,8 +31,10 @@ class TraceLines:
         self._skipped: Counter[str] = Counter()
         self._first_skipped: dict[str, int] = {}
 
-    def load(self, blocks: Iterable[str]) -> None:
+    def load(self, blocks: Iterable[str], mend: Callable[[str], str] | None = None) -> None:
         self._rest = self._numbered(blocks)
+        if mend:
+            self._rest = ((line, mend(text)) for line, text in self._rest)
         self.head = list(islice(self._rest, HEAD_LINES))
         if not self.head:
             raise InputError("is empty, so it holds no periods")

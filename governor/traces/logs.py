@@ -8,8 +8,10 @@ from typing import NamedTuple
 from governor.core.errors import InputError
 from governor.core.units import DAY_S
 from governor.traces.decimals import UNITS_PER_S
+from governor.traces.devices import note_no_devices
 from governor.traces.lines import TraceLines, unknown_format
 from governor.traces.meaning import Timed, read_timed
+from governor.traces.periods import Activity
 from governor.traces.state_column import are_states
 from governor.traces.stops import DISK, STOP_OR_START
 from governor.traces.timestamps import (
@@ -93,6 +95,17 @@ def read_log(source: TraceLines) -> Trace | None:
     else:
         timed = Timed([""], [], lines, parsers)
     return read_timed(source, timed, "access log" if is_web else "log of events")
+
+
+def read_requests(source: TraceLines) -> Trace:
+    """Read the web requests alone, whatever else the log holds."""
+    source.note(f"only web requests were read, as the whole log was refused: {source.refusal}")
+    note_no_devices(source)
+    activity = Activity(source)
+    for request in source.matches(WEB_REQUEST, "lines that are no requests"):
+        time_s = parse_date_s(request["time"])
+        activity.add(time_s, time_s)
+    return activity.trace("access log")
 
 
 def _is_access_log(texts: list[str]) -> bool:

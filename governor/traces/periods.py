@@ -19,6 +19,10 @@ _SUSPECT_GAP_S = 100 * DAY_S
 _ROUNDING_S = 1e-6  # a float holds today's Unix time to a quarter of this
 
 
+class TooShortError(InputError):
+    """The file was understood, but --min-idle leaves none of its periods."""
+
+
 def check_count(periods: int) -> None:
     if periods > MAX_PERIODS:
         raise InputError(f"the file has over {MAX_PERIODS:,} periods, the limit; split it")
@@ -52,7 +56,7 @@ def listed_trace(
     min_idle_s = source.options.min_idle_s or 0.0
     kept = np.flatnonzero(lengths_s >= min_idle_s)
     if not kept.size:
-        raise InputError(
+        raise TooShortError(
             f"holds no periods of at least {min_idle_s:g} s; "
             f"the longest is {lengths_s.max():g} s, so lower --min-idle"
         )

@@ -1,19 +1,25 @@
 """The reader for a file is picked here, and its errors are given their place."""
 
 import re
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 from governor.core.errors import InputError
 from governor.traces import kernel, stops
-from governor.traces.decoding import text_blocks
+from governor.traces.decoding import TraceFile, opened
 from governor.traces.json_lines import find_json
 from governor.traces.layout import find_table, is_table, is_time
 from governor.traces.lines import TraceLines, unknown_format
-from governor.traces.logs import WEB_REQUEST, read_log
+from governor.traces.logs import WEB_REQUEST, read_log, read_requests
+from governor.traces.meaning import StatesError
 from governor.traces.options import ReadOptions
+from governor.traces.plain import NotWorkError
+from governor.traces.samplers import find_sampler
+from governor.traces.states import OR_EVENTS
 from governor.traces.tables import read_table
+from governor.traces.timestamps import respelled
 from governor.traces.trace import Trace
 
 _OWN_READERS = (
@@ -21,19 +27,6 @@ _OWN_READERS = (
     (kernel.FTRACE_LINE, kernel.read_ftrace),
     (stops.HD_IDLE_LINE, stops.read_hd_idle),
 )
-_SAMPLERS = {
-    "iostat": r"^Device:?\s+(tps|r/s|rrqm/s)|^avg-cpu:",
-    "sar": r"^[\d: APM]+(DEV\s+)?tps\s|^# hostname;interval;",
-    "hd-idle -d": r"\bspunDown=|^probing \w+: reads:",
-    "hdparm -C": r"\s*drive state is:|\bactive/idle\b",
-    "smartctl": r"^smartctl \d|Device is in [A-Z_ ]+ mode|Power mode (is|was):",
-    "smartd": r"\bsmartd(\[\d+\])?: Device: ",
-    "iotop": r"^[\d: ]*Total DISK READ",
-    "vmstat or dstat": r"^procs -+memory|-dsk/\w+-",
-    "zpool iostat": r"\s*capacity\s+operations\s+bandwidth",
-    "/proc/diskstats": r"\s*\d+\s+\d+ [a-z][\w-]+( \d+){11}",
-}
-"""They print at every tick whether there was work or not, so their times are no events."""
 _WHOLE_JSON = re.compile(r"\s*(\{|\[[\[\s]*(\{.*)?)\s*")
 _NO_OPTIONS = ReadOptions()
 
@@ -42,13 +35,38 @@ def read_trace(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> Trace:
     """Read a plain or gzipped file, or standard input for "-". Bad input raises `InputError`."""
     source = TraceLines(options)
     try:
-        with closing(text_blocks(str(path), options.encoding, source.note)) as blocks:
-            source.load(blocks)
-            return replace(_read(source), notes=source.notes())
+        with opened(str(path)) as file:
+            return _read_either_way(file, source)
     except InputError as error:
         name = "standard input" if str(path) == "-" else path
         place = f"{name}, line {source.line}" if source.line else name
         raise InputError(f"{place}: {error}") from None
+
+
+def _read_either_way(file: TraceFile, source: TraceLines) -> Trace:
+    """What 0.1.0 read must stay readable, so a file that is refused is read again, plainly."""
+    try:
+        return _read_with(_read, file, source)
+    except InputError as refusal:
+        if source.options.has_states:
+            raise
+        plain = TraceLines(source.options, refusal)
+        try:
+            return _read_with(_read_plainly, file, plain)
+        except NotWorkError:
+            way_out = "" if "--events" in str(refusal) else f", {OR_EVENTS}"
+            raise InputError(f"{refusal}{way_out}") from None
+        except InputError:
+            if not isinstance(refusal, StatesError) or plain.line <= source.line:
+                raise refusal from None
+            source.line = plain.line  # the rows need not be states, so the later fault is the cause
+            raise
+
+
+def _read_with(read: Callable[[TraceLines], Trace], file: TraceFile, source: TraceLines) -> Trace:
+    with closing(file.text_blocks(source.options.encoding, source.note)) as blocks:
+        source.load(blocks, respelled if source.refusal else None)
+        return replace(read(source), notes=source.notes())
 
 
 def _read(source: TraceLines) -> Trace:
@@ -60,8 +78,12 @@ def _read(source: TraceLines) -> Trace:
             if pattern.search(text):
                 return read(source)
     is_explained = source.options.events or source.options.has_states
-    if not (is_explained or any(map(stops.STOP_OR_START.search, texts))):
-        _refuse_samplers(texts)
+    may_be_samples = not (is_explained or any(map(stops.STOP_OR_START.search, texts)))
+    if may_be_samples and (sampler := find_sampler(texts)):
+        raise InputError(
+            f"is the output of {sampler.program}, which samples a disk and does not list its work; "
+            "use `governor history`, btrace, fatrace -t, or hd-idle's log (-l)"
+        )
     if table := find_json(source):
         is_log = not any(is_time(cell) for _, row in table.sample[:5] for cell in row)
         return (is_log and read_log(source)) or read_table(table)
@@ -71,12 +93,11 @@ def _read(source: TraceLines) -> Trace:
     return (is_log and read_log(source)) or read_table(find_table(source))
 
 
-def _refuse_samplers(texts: list[str]) -> None:
-    for program, pattern in _SAMPLERS.items():
-        found = [match for text in texts if (match := re.search(pattern, text[:300]))]
-        # A system log may quote such a line now and then.
-        if any(match.start() == 0 for match in found) or 10 * len(found) > len(texts):
-            raise InputError(
-                f"is the output of {program}, which samples a disk and does not list its work; "
-                "use `governor history`, btrace, fatrace -t, or hd-idle's log (-l)"
-            )
+def _read_plainly(source: TraceLines) -> Trace:
+    """A file is a table unless one of its lines has a form that only one program writes."""
+    if source.options.column is None:
+        for _, text in source.head:
+            for pattern, read in (*_OWN_READERS, (WEB_REQUEST, read_requests)):
+                if pattern.search(text):
+                    return read(source)
+    return read_table(find_table(source))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import TypeAlias
 
 from governor.core.errors import InputError
 from governor.traces.cells import BUSY, IDLE, KINDS, UNKNOWN, has_unit, number_in, word_in
@@ -9,6 +10,8 @@ from governor.traces.devices import DEVICE_NAMES
 from governor.traces.layout import snake_case
 from governor.traces.lines import TraceLines, quoted
 from governor.traces.states import OR_EVENTS
+
+Columns: TypeAlias = dict[int, list[str]]
 
 _SWITCHES = {*KINDS, "0", "1"}
 _OTHER_STATES = {
@@ -18,10 +21,10 @@ _OTHER_STATES = {
 """They are states, but do not say whether there was work."""
 _PAIRS = ("0 1", "start stop", "started stopped", "closed open", "away home", "an aus", "aus ein")
 """Each of these may describe an event, but not beside its opposite alone."""
-_STATE_NAME = re.compile(r"(.*_)?(state|status|busy|occupancy)")
-_METER_NAME = re.compile(
+STATE_NAME = re.compile(r"(.*_)?(state|status|busy|occupancy)")
+POWER_NAME = re.compile(
     r"(.*_)?(a?power|watts?|consumption|leistung|verbrauch|puissance|potencia|potenza|vermogen)"
-    r"(_.*)?|(.*_)?w|value"
+    r"(_.*)?|(.*_)?w"
 )
 _EVENT_NAME = re.compile(
     r".*(duration|latency|elapsed|size|bytes|length|count|time|sectors?|offset|blocks?|code|status"
@@ -50,26 +53,19 @@ def state_column(
     source: TraceLines, names: Sequence[str], sample: Sequence[Sequence[str]], owner: int | None
 ) -> int | None:
     """Return the column that gives the device's state, if the rows are no instants of work."""
-    options = source.options
-    columns = {i: [row[i] for row in sample] for i in range(len(names)) if i != owner}
-    columns = {i: cells for i, cells in columns.items() if any(cells)}
-    varying = [i for i, cells in columns.items() if len(set(cells)) > 1]
-    is_alone = 1 in (len(columns), len(varying)) or owner is not None
-    found = [i for i, cells in columns.items() if _is_named_so(names[i], cells, is_alone)]
+    options, columns = source.options, filled_columns(names, sample, owner)
+    found = _named_so(names, columns, owner)
     if options.has_states:
         is_numeric = options.busy_above is not None
         fitting = [i for i, cells in columns.items() if is_numeric == any(map(number_in, cells))]
+        varying = _varying(columns)
         likely = [i for i in found if i in fitting] or [i for i in varying if i in fitting]
         if not (found := likely or fitting):
             raise InputError("has no states or readings for --busy-above or --busy-states")
     elif options.events:
         return None
-    elif not found:  # then every column that says anything must look like one
-        are_counts = len(varying) > 1 and all(  # as pandas writes whole numbers
-            _WHOLE_AS_FRACTION.fullmatch(cell) for i in varying for cell in columns[i]
-        )
-        if not are_counts and all(_looks_so(names[i], columns[i]) for i in varying):
-            found = varying
+    elif not found:
+        found = _looking_so(names, columns)
         others = [i for i in columns if names[i] and not {*map(str.lower, columns[i])} <= _SWITCHES]
         if len(found) == 1 and others and found[0] not in others:
             raise InputError(
@@ -79,11 +75,42 @@ def state_column(
     return found[0] if len(found) == 1 else _chosen(source, names, found)
 
 
+def filled_columns(
+    names: Sequence[str], sample: Sequence[Sequence[str]], owner: int | None
+) -> Columns:
+    columns = {i: [row[i] for row in sample] for i in range(len(names)) if i != owner}
+    return {i: cells for i, cells in columns.items() if any(cells)}
+
+
+def possible_states(names: Sequence[str], columns: Columns, owner: int | None) -> list[int]:
+    """Return the columns that may hold states or readings, by their names or their looks."""
+    return _named_so(names, columns, owner) or _looking_so(names, columns)
+
+
+def _varying(columns: Columns) -> list[int]:
+    return [i for i, cells in columns.items() if len(set(cells)) > 1]
+
+
+def _named_so(names: Sequence[str], columns: Columns, owner: int | None) -> list[int]:
+    is_alone = 1 in (len(columns), len(_varying(columns))) or owner is not None
+    return [i for i, cells in columns.items() if _is_named_so(names[i], cells, is_alone)]
+
+
+def _looking_so(names: Sequence[str], columns: Columns) -> list[int]:
+    """With no name to go by, every column that says anything must look like a state."""
+    varying = _varying(columns)
+    are_counts = len(varying) > 1 and all(  # as pandas writes whole numbers
+        _WHOLE_AS_FRACTION.fullmatch(cell) for i in varying for cell in columns[i]
+    )
+    are_alike = all(_looks_so(names[i], columns[i]) for i in varying)
+    return varying if are_alike and not are_counts else []
+
+
 def _is_named_so(name: str, cells: Sequence[str], is_alone: bool) -> bool:
-    if _METER_NAME.fullmatch(name):
+    if name == "value" or POWER_NAME.fullmatch(name):
         is_tally = set(cells) == {"1"}
         return any(map(number_in, cells)) and (name != "value" or (is_alone and not is_tally))
-    if not _STATE_NAME.fullmatch(name):
+    if not STATE_NAME.fullmatch(name):
         return False
     known = [cell for cell in cells if KINDS.get(word_in(cell)) in (BUSY, IDLE)]
     return are_states(cells) or len(known) > len(cells) / 3 or (name == "state" and is_alone)

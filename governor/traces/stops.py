@@ -60,6 +60,15 @@ class Stops:
         is_dense = 3 * (kinds["stop"] + kinds["start"]) > self._lines
         return self._has_spin_down or is_dense or kinds["stop"] >= _TELLING_RUNS
 
+    @property
+    def are_no_work(self) -> bool:
+        """A start is work, and a rare stop changes little. Many stops spoil the gaps."""
+        return 3 * sum(kind == "stop" for *_, kind in self._events) >= self._lines > 0
+
+    @property
+    def have_both_kinds(self) -> bool:
+        return {"stop", "start"} <= {kind for *_, kind in self._events}
+
     def take(self, time_s: float, cells: Sequence[str]) -> None:
         self._lines += 1
         if not _WORTH_A_LOOK.search(text := " ".join(cells)):
@@ -79,11 +88,10 @@ class Stops:
         check_count(len(self._events) // 2)
 
     def trace(self) -> Trace:
-        kinds = {kind for *_, kind in self._events}
-        if not {"stop", "start"} <= kinds:
-            what = "stops but no starts" if "stop" in kinds else "starts but no stops"
+        if not self.have_both_kinds:
+            has_stop = any(kind == "stop" for *_, kind in self._events)
+            what = "stops but no starts" if has_stop else "starts but no stops"
             raise InputError(f"has {what}; to read each line as work, give --events")
-        self._source.note("only its stops and starts were read")
         return _trace(self._source, "log of stops and starts", self._paired())
 
     def _paired(self) -> Iterator[Stop]:

@@ -13,6 +13,7 @@ from governor.traces.layout import Table
 from governor.traces.lines import unknown_format
 from governor.traces.meaning import Timed, read_timed
 from governor.traces.periods import Activity, check_count, listed_trace
+from governor.traces.plain import read_events
 from governor.traces.timestamps import (
     DATE,
     FILETIME,
@@ -60,6 +61,8 @@ def _read_periods(table: Table, idle: int) -> Trace:
     if table.names[idle] not in ("", "idle_s"):
         unit = columns.split_unit(table.names[idle])[1] or "seconds"
         table.source.note(f"column {table.label(idle)} was read as lengths in {unit} (--column)")
+    elif table.source.refusal and not table.names[idle]:
+        table.source.note("the numbers were read as lengths; the header date makes them days")
     start = columns.seconds_column(table, "start")
     predicted = columns.seconds_column(table, "predicted")
     mark = table.decimal(idle, start, predicted)
@@ -100,6 +103,8 @@ def _read_timed(table: Table, time: int) -> Trace:
     timed = Timed(
         [table.names[i] for i in others], sample, rows(), _time_parsers(table, time), mark
     )
+    if source.refusal:
+        return read_events(source, timed)
     return read_timed(source, timed, "log of events" if table.is_ragged else "timestamps")
 
 

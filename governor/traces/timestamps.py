@@ -30,6 +30,8 @@ DATE = re.compile(rf"{_DAY}(?:{_TIME_OF_DAY})?", re.IGNORECASE)
 MOMENT = _DAY + _TIME_OF_DAY
 CLOCK = re.compile(_CLOCK + _ZONE, re.IGNORECASE)
 _YEAR_LAST = re.compile(r"\d\d?[-/. ]\d\d?[-/. ]")
+_COLON_AFTER_DAY = re.compile(r"(?<![\w/.-])(\w{1,9}[-/.]\w{1,9}[-/.]\d\d?):(?=\d\d?:\d\d)")
+_GAP_BEFORE_ZONE = re.compile(r"(:\d\d(?:[.,]\d+)?)(?:  |( ?[ap]m))(?=z|utc|gmt|[-+]\d)", re.I)
 
 _EARLIEST_S, _LATEST_S = 5e8, 4.2e9  # 1985 to 2103: narrow enough that no two scales overlap
 
@@ -76,6 +78,11 @@ def count_parser(scale: Scale, mark: DecimalMark | None, *, epoch: bool) -> Pars
         return time_s
 
     return parse_s
+
+
+def respelled(text: str) -> str:
+    """Space the dates that `DATE` is too strict for, such as 2024-03-15:12:00 and 12:00PMZ."""
+    return _GAP_BEFORE_ZONE.sub(r"\1\2 ", _COLON_AFTER_DAY.sub(r"\1 ", text))
 
 
 def needs_date_order(cell: str) -> bool:

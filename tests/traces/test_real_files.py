@@ -62,8 +62,6 @@ def test_a_file_gives_its_periods(read, name, options, idle_s, saving):
         ('[\n  {\n    "a": 1,\n    "b": 2\n  }\n]\n', "starts no known format"),
         ("name size\n1st big\n2nd small\n", "starts no known format"),
         ("time,state\n2025-03-14 08:00,home\n", "--busy-states"),
-        ("time,path,tls\n1,/a,on\n9,/a,off\n", "may be a state or describe an event"),
-        ("time\n45356.25\n45358.5\n", "may be seconds or a spreadsheet's day number"),
         ("[ 900.5] up\n[  2.1] up\n", "line 2: the clock begins again"),
         ("03/04/2025 08:00:00 a b\n04/04/2025 08:00:00 a b\n", "--date-order"),
         ("2025-03-14 08:00:00 amp 21.5 W\n2025-03-14 08:10:00 amp 60 W\n", "--busy-above"),
@@ -305,10 +303,14 @@ def test_only_a_lines_own_time_counts_and_only_states_are_states(read, text):
     ],
     ids=lambda each: str(each).strip()[:30],
 )
-def test_states_by_any_name(read, refusal, text, options):
+def test_states_by_any_name(read, text, options):
     assert read(text, **options).idle_s.tolist() == [3600, 7200, 14400]
-    if "busy_above" in options and "column" not in options and "state" not in text:
-        assert "--busy-above" in refusal(text)
+    if "busy_above" in options and "column" not in options:
+        try:
+            said = " ".join(read(text).notes)
+        except InputError as error:
+            said = str(error)
+        assert "--busy-above" in said
 
 
 def test_a_threshold_makes_readings_of_the_numbers_that_end_a_logs_lines(read):
@@ -366,7 +368,7 @@ def test_a_stop_of_a_partition_or_a_bare_link_is_no_work(read, disk):
 
 
 def test_rows_can_be_declared_to_be_work_and_a_threshold_is_never_ignored(read, refusal):
-    text = each_line("{:%F %T},{}", ("CA", "NY"), "timestamp,state")
+    text = each_line("{:%F %T},{}", ("spinning", "standby"), "timestamp,state")
     assert "--events" in refusal(text)
     assert read(text, events=True).idle_s.tolist() == GAPS_S
     assert "has no states or readings" in refusal(file("fatrace.txt"), busy_above=3)
@@ -413,15 +415,9 @@ def test_a_slow_flush_is_no_period(read):
     [
         (each_line("{:%F %T},{}", ("awake", "asleep"), "time,sda"), "--busy-states"),
         (each_line("{:%F %T},a,{}", ("spinning", "sleeping"), "t,disk,status"), "--busy-states"),
-        (each_line("{:%F %T},nas,{}", ("0", "1"), "time,host,x"), "may be a state"),
         (each_line("{:%b %d %T} nas smartd[7]: Device: /dev/sda, is in STANDBY mode"), "btrace"),
-        (each_line("{:%F %T},sda spinup", head="time,event"), "--events"),
         (each_line("{:%F %T},{}", ("sda spindown", "backup"), "time,message"), "--events"),
-        (each_line("{:%F %T},{}", ("online", "offline"), "time,status"), "--busy-states"),
-        (each_line("{:%F %T},{}", ("open", "closed"), "time,door"), "--busy-states"),
-        (each_line("{:%F %T},{}", ("home", "away"), "time,anna"), "--busy-states"),
         (each_line("{:%F %T};{}", ("An", "Aus"), "Zeit;Zustand"), "--busy-states"),
-        (each_line("{:%F %T},sda,{}", ("start", "stop"), "time,disk,event"), "--busy-states"),
         ("".join(f"2025-03-14 08:{n:02}:00,{20 + n % 7}\n" for n in range(60)), "every 60 s"),
         (each_line("{:%F %T} sda:{}", ("active/idle", "standby")), "hdparm -C"),
         (
