@@ -19,6 +19,12 @@ MAX_KEY_PARTS = 16
 """tomllib's memory grows with the square of a dotted key's length."""
 MAX_ITEMS = 250_000
 """Keys, their parts, tables and list items. Each costs tomllib up to a kilobyte."""
+MAX_WORD_CHARACTERS = 2_000
+"""For a key, or a value without quotes. Each digit of a number costs tomllib over 100 bytes."""
+MAX_TEXT_CHARACTERS = 2**17
+"""The longest sensible text is a script for `sh -c`, and Linux passes no longer argument."""
+MAX_KEY_SHOWN, MAX_MESSAGE_SHOWN = 100, 600
+"""In characters. A message may quote what the file holds, and should still be one short line."""
 
 # The closing quotes are optional, so that no search starts again inside a text that lacks them.
 _TEXT_OR_COMMENT = re.compile(
@@ -30,6 +36,8 @@ _TEXT_OR_COMMENT = re.compile(
     re.DOTALL,
 )
 _LONG_KEY = re.compile(rf"(?:\.[^.,=\n]*+){{{MAX_KEY_PARTS}}}")
+_LONG_WORD = re.compile(rf"(?<![\w.:+-])[\w.:+-]{{{MAX_WORD_CHARACTERS + 1}}}")
+_LONG_LINE = re.compile(rf"^(?=.{{{MAX_WORD_CHARACTERS + 1}}})[ \t]*+(.?).*", re.MULTILINE)
 
 
 class Model(BaseModel):
@@ -69,7 +77,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         hint = 'text and times like "10m" need quotes, numbers a point, and each key its own line'
         hint = _odd_character(text) or hint
-        raise InputError(f"{path}: not valid TOML: {error}; {hint}") from None
+        why = _shortened(str(error), MAX_MESSAGE_SHOWN)
+        raise InputError(f"{path}: not valid TOML: {why}; {hint}") from None
+    _refuse_long_texts(path, table)
     return table
 
 
@@ -77,7 +87,8 @@ def salvage_toml(path: Path) -> dict[str, Any]:
     """All of a sound file. Of a broken one, each line that is sound under its table's title."""
     with suppress(InputError):
         return read_toml(path)
-    text, title, tables = read_text(path), "", dict[str, Any]()
+    # A line that is too long keeps its first character, so that a title still ends its table.
+    text, title, tables = _LONG_LINE.sub(r"\1", read_text(path)), "", dict[str, Any]()
     for line in text[:SMALL_BYTES].splitlines():
         title = line if line.lstrip().startswith("[") else title
         if line != title and line.count(".") + title.count(".") < MAX_KEY_PARTS:
@@ -109,8 +120,31 @@ def _refuse_costly(path: Path, text: str) -> None:
     if long_key := _LONG_KEY.search(bare):
         line = bare.count("\n", 0, long_key.start()) + 1
         raise InputError(f"{path}: line {line} has a key of over {MAX_KEY_PARTS} parts, the limit")
+    if long_word := _LONG_WORD.search(bare):
+        line = bare.count("\n", 0, long_word.start()) + 1
+        raise InputError(
+            f"{path}: line {line} has a number, date or key "
+            f"of over {MAX_WORD_CHARACTERS:,} characters, the limit"
+        )
     if sum(map(bare.count, ".,=[{")) > MAX_ITEMS:
         raise InputError(f"{path}: holds over {MAX_ITEMS:,} keys and values, the limit")
+
+
+def _refuse_long_texts(path: Path, table: dict[str, Any]) -> None:
+    """They are cheap to parse, but not for all that then splits, compares or quotes them."""
+    left: list[tuple[Key, object]] = [((), table)]
+    while left:
+        key, value = left.pop()
+        if isinstance(value, dict):
+            if name := next((name for name in value if len(name) > MAX_WORD_CHARACTERS), None):
+                problem = f"this key has over {MAX_WORD_CHARACTERS:,} characters, the limit"
+                raise error_at(path, (*key, name), problem)
+            left += (((*key, name)[:MAX_KEY_PARTS], each) for name, each in value.items())
+        elif isinstance(value, list):
+            left += ((key, each) for each in value)
+        elif isinstance(value, str) and len(value) > MAX_TEXT_CHARACTERS:
+            problem = f"this text has over {MAX_TEXT_CHARACTERS:,} characters, the limit"
+            raise error_at(path, key, problem)
 
 
 def validate(model: type[M], table: object, path: Path, under: Key = ()) -> M:
@@ -125,8 +159,15 @@ def validate(model: type[M], table: object, path: Path, under: Key = ()) -> M:
 
 def error_at(path: Path, key: Key, message: str) -> InputError:
     parts = (f"[{p + 1}]" if isinstance(p, int) else f".{toml_key(p)}" for p in key)
-    name = "".join(parts).removeprefix(".")
+    name = "".join(_shortened(part, MAX_KEY_SHOWN) for part in parts).removeprefix(".")
+    message = _shortened(message, MAX_MESSAGE_SHOWN)
     return InputError(f"{path}: {name}: {message}" if name else f"{path}: {message}")
+
+
+def _shortened(text: str, most_characters: int) -> str:
+    """The middle goes, since a message begins with its subject and ends with the mend."""
+    half = most_characters // 2
+    return text if len(text) <= most_characters else f"{text[:half]}...{text[-half:]}"
 
 
 def toml_key(text: str) -> str:
