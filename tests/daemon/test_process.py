@@ -10,6 +10,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -117,6 +118,7 @@ def test_a_bad_reload_keeps_the_old_configuration(daemon):
     daemon.start(FAST)
     for text, why in (
         (FAST + "sped = 1", "did you mean 'speed'"),
+        (FAST + "history_s = " + "9" * 100_000, "over 2,000 characters"),
         ('[paths]\nstate="x"', "restart"),
     ):
         assert why in daemon.reload(text)["error"]
@@ -143,6 +145,25 @@ def test_systemd_is_told_of_readiness_reloads_life_and_the_end(daemon):
         daemon.stop()
         messages = [systemd.recv(999).decode().partition("\n")[0] for _ in range(5)]
     assert messages == ["WATCHDOG=1", "READY=1", "RELOADING=1", "READY=1", "STOPPING=1"]
+
+
+def test_what_finds_systemds_queue_full_is_sent_later_and_in_order(daemon):
+    address, fillers = f"\0{daemon.folder}", 0
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(address)
+        with suppress(BlockingIOError):
+            while True:
+                with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as other_unit:
+                    other_unit.sendto(b"filler", socket.MSG_DONTWAIT, address)
+                fillers += 1
+        systemd.settimeout(30)
+        daemon.start("", env={"NOTIFY_SOCKET": f"@{daemon.folder}"})
+        daemon.reload("")
+        messages = [systemd.recv(999) for _ in range(fillers + 3)][fillers:]
+        daemon.stop()
+        messages.append(systemd.recv(999))
+    words = [message.decode().partition("\n")[0] for message in messages]
+    assert words == ["READY=1", "RELOADING=1", "READY=1", "STOPPING=1"]
 
 
 def test_status_is_for_people_or_for_programs_and_names_stay_text(daemon):
@@ -235,7 +256,7 @@ def test_reloads_leave_nothing_behind(daemon):
             def learn(self, length_s): pass
     """)
     text = FAST + 'predictor = "counter:Count"'
-    daemon.start(text, env={"PYTHONPATH": str(daemon.folder)})
+    daemon.start(text)
     for seed in range(2, 10):
         daemon.reload(text.replace("seed = 1", f"seed = {seed}"))
     daemon.until(predicted_s=1)
