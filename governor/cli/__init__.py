@@ -1,17 +1,33 @@
-"""The `governor` command: parse, call, print."""
+"""The `governor` command: parse, call, print.
+
+Imports wait until they are needed, because a signal kills the daemon until it has been caught.
+"""
 
 import io
 import os
 import sys
-from pathlib import Path
-
-from governor.core.errors import GovernorError, InputError
 
 
 def main() -> None:
+    if sys.argv[1:2] == ["run"] or sys.argv[1:3] == ["--", "run"]:
+        from governor.daemon.orders import catch_orders
+
+        orders = catch_orders()
+        try:
+            _run_command()
+        finally:
+            orders.close()
+    else:
+        _run_command()
+
+
+def _run_command() -> None:
     # The arrays here are tiny, so a thread for each core would only cost memory and wake-ups.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from pathlib import Path
+
     from governor.cli.output import tell
+    from governor.core.errors import GovernorError, InputError
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the locale
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -4,8 +4,12 @@ import asyncio
 import mimetypes
 import os
 import sys
+import threading
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+
+from governor.daemon.orders import catch_orders
 
 
 def run_daemon(config: Path | None) -> None:
@@ -13,7 +17,17 @@ def run_daemon(config: Path | None) -> None:
     from governor.daemon.configuration import load_config
     from governor.daemon.process import serve
 
-    asyncio.run(serve(load_config(config)))
+    asyncio.run(serve(load_config(config), catch_orders()))
+    if any(thread.daemon for thread in threading.enumerate()):
+        _exit_at_once()
+
+
+def _exit_at_once() -> None:
+    """Python's own exit aborts if it ends a thread inside a library, as in a load that was left."""
+    with suppress(OSError, AttributeError):  # Either stream may be closed.
+        sys.stderr.flush()
+        sys.stdout.flush()
+    os._exit(0)
 
 
 def _import_lightly() -> None:

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
@@ -30,6 +31,10 @@ class Daemon:
 
     def start(self, text=None, *, command=None, env=None):
         """With no text, as before."""
+        return self.launch(text, command=command, env=env).until_governing()
+
+    def launch(self, text=None, *, command=None, env=None, **options):
+        """Begin the start, and do not wait for it."""
         if text is not None:
             self.write(text)
         with (self.folder / "log").open("w") as log:
@@ -38,7 +43,11 @@ class Daemon:
                 stderr=log,
                 cwd=self.folder,
                 env=os.environ | (env or {}),
+                **options,
             )
+        return self
+
+    def until_governing(self):
         wait_for(lambda: self.logged("governing") or self.process.poll() is not None)
         assert self.process.poll() is None, self.log
         self.url = self.logged("governing")[0]["url"]
@@ -62,6 +71,17 @@ class Daemon:
     def logged(self, *events):
         lines = [json.loads(line) for line in self.log.split("\n")[:-1] if line.startswith("{")]
         return [line for line in lines if line["event"] in events]
+
+    def connect(self) -> socket.socket:
+        """Connect to the control socket. A full backlog raises `BlockingIOError`."""
+        client = socket.socket(socket.AF_UNIX)
+        client.settimeout(30)
+        try:
+            client.connect(os.fspath(load_places(self.config).socket))
+        except OSError:
+            client.close()
+            raise
+        return client
 
     def history(self, name="d"):
         places = load_places(self.config)
