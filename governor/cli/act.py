@@ -1,21 +1,29 @@
 """`governor wake`, `sleep` and `hold`, and the hook before a suspend."""
 
-import os
 import shutil
 import signal
 import subprocess
-from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
-from governor.cli.client import NoDaemonError, Refusals, call, hold, request
+from governor.cli.client import (
+    TIMEOUT_S,
+    NoDaemonError,
+    Refusals,
+    connected,
+    hold,
+    read_answer,
+    request,
+    send,
+)
+from governor.cli.lease import Lease
 from governor.cli.output import printable, tell
 from governor.core.errors import GovernorError, InputError
 from governor.core.units import YEAR_S, parse_duration, show_duration
+from governor.daemon.configuration import load_places
+from governor.system import threads
 
-SUSPEND_WAIT_S = 10.0
-LEASE_S, RENEW_S = 90.0, 20.0
-"""A hold for a command is renewed, so it ends by itself if this program is killed."""
+SUSPEND_WAIT_S = 3.0
+"""A laptop whose lid is shut stays on for as long as the hook waits."""
 
 
 def act(what: str, target: str, config: Path | None) -> None:
@@ -23,8 +31,19 @@ def act(what: str, target: str, config: Path | None) -> None:
 
 
 def tell_of_suspend(when: str, config: Path | None) -> None:
-    with suppress(NoDaemonError):  # then no ceiling stands
-        call(config, "POST", f"/api/suspend/{when}", SUSPEND_WAIT_S)
+    """The machine is suspended whatever happens here, so nothing is an error."""
+
+    def tell_daemon() -> None:
+        with connected(load_places(config), TIMEOUT_S) as connection:
+            send(connection, "POST", f"/api/suspend/{when}")
+            read_answer(connection.getresponse())
+
+    try:
+        threads.start(tell_daemon).result(SUSPEND_WAIT_S)
+    except NoDaemonError:
+        pass  # Then no ceiling stands.
+    except (GovernorError, TimeoutError) as error:
+        tell(f"warning: governor was not told of the suspend: {str(error) or 'it does not answer'}")
 
 
 def hold_awake(target: str, words: list[str], config: Path | None) -> int:
@@ -41,29 +60,25 @@ def hold_awake(target: str, words: list[str], config: Path | None) -> int:
 def _hold_while(command: list[str], target: str, config: Path | None) -> int:
     if not shutil.which(command[0]):
         raise InputError(f"the program {command[0]} is not found, or not executable")
-    lease = partial(hold, config, target, holder=os.urandom(8).hex())
-    try:
-        for name, refusal in lease(LEASE_S).items():
-            if refusal:
-                tell(f"warning: {name} is held, but could not be woken: {refusal}")
-    except NoDaemonError as error:  # no reason to skip a backup
-        tell(f"warning: {error}")
+    with Lease(config, target):
+        return _run(command)
+
+
+def _run(command: list[str]) -> int:
+    """Return the exit status as a shell would."""
+    early: list[int] = []
+    signal.signal(signal.SIGTERM, lambda number, _: early.append(number))
     try:
         child = subprocess.Popen(command)
-        # The terminal sends the command its own Ctrl-C.
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        signal.signal(signal.SIGTERM, lambda number, _: child.send_signal(number))
-        while True:
-            with suppress(subprocess.TimeoutExpired):
-                status = child.wait(RENEW_S)
-                return status if status >= 0 else 128 - status
-            with suppress(GovernorError):  # the daemon may be restarting
-                lease(LEASE_S)
     except OSError as error:
         raise InputError(f"cannot run {command[0]}: {error.strerror}") from None
-    finally:
-        with suppress(NoDaemonError, InputError):
-            lease(0)
+    # The terminal sends the command its own Ctrl-C.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda number, _: child.send_signal(number))
+    if early:
+        child.terminate()
+    status = child.wait()
+    return status if status >= 0 else 128 - status
 
 
 def _report(refusals: Refusals, done: str) -> None:

@@ -3,12 +3,18 @@
 import json
 import os
 import socket
-from http.client import HTTPConnection, HTTPException, HTTPSConnection
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from http import HTTPStatus
+from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 from urllib.parse import urlencode, urlsplit
 
 from governor.core.errors import GovernorError, InputError
+
+if TYPE_CHECKING:
+    from governor.daemon.configuration import Config
 
 TIMEOUT_S = 600.0
 """`why` replays each disk's week several times, which takes a small machine a while."""
@@ -19,6 +25,10 @@ Refusals: TypeAlias = dict[str, str | None]
 
 class NoDaemonError(GovernorError):
     """Nothing answers there, or something else than governor does."""
+
+
+class UnknownNameError(InputError):
+    """The daemon has answered that it has no such device or group."""
 
 
 def url_of(config: Path | None) -> str:
@@ -41,8 +51,9 @@ def fetch(url: str, route: str, timeout_s: float = 30.0, **query: str | None) ->
     try:
         parts = urlsplit(url)
         make = HTTPSConnection if parts.scheme == "https" else HTTPConnection
-        connection = make(parts.netloc, timeout=timeout_s)
-        return _ask(connection, "GET", parts.path.rstrip("/") + route, query)
+        with closing(make(parts.netloc, timeout=timeout_s)) as connection:
+            send(connection, "GET", parts.path.rstrip("/") + route, **query)
+            return read_answer(connection.getresponse())
     except InputError:
         raise
     except (OSError, ValueError, HTTPException) as error:
@@ -55,16 +66,25 @@ def call(
     config: Path | None, method: str, route: str, timeout_s: float = TIMEOUT_S, **query: str | None
 ) -> dict[str, Any]:
     from governor.daemon.configuration import load_places
+
+    with connected(load_places(config), timeout_s) as connection:
+        send(connection, method, route, **query)
+        return read_answer(connection.getresponse())
+
+
+@contextmanager
+def connected(places: "Config", timeout_s: float) -> Iterator[HTTPConnection]:
+    """Connect to the control socket. Whatever goes wrong on the line is a `NoDaemonError`."""
     from governor.store.buffer import check_owner
 
-    places, connection = load_places(config), HTTPConnection("localhost")
+    connection = HTTPConnection("localhost")
     try:
         if not places.settings.control.socket:
             check_owner(places.socket, places.state_folder)
-        with socket.socket(socket.AF_UNIX) as connection.sock:
+        with socket.socket(socket.AF_UNIX) as connection.sock, closing(connection):
             connection.sock.settimeout(timeout_s)
             connection.sock.connect(os.fspath(places.socket))
-            return _ask(connection, method, route, query)
+            yield connection
     except InputError:
         raise
     except (OSError, ValueError, HTTPException) as error:
@@ -83,25 +103,28 @@ def hold(config: Path | None, target: str, seconds: float, holder: str | None = 
 
 
 def request(config: Path | None, what: str, target: str, **query: str | None) -> Refusals:
-    answer = call(config, "POST", f"/api/{what}", TIMEOUT_S, name=target, **query)
+    return refusals_in(call(config, "POST", f"/api/{what}", TIMEOUT_S, name=target, **query))
+
+
+def refusals_in(answer: dict[str, Any]) -> Refusals:
     return {device["name"]: device["refusal"] for device in answer["devices"]}
 
 
-def _ask(
-    connection: HTTPConnection, method: str, route: str, query: dict[str, str | None]
-) -> dict[str, Any]:
+def send(connection: HTTPConnection, method: str, route: str, **query: str | None) -> None:
     given = urlencode(
         {key: text for key, text in query.items() if text is not None}, errors="replace"
     )
-    try:
-        connection.request(method, f"{route}?{given}" if given else route)
-        response = connection.getresponse()
+    connection.request(method, f"{route}?{given}" if given else route)
+
+
+def read_answer(response: HTTPResponse) -> dict[str, Any]:
+    with response:
         body = response.read().decode(errors="replace")
-    finally:
-        connection.close()
-    if response.status == 404 and body.startswith("there is no "):
-        raise InputError(body.strip())
-    answer = json.loads(body) if response.status == 200 else None
+    if response.status == HTTPStatus.NOT_FOUND and body.startswith("there is no "):
+        raise UnknownNameError(body.strip())
+    if response.status == HTTPStatus.CONFLICT:
+        raise GovernorError(body.strip())
+    answer = json.loads(body) if response.status == HTTPStatus.OK else None
     if not isinstance(answer, dict) or not answer.keys() & {"devices", "states"}:
         raise ValueError("something else did")
     return answer

@@ -2,14 +2,17 @@
 
 import asyncio
 import grp
+import json
 import math
 import os
+import select
 import socket
 from contextlib import suppress
 from pathlib import Path
 
 import structlog
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
 from governor.core.errors import InputError
 from governor.daemon.device.requests import Refusal
@@ -19,16 +22,24 @@ from governor.export.why import why_response
 
 log = structlog.get_logger()
 
+MAX_IDLE_CONNECTIONS = 32
+ACCEPTED_AT_ONCE = 8
+"""A new connection is counted only after two turns of the loop, so few may come in each."""
+BACKLOG = 128
+
 
 class ControlSocket:
     def __init__(self, service: Service) -> None:
         self._service = service
-        app = web.Application(client_max_size=1_024)
+        app = web.Application(client_max_size=1_024, middlewares=[self._note_waiting])
         app.router.add_get("/api/why", self._why)
         app.router.add_post("/api/{act:wake|sleep|hold}", self._act)
         app.router.add_post("/api/suspend/{when:pre|post}", self._suspend)
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
         self._path: Path | None = None
+        self._listener: asyncio.Server | None = None
+        self._waiting: set[web.RequestHandler] = set()
+        """These connections wait for an answer. All others are idle."""
 
     async def open(self, path: Path, group: str | None) -> None:
         """The store's lock is held, so a socket that lies there is that of a run which died."""
@@ -47,13 +58,36 @@ class ControlSocket:
             log.warning("there is no control socket", path=str(path), error=str(error))
             return
         self._path = path
-        await web.SockSite(self._runner, listener).start()
+        self._listener = await asyncio.get_running_loop().create_unix_server(
+            self._admit, sock=listener, backlog=ACCEPTED_AT_ONCE
+        )
+        listener.listen(BACKLOG)  # asyncio has one number for both.
 
     async def close(self) -> None:
-        await self._runner.cleanup()
+        if self._listener:
+            self._listener.close()
+        if self._runner.server:
+            await self._runner.cleanup()
         if self._path:
             with suppress(OSError):
                 self._path.unlink()
+
+    def _admit(self) -> asyncio.Protocol:
+        """Drop the oldest idle connections, so that they cannot use up the file descriptors."""
+        server = self._runner.server
+        assert server is not None
+        idle = [c.transport for c in server.connections if c.transport and c not in self._waiting]
+        for transport in idle[:-MAX_IDLE_CONNECTIONS]:
+            transport.abort()
+        return server()
+
+    @web.middleware
+    async def _note_waiting(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        self._waiting.add(request.protocol)
+        try:
+            return await handler(request)
+        finally:
+            self._waiting.discard(request.protocol)
 
     async def _why(self, request: web.Request) -> web.Response:
         return await why_response(self._service, request, with_files=True)
@@ -62,30 +96,65 @@ class ControlSocket:
         self._service.suspending(request.match_info["when"] == "pre")
         return web.json_response({"devices": []})
 
-    async def _act(self, request: web.Request) -> web.Response:
-        try:
-            runners = self._service.runners_named(request.query.get("name", ""))
-        except InputError as error:
-            raise web.HTTPNotFound(text=f"{error}\n") from None
-        refusals = await asyncio.gather(*(_do(request, r, rank) for rank, r in enumerate(runners)))
-        outcomes = zip(runners, refusals, strict=True)
-        return web.json_response(
-            {"devices": [{"name": r.device.name, "refusal": why} for r, why in outcomes]}
+    async def _act(self, request: web.Request) -> web.StreamResponse:
+        """The headers say at once that the request is taken, and the body later how it went."""
+        act, runners = request.match_info["act"], self._runners(request.query.get("name", ""))
+        seconds = _place_hold(request, runners) if act == "hold" else 0
+        response = web.StreamResponse(headers={"Content-Type": "application/json; charset=utf-8"})
+        with suppress(ConnectionError):  # What was asked for is done even if nobody listens.
+            await response.prepare(request)
+        refusals = await asyncio.gather(
+            *(_do(act, seconds, runner, rank) for rank, runner in enumerate(runners))
         )
+        outcomes = zip(runners, refusals, strict=True)
+        devices = [{"name": runner.device.name, "refusal": why} for runner, why in outcomes]
+        with suppress(ConnectionError):
+            await response.write(json.dumps({"devices": devices}).encode())
+        return response
 
-
-async def _do(request: web.Request, runner: Runner, rank: int) -> Refusal:
-    act, device = request.match_info["act"], runner.device
-    if act == "hold":
+    def _runners(self, name: str) -> list[Runner]:
+        """A device has no runner during a start or a reload, and its name is no mistake then."""
+        service = self._service
         try:
-            seconds = float(request.query.get("seconds", ""))
-        except ValueError:
-            seconds = math.nan
-        if not 0 <= seconds < math.inf:
-            raise web.HTTPBadRequest(text="seconds should be a number, 0 or more\n")
-        device.demands.hold(seconds, request.query.get("holder", ""))
-        if not (seconds and device.settings.is_in_control and device.controller.belief.deepest):
-            return None
+            return service.runners_named(name)
+        except InputError as error:
+            groups = (getattr(d.settings, "group", None) for d in service.config.devices.values())
+            if name in service.names() or name in groups:
+                text = f"{name!r} has not started; see `governor status`\n"
+                raise web.HTTPConflict(text=text) from None
+            raise web.HTTPNotFound(text=f"{error}\n") from None
+
+
+def _place_hold(request: web.Request, runners: list[Runner]) -> float:
+    """Return the hold's length in seconds."""
+    try:
+        seconds = float(request.query.get("seconds", ""))
+    except ValueError:
+        seconds = math.nan
+    if not 0 <= seconds < math.inf:
+        raise web.HTTPBadRequest(text="seconds should be a number, 0 or more\n")
+    # After a stall, requests lie here that were given up long ago. Nobody would lift their holds.
+    if seconds and _has_hung_up(request):
+        raise web.HTTPRequestTimeout
+    for runner in runners:
+        runner.device.demands.hold(seconds, request.query.get("holder", ""))
+    return seconds
+
+
+def _has_hung_up(request: web.Request) -> bool:
+    """The kernel is asked, since the loop may not have read up to the end yet."""
+    if request.transport is None:
+        return True
+    poll = select.poll()
+    poll.register(request.transport.get_extra_info("socket"), select.POLLHUP)
+    return bool(poll.poll(0))
+
+
+async def _do(act: str, held_s: float, runner: Runner, rank: int) -> Refusal:
+    device = runner.device
+    may_be_asleep = device.settings.is_in_control and device.controller.belief.deepest
+    if act == "hold" and not (held_s and may_be_asleep):
+        return None
     if not device.settings.is_in_control:
         return 'it is only observed; set mode = "control"'
     if act == "sleep":

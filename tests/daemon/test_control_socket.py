@@ -3,11 +3,15 @@
 import grp
 import json
 import os
+import signal
 import stat
 import sys
+from contextlib import ExitStack, suppress
+from http.client import HTTPResponse
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, build_opener
 
+import psutil
 import pytest
 
 from tests.support.daemon import fetch
@@ -66,3 +70,37 @@ def test_the_commands_act_through_the_socket_and_say_what_stood_in_the_way(daemo
         build_opener(ProxyHandler({})).open(f"{daemon.url}/api/sleep?name=d", b"")
     daemon.stop()
     assert "no governor answers" in run("wake", "d")[1]
+
+
+def test_idle_clients_use_up_no_file_descriptors_and_push_out_nobody_who_waits(daemon):
+    daemon.start(DEVICES.replace('["rm", "-f", "asleep"]', '["cat", "spun-up"]'))
+    os.mkfifo(daemon.folder / "spun-up")
+    daemon.until(activity="idle")
+    assert governor("sleep", "d", "--config", daemon.config).returncode == 0
+    psutil.Process(daemon.process.pid).rlimit(psutil.RLIMIT_NOFILE, (128, 128))
+    with ExitStack() as clients:
+        waiting = clients.enter_context(daemon.connect())
+        waiting.sendall(b"POST /api/wake?name=d HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        (response := HTTPResponse(waiting)).begin()
+        daemon.process.send_signal(signal.SIGSTOP)  # So that a whole backlog comes at once.
+        for count in range(300):
+            if count == 150:
+                daemon.process.send_signal(signal.SIGCONT)
+                fetch(f"{daemon.url}/healthz")
+            with suppress(BlockingIOError):
+                clients.enter_context(daemon.connect())
+        assert governor("hold", "watched", "1h", "--config", daemon.config).returncode == 0
+        (daemon.folder / "spun-up").write_text("")
+        assert json.load(response) == {"devices": [{"name": "d", "refusal": None}]}
+
+
+def test_the_suspend_hook_fails_for_nothing_and_gives_up_on_a_stalled_daemon(daemon):
+    def hook(config):
+        done = governor("suspend-hook", "pre", "--config", config)
+        return done.returncode, done.stderr
+
+    warning = "warning: governor was not told of the suspend: "
+    daemon.start("").process.send_signal(signal.SIGSTOP)
+    assert hook(daemon.config) == (0, f"{warning}it does not answer\n")
+    status, said = hook(daemon.folder / "none.toml")
+    assert (status, said.startswith(warning)) == (0, True)
