@@ -32,7 +32,11 @@ def _word(name: str) -> Any:
 DaemonConfig = Annotated[
     Path | None,
     Option(
-        "--config", "-c", metavar="FILE", help=f"By default {SYSTEM_CONFIG}, or ./{LOCAL_CONFIG}."
+        "--config",
+        "-c",
+        metavar="FILE",
+        help=f"By default {SYSTEM_CONFIG}, or ./{LOCAL_CONFIG}.",
+        readable=False,  # Each command judges that itself, and `hold` goes on all the same.
     ),
 ]
 Target = Annotated[str, _word("DEVICE")]

@@ -20,7 +20,9 @@ from governor.system import threads
 
 LEASE_S, RENEW_S, TRY_AGAIN_S = 90.0, 20.0, 2.0
 BEGIN_WAIT_S, END_WAIT_S = 2.0, 1.0
-"""The command waits so long for the hold and the wake, and its exit status for the release."""
+"""The command waits so long for the hold, and its exit status for the release."""
+WAKE_WAIT_S = 10.0
+"""Once the daemon has answered, the command waits so long for the wake, which a plug needs."""
 
 
 class Lease:
@@ -37,10 +39,11 @@ class Lease:
     def __enter__(self) -> None:
         """Raise only if the daemon says in time that it does not know the name."""
         self._renewing = threads.start(self._keep_renewing)
-        try:
-            failure: object = self._first_failure.result(BEGIN_WAIT_S)
-        except TimeoutError:
-            failure = f"governor has not answered within {BEGIN_WAIT_S:g} s"
+        answer = self._first_failure
+        if wait([answer], BEGIN_WAIT_S).not_done and self._is_placed:
+            wait([answer], WAKE_WAIT_S)
+        silence = f"governor has not answered within {BEGIN_WAIT_S:g} s"
+        failure = answer.result() if answer.done() else silence
         if isinstance(failure, UnknownNameError):
             self._is_over.set()
             raise failure

@@ -29,7 +29,7 @@ def _runnable(arguments: list[str], info: ValidationInfo) -> list[str]:
 
 
 FilePath: TypeAlias = Annotated[Path, BeforeValidator(_from_the_file)]
-Arguments: TypeAlias = Annotated[list[str], AfterValidator(_runnable)]
+Arguments: TypeAlias = Annotated[list[str], Field(fail_fast=True), AfterValidator(_runnable)]
 HoursText: TypeAlias = Annotated[str, AfterValidator(lambda text: Hours.parse(text).text)]
 
 

@@ -81,7 +81,7 @@ def test_a_release_that_is_served_late_still_lifts_the_hold(daemon):
     assert not is_held(daemon)
 
 
-def test_neither_the_command_nor_a_signal_waits_for_a_slow_wake(daemon):
+def test_neither_the_command_nor_a_signal_waits_for_a_wake_that_hangs(daemon):
     daemon.start(DEVICE).until(activity="idle")
     assert not is_held(daemon)
     (daemon.folder / "slow").touch()
@@ -93,6 +93,14 @@ def test_neither_the_command_nor_a_signal_waits_for_a_slow_wake(daemon):
             assert process.wait(15) == 128 + signal.SIGTERM
     finally:
         (daemon.folder / "slow").unlink()
+
+
+def test_the_command_waits_for_a_device_that_takes_some_seconds_to_wake(daemon):
+    daemon.start(DEVICE.replace("touch waking;", "sleep 3; touch awake;")).until(activity="idle")
+    assert not is_held(daemon)
+    with backup(daemon.config) as process:
+        assert (daemon.folder / "awake").exists()
+        assert outcome(process) == (7, [])
 
 
 @pytest.mark.parametrize("make", [lambda path: path.write_text("[paths]\nstate = 3"), os.mkfifo])
