@@ -259,6 +259,15 @@ def test_plain_init_takes_whichever_timer_stops_a_disk_first(rig, three):
     assert (found, "no longer run command_line" in warnings) == (["900", "3600", "300"], True)
 
 
+@pytest.mark.parametrize(("flag", "after_wake"), [("", None), ("-I", "repeat")])
+def test_init_carries_over_what_each_timer_does_after_a_wake(rig, three, flag, after_wake):
+    three.write(three.root / "etc/default/hd-idle", f'HD_IDLE_OPTS="-i 0 -a sda -i 900 {flag}"')
+    three.write(three.root / "etc/hdparm.conf", "/dev/sdb {\n spindown_time = 120\n}")
+    devices, _ = init(rig)
+    found = [each.get("timeout_after_wake") for each in devices.values()]
+    assert found == [after_wake, "restart", None]
+
+
 def test_check_names_whatever_else_stops_or_polls_the_disks(rig, three):
     config = rig.config('[devices.d]\nkind = "disk"\npath = "/dev/sda"')
     assert list(shared_findings(config, {})) == []
