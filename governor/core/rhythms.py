@@ -94,17 +94,9 @@ def _shortest_runs(times_s: Floats, span_s: float, low_s: float) -> Runs | None:
 
 def _runs(times_s: Floats, every_s: float, slack_s: float, least_s: float) -> Runs | None:
     """The convincing runs, if together they cover at least so long."""
-    gains = np.log((1 - MISSED) / _chances(times_s, every_s, slack_s))
-    links: list[tuple[int, int, float]] = []
-    for ticks in range(1, MOST_TICKS_APART + 1):
-        wanted_s = times_s - ticks * every_s
-        before = _nearest(times_s, wanted_s)
-        later = np.flatnonzero((np.abs(times_s[before] - wanted_s) <= slack_s) & (gains > 0))
-        if ticks == 1 and _covered_s(times_s[later], every_s) + every_s < least_s / 2:
-            return None
-        gain = gains[later] + (ticks - 1) * math.log(MISSED)
-        links += zip(later.tolist(), before[later].tolist(), gain.tolist(), strict=True)
 
+    if (links := _links(times_s, every_s, slack_s, least_s)) is None:
+        return None
     evidence, previous = [0.0] * len(times_s), [-1] * len(times_s)
     for event, earlier, more in sorted(links):
         if evidence[earlier] + more > evidence[event]:
@@ -127,6 +119,35 @@ def _runs(times_s: Floats, every_s: float, slack_s: float, least_s: float) -> Ru
         return None
     every_s = sum(steps_s) / float(np.round(np.array(steps_s) / every_s).sum())
     return Runs(every_s, slack_s, times_s[is_tick], total)
+
+
+def _links(
+    times_s: Floats, every_s: float, slack_s: float, least_s: float
+) -> list[tuple[int, int, float]] | None:
+    """Return each event, one a few ticks before it and their evidence, unless they are too few."""
+
+    def earlier(ticks: int) -> tuple[Bools, Ints]:
+        wanted_s = times_s - ticks * every_s
+        before = _nearest(times_s, wanted_s)
+        return np.abs(times_s[before] - wanted_s) <= slack_s, before
+
+    def are_too_few(events: Bools) -> bool:
+        return _covered_s(times_s[events], every_s) + every_s < least_s / 2
+
+    # Most candidates fail at once, before the dearer question of what chance would explain.
+    follows, _ = earlier(1)
+    if are_too_few(follows):
+        return None
+    gains = np.log((1 - MISSED) / _chances(times_s, every_s, slack_s))
+    if are_too_few(follows & (gains > 0)):
+        return None
+    links: list[tuple[int, int, float]] = []
+    for ticks in range(1, MOST_TICKS_APART + 1):
+        has_one, before = earlier(ticks)
+        later = np.flatnonzero(has_one & (gains > 0))
+        gain = gains[later] + (ticks - 1) * math.log(MISSED)
+        links += zip(later.tolist(), before[later].tolist(), gain.tolist(), strict=True)
+    return links
 
 
 def _chances(times_s: Floats, every_s: float, slack_s: float) -> Floats:
