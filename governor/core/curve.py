@@ -10,7 +10,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from governor.core.arrays import Floats, Ints
+from governor.core.arrays import Bools, Floats, Ints
 from governor.core.costs import Costs
 
 
@@ -24,25 +24,31 @@ class Curve:
     costs: Costs
     times_s: Floats
     joules: Floats
+    only_plan_s: Floats | None = None
+    """Where it is known that every draw gives one plan, this saves searching for it."""
 
     @classmethod
     def from_cdfs(cls, costs: Costs, times_s: Floats, cdfs: Floats) -> Self:
         """The prudent conversion of one CDF for each step, along the second-last axis."""
-        return cls(costs, times_s, costs.step_joules @ cdfs)
+        return cls(costs, times_s, committed_joules(costs, cdfs))
 
     @classmethod
     def of_plan(cls, costs: Costs, plan_s: Sequence[float]) -> Self:
         """The curve of which every draw gives this plan. Its times are finite and in order."""
         times_s = np.array([0.0, *plan_s]).repeat(2)[1:]
-        return cls(costs, times_s, costs.wake_joules.repeat(2)[:-1])
+        return cls(costs, times_s, costs.wake_joules.repeat(2)[:-1], times_s[1::2])
 
-    def __getitem__(self, period: int) -> Self:
-        """One period's curve out of a batch. What all periods share has no such axis."""
-        times_s, joules = (a[period] if a.ndim > 1 else a for a in (self.times_s, self.joules))
-        return type(self)(self.costs, times_s, joules)
+    def __getitem__(self, period: int | Bools) -> Self:
+        """Some periods' curves out of a batch. What all periods share has no such axis."""
+        if self.joules.ndim == 1:
+            return self
+        times_s = self.times_s[period] if self.times_s.ndim > 1 else self.times_s
+        return type(self)(self.costs, times_s, self.joules[period])
 
     def plan(self, draw: float) -> Floats:
         """The time of each step for a uniform draw in (0, 1]; infinity for never."""
+        if self.only_plan_s is not None:
+            return self.only_plan_s
         # Just short of 1, or rounding could keep a curve from ever reaching its top.
         levels = self.costs.wake_joules[:-1] + min(draw, 1 - 1e-12) * self.costs.step_joules
         plan_s = np.empty(len(levels))
@@ -96,7 +102,7 @@ class Curve:
     def mixed(self, weights: Floats) -> Self:
         """The weighted mean over the first axis. Weights that move never bring a device back up."""
         mean = np.einsum("i...,i...->...", weights, self.joules)
-        return replace(self, joules=np.maximum.accumulate(mean, axis=-1))
+        return type(self)(self.costs, self.times_s, np.maximum.accumulate(mean, axis=-1))
 
     def floored(self) -> Self:
         """The curve that results when no step is taken before its floor."""
@@ -135,7 +141,7 @@ class NotPrudent:
         )
         return cls(costs, times_s, tuple(steps))
 
-    def __getitem__(self, period: int) -> Self:
+    def __getitem__(self, period: int | Bools) -> Self:
         steps = tuple(step[period] for step in self.steps)
         return replace(self, times_s=steps[0].times_s, steps=steps)
 
@@ -178,6 +184,13 @@ def jump_knots(times_s: Floats) -> Floats:
     return np.concatenate([times_s * (1 - 1e-13), times_s])
 
 
+def committed_joules(costs: Costs, cdfs: Floats) -> Floats:
+    """Return B for one CDF for each step, along the second-last axis."""
+    if len(costs.step_joules) == 1:  # NumPy multiplies such thin matrices very slowly.
+        return cdfs[..., 0, :] * costs.step_joules
+    return costs.step_joules @ cdfs
+
+
 def ceiling(costs: Costs, times_s: Floats) -> Floats:
     """The most that the floors let a curve commit by each time."""
     return costs.wake_joules[costs.floors_s.searchsorted(times_s, side="right")]
@@ -187,5 +200,6 @@ def _pick(values: Floats, knot: Ints | np.intp) -> Floats:
     """One value from each curve. `knot` broadcasts against the leading axes."""
     if values.ndim == 1 or knot.ndim == 0:
         return values[..., knot]
-    knots = np.broadcast_to(knot, values.shape[:-1])[..., None]
-    return np.take_along_axis(values, knots, axis=-1)[..., 0]
+    # This is np.take_along_axis, in a fifth of its time.
+    firsts = np.arange(0, values.size, values.shape[-1]).reshape(values.shape[:-1])
+    return values.take(firsts + knot)

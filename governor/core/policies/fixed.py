@@ -1,6 +1,7 @@
 """Policies that do not learn: one ski-rental rule on every step, or fixed timeouts."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -61,7 +62,8 @@ class Timeouts(Policy):
     def __init__(self, costs: Costs, plan_s: Floats) -> None:
         self.plan_s: list[float] = plan_s.tolist()
         times_s = merge_knots(jump_knots(plan_s[np.isfinite(plan_s)]))
-        self._curve = Curve.from_cdfs(costs, times_s, (times_s >= plan_s[:, None]).astype(float))
+        curve = Curve.from_cdfs(costs, times_s, (times_s >= plan_s[:, None]).astype(float))
+        self._curve = replace(curve, only_plan_s=plan_s)
 
     def curve(self, outlook: Outlook) -> Curve:
         return self._curve
