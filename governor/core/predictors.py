@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from governor.core.arrays import Floats
 from governor.core.costs import Costs
 from governor.core.errors import InputError
 from governor.core.policies.base import Memory, Outlook
@@ -14,6 +15,8 @@ from governor.core.policies.odds import Odds
 from governor.core.units import DAY_S
 
 BUILT_IN = ("share", "forecast", "last", "ewma")
+LONGEST_PREDICTION_S = 1e12
+"""Anything longer means the same to every policy, and could overflow the sum of errors."""
 
 
 @runtime_checkable
@@ -43,19 +46,34 @@ class Share:
         return float(self._weights @ self._guesses) * self._unit_s
 
     def learn(self, length_s: float) -> None:
-        losses = np.abs(self._guesses - length_s / self._unit_s)
-        exponents = -self._rate * losses
-        # Only ratios matter, and unshifted a long period would underflow every weight.
-        weights = self._weights * np.exp(exponents - exponents.max())
-        kept = weights * (1 - self.SHARE) ** losses
-        weights = kept + (weights.sum() - kept.sum()) / self.GUESSES
-        self._weights = weights / weights.sum()
+        self._reweigh(*self._factors(length_s))
+
+    def predictions(self, lengths_s: Floats) -> Floats:
+        """Return what `predict` would for each of these periods, and learn from them."""
+        predicted_s = np.empty(len(lengths_s))
+        for period, factors in enumerate(zip(*self._factors(lengths_s[:, None]), strict=True)):
+            predicted_s[period] = self.predict(0.0)
+            self._reweigh(*factors)
+        return predicted_s
 
     def memory(self) -> Memory:
         return {"weights": self._weights}
 
     def recall(self, memory: Memory) -> None:
         self._weights = memory["weights"].reshape(self.GUESSES)
+
+    def _factors(self, length_s: Floats | float) -> tuple[Floats, Floats]:
+        """Return what each guess's weight is multiplied by, and the part of it that is kept."""
+        losses = np.abs(self._guesses - length_s / self._unit_s)
+        exponents = -self._rate * losses
+        # Only ratios matter, and unshifted a long period would underflow every weight.
+        return np.exp(exponents - exponents.max(axis=-1, keepdims=True)), (1 - self.SHARE) ** losses
+
+    def _reweigh(self, factors: Floats, kept_parts: Floats) -> None:
+        weights = self._weights * factors
+        kept = weights * kept_parts
+        weights = kept + (weights.sum() - kept.sum()) / self.GUESSES
+        self._weights = weights / weights.sum()
 
 
 class Ewma:
@@ -88,7 +106,7 @@ class Forecast:
 
     def predict(self, start_s: float) -> float:
         self._outlook = Outlook(0.0, start_s)
-        self._forecaster.pooled(self._outlook)
+        self._forecaster.forecast(self._outlook)
         odds = self._forecaster.odds(after_periods=1)
         return (odds.more_s(0.0, 0.5) or float(odds.edges_s[-1])) if odds else 0.0
 
@@ -130,5 +148,4 @@ def checked_prediction(value: object) -> float:
     """A user's prediction as seconds, or a ValueError."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
         raise ValueError(f"it returned {value!r:.60}, not a finite number of seconds, 0 or more")
-    # Anything longer means the same to every policy, and could overflow the sum of errors.
-    return min(float(value), 1e12)
+    return min(float(value), LONGEST_PREDICTION_S)

@@ -8,10 +8,13 @@ import numpy as np
 from governor.config.plugins import make_predictor
 from governor.core.arrays import Floats
 from governor.core.errors import InputError
-from governor.core.predictors import checked_prediction
+from governor.core.predictors import LONGEST_PREDICTION_S, Predictor, Share, checked_prediction
 from governor.core.profile import Profile
 from governor.core.units import parse_duration
 from governor.traces.trace import Trace
+
+SHARE_BATCH = 512
+"""`share` takes so many periods at once, which keeps its arrays small."""
 
 
 def predictions(
@@ -27,13 +30,28 @@ def predictions(
         case ("noisy", _, sigma):
             progress(len(trace))
             return noisy(trace.idle_s, _sigma_s(sigma), seed)
-    predictor = make_predictor(name, profile)
-    predicted_s = np.full(len(trace), np.nan)
-    for index, start_s in enumerate(trace.timeline_s()):
+    return predicted(make_predictor(name, profile), trace.timeline_s(), trace.idle_s, progress)
+
+
+def predicted(
+    predictor: Predictor,
+    starts_s: Floats,
+    lengths_s: Floats,
+    progress: Callable[[int], object] = lambda periods: None,
+) -> Floats:
+    """Run a predictor through these periods. NaN stands where it failed."""
+    predicted_s = np.full(len(lengths_s), np.nan)
+    if type(predictor) is Share:  # A user's subclass may predict in another way.
+        for first in range(0, len(lengths_s), SHARE_BATCH):
+            batch = slice(first, first + SHARE_BATCH)
+            predicted_s[batch] = predictor.predictions(lengths_s[batch])
+            progress(len(lengths_s[batch]))
+        return predicted_s.clip(max=LONGEST_PREDICTION_S)
+    for index, start_s in enumerate(starts_s):
         with suppress(Exception):
             predicted_s[index] = checked_prediction(predictor.predict(float(start_s)))
         with suppress(Exception):
-            predictor.learn(float(trace.idle_s[index]))
+            predictor.learn(float(lengths_s[index]))
         progress(1)
     return predicted_s
 
