@@ -8,6 +8,11 @@ import numpy as np
 from governor.core.arrays import Floats
 
 
+def surely_before_s(time_s: float) -> float:
+    """Return a time in a period that stays before this one when both are added to a clock."""
+    return time_s * (1 - 1e-6)
+
+
 @dataclass(frozen=True, eq=False)
 class Costs:
     """Watts (α) and wake-up joules (β) of states 0..k. Step j leads from state j to j + 1."""
@@ -30,6 +35,11 @@ class Costs:
     @cached_property
     def break_even_s(self) -> Floats:
         return self.step_joules / self.step_watts
+
+    @cached_property
+    def too_short_s(self) -> float:
+        """A shorter period ends before every floor, however its clock is rounded."""
+        return surely_before_s(float(self.floors_s[0]))
 
     def optimal_joules(self, length_s: Floats | float) -> Floats:
         """The cost for one who knows each length in advance."""

@@ -1,23 +1,23 @@
 """A replay scores policies on a trace, with the daemon's own policy, guard and ledger code."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from governor.core.arrays import Floats
 from governor.core.baseline import with_own_timers
-from governor.core.belief import Evidence
 from governor.core.controller import Controller
-from governor.core.curve import AnyCurve
 from governor.core.errors import InputError
 from governor.core.period import Period
 from governor.core.policies import make_baseline, make_policy
-from governor.core.policies.base import Outlook, Policy
+from governor.core.policies.base import Batch, Outlook, Policy
 from governor.core.policies.fixed import Timeouts
 from governor.core.profile import Profile, unguarded
+from governor.replay.living import ReplayController, live
+from governor.replay.lookahead import look_ahead
 from governor.replay.predictions import predictions
 from governor.traces.trace import Trace
 
@@ -69,22 +69,21 @@ def compare(
     """Compare policies on a trace, or on bare lengths in seconds.
 
     `progress` is told each number of periods done, for one pass for the predictor and then one
-    for each policy.
+    for each policy. The policies' passes may overlap.
     """
     trace = trace if isinstance(trace, Trace) else Trace.of(trace)
+    policies = [policies] if isinstance(policies, str) else policies
+    progress = progress or _quiet
     if not optimal_joules(trace, profile) > 1e-30:
         raise InputError("the trace holds no idle time, so there is nothing to compare")
-    policies = [policies] if isinstance(policies, str) else policies
     made = {name: make_policy(name, profile) for name in policies}
     before = make_baseline(baseline, profile) if baseline is not None else None
-    predicted_s = predictions(predictor, trace, profile, seed, progress or _quiet)
+    predicted_s = predictions(predictor, trace, profile, seed, progress)
+    scored = scores(list(made.values()), profile, trace, predicted_s, seed, progress)
     return Replay(
         periods=len(trace),
         optimal_joules=optimal_joules(trace, profile),
-        policies={
-            name: score(policy, profile, trace, predicted_s, seed, progress or _quiet)
-            for name, policy in made.items()
-        },
+        policies=dict(zip(made, scored, strict=True)),
         predictor_failures=int(np.isnan(predicted_s).sum()),
         baseline=_baseline_score(before, profile, trace, predicted_s) if before else None,
     )
@@ -102,99 +101,83 @@ def optimal_joules(trace: Trace, profile: Profile) -> float:
     return float(profile.costs.optimal_joules(trace.idle_s).sum())
 
 
-def score(
-    policy: Policy,
+def scores(
+    policies: Sequence[Policy],
     profile: Profile,
     trace: Trace,
     predicted_s: Floats,
     seed: int = 0,
     progress: Progress | None = None,
-) -> Score:
-    """Return one policy's cost. NaN stands for a period with no prediction."""
-    progress = progress or _quiet
-    missing = np.isnan(predicted_s) & policy.uses_prediction
-    timeline = np.stack([np.nan_to_num(predicted_s), trace.timeline_s(), trace.idle_s])
-    if profile.has_budget or policy.promised_timeout_s:
-        if not policy.uses_budget:
-            policy = _Precomputed(policy, _batches(policy, profile, timeline[:, ~missing]))
-        controller = Controller(profile, policy, seed=seed)
-        for _ in drive(controller, trace, predicted_s):
-            progress(1)
-        totals = controller.ledger.totals
-        joules, excess = totals.joules["governed"], totals.excess_joules
-        entries = np.array([totals.entries[name] for name in profile.names[1:]], dtype=float)
-    else:
-        joules, excess, entries = 0.0, {}, np.zeros(len(profile.states) - 1)
-        for each, periods in ((policy, ~missing), (make_policy("classic", profile), missing)):
-            for curves, lengths_s in _batches(each, profile, timeline[:, periods]):
-                floored = curves.floored()
-                joules += float(floored.cost(lengths_s).sum())
-                entries += floored.entries(lengths_s).sum(axis=0)
-                progress(len(lengths_s))
-    by_state = dict(zip(profile.names[1:], entries.tolist(), strict=True))
-    return Score(
-        joules, joules / optimal_joules(trace, profile), by_state, profile.has_budget, excess
-    )
+) -> list[Score]:
+    """Return each fresh policy's cost. NaN stands for a period with no prediction."""
+    # Once glibc has freed a block this large, it stops handing each batch's temporary arrays
+    # back to the kernel. Faulting them in again would take as long as the arithmetic.
+    np.empty(2**21)
+    progress, periods = progress or _quiet, Batch(predicted_s, trace.timeline_s(), trace.idle_s)
+    guarded = [policy for policy in policies if profile.has_budget or policy.promised_timeout_s]
+    controllers = [ReplayController(profile, policy, seed=seed) for policy in guarded]
+    origin_s = float(periods.local_s[0])
+    # They go side by side, so that their policies can share work.
+    for batch in look_ahead(controllers, periods, _batch_size(profile)):
+        for controller in controllers:
+            for guess_s, start_s, length_s in batch.rows():
+                controller.live_through(start_s - origin_s, start_s, guess_s, length_s)
+            progress(len(batch.lengths_s))
+    costs = dict(zip(guarded, map(_billed, controllers), strict=True))
+    least_joules, found = optimal_joules(trace, profile), []
+    for policy in policies:
+        joules, entries, excess = costs.get(policy) or _expected(policy, profile, periods, progress)
+        by_state = dict(zip(profile.names[1:], entries, strict=True))
+        found.append(Score(joules, joules / least_joules, by_state, profile.has_budget, excess))
+    return found
+
+
+def drive(controller: Controller, trace: Trace, predicted_s: Floats) -> Iterator[Period]:
+    """Live through the trace as the daemon would, on a clock that starts at 0."""
+    starts_s = trace.timeline_s()
+    for batch in Batch(predicted_s, starts_s, trace.idle_s).split(BATCH_CELLS):
+        for guess_s, start_s, length_s in batch.rows():
+            now_s = start_s - float(starts_s[0])
+            period = controller.begin(now_s, start_s, None if math.isnan(guess_s) else guess_s)
+            live(controller, length_s)
+            yield period
+
+
+class _Cost(NamedTuple):
+    joules: float
+    entries: list[float]
+    excess_joules: Mapping[str, float]
+
+
+def _billed(controller: Controller) -> _Cost:
+    totals = controller.ledger.totals
+    entries = [float(totals.entries[name]) for name in controller.profile.names[1:]]
+    return _Cost(totals.joules["governed"], entries, totals.excess_joules)
+
+
+def _expected(policy: Policy, profile: Profile, periods: Batch, progress: Progress) -> _Cost:
+    """Return the mean cost over all draws, which only floors may bind."""
+    missing = np.isnan(periods.predicted_s) & policy.uses_prediction
+    periods = periods._replace(predicted_s=np.nan_to_num(periods.predicted_s))
+    joules, entries = 0.0, np.zeros(len(profile.states) - 1)
+    for each, its_periods in ((policy, ~missing), (make_policy("classic", profile), missing)):
+        for batch in periods.only(its_periods).split(_batch_size(profile)):
+            floored = each.curves(*batch).floored()
+            joules += float(floored.cost(batch.lengths_s).sum())
+            entries += floored.entries(batch.lengths_s).sum(axis=0)
+            progress(len(batch.lengths_s))
+    return _Cost(joules, entries.tolist(), {})
+
+
+def _batch_size(profile: Profile) -> int:
+    return max(BATCH_CELLS // (len(profile.states) - 1), 1)
 
 
 def _baseline_score(baseline: Policy, profile: Profile, trace: Trace, predicted_s: Floats) -> Score:
     free = unguarded(profile)
     if isinstance(baseline, Timeouts):
         baseline = Timeouts(free.costs, np.array(with_own_timers(baseline.plan_s, profile)))
-    return score(baseline, free, trace, predicted_s)
-
-
-def drive(controller: Controller, trace: Trace, predicted_s: Floats) -> Iterator[Period]:
-    """Live through the trace as the daemon would, on a clock that starts at 0."""
-    starts_s = trace.timeline_s()
-    for row in np.column_stack([starts_s, trace.idle_s, predicted_s]):
-        start_s, length_s, guess_s = row.tolist()
-        now_s = start_s - float(starts_s[0])
-        period = controller.begin(now_s, start_s, None if math.isnan(guess_s) else guess_s)
-        live(controller, length_s)
-        yield period
-
-
-def live(controller: Controller, length_s: float, wakes_s: Sequence[float] = ()) -> None:
-    """Live through a period that has begun. At each of `wakes_s`, a sleeping device is woken."""
-    assert controller.period is not None
-    end_s, wake_s = controller.period.start_s + length_s, math.inf
-    while True:
-        step_s = step[1] if (step := controller.next_step()) else math.inf
-        if min(step_s, wake_s) > end_s:
-            break
-        if wake_s < step_s:
-            controller.found(0, wake_s, Evidence.ANSWER)
-            wake_s = math.inf
-        elif state := controller.step(step_s):
-            controller.entered(state, step_s)
-            later = bisect_right(wakes_s, step_s)
-            wake_s = wakes_s[later] if later < len(wakes_s) else math.inf
-    controller.end(length_s)
-
-
-def _batches(
-    policy: Policy, profile: Profile, timeline: Floats
-) -> Iterator[tuple[AnyCurve, Floats]]:
-    """Yield curves and their periods' lengths, from rows of predictions, starts and lengths."""
-    # Once glibc has freed a block this large, it stops handing each batch's temporary arrays
-    # back to the kernel. Faulting them in again would take as long as the arithmetic.
-    np.empty(2**21)
-    size = max(BATCH_CELLS // (len(profile.states) - 1), 1)
-    for first in range(0, timeline.shape[1], size):
-        predicted_s, starts_s, lengths_s = timeline[:, first : first + size]
-        yield policy.curves(predicted_s, starts_s, lengths_s), lengths_s
-
-
-class _Precomputed(Policy):
-    """It hands the controller, one by one, curves that were worked out in batches."""
-
-    def __init__(self, policy: Policy, batches: Iterable[tuple[AnyCurve, Floats]]) -> None:
-        self.uses_prediction = policy.uses_prediction
-        self._curves = (batch[i] for batch, lengths_s in batches for i in range(len(lengths_s)))
-
-    def curve(self, outlook: Outlook) -> AnyCurve:
-        return next(self._curves)
+    return scores([baseline], free, trace, predicted_s)[0]
 
 
 def _quiet(periods: int) -> None:

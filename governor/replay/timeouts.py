@@ -9,7 +9,7 @@ from governor.core.arrays import Floats
 from governor.core.policies import make_policy
 from governor.core.profile import Profile
 from governor.core.units import DAY_S, parse_duration
-from governor.replay.evaluate import Score, score
+from governor.replay.evaluate import Score, scores
 from governor.traces.trace import Trace
 
 SEARCHED = 400
@@ -91,4 +91,4 @@ def _joules_within_budget(trace: Trace, profile: Profile, timeouts_s: Floats) ->
 
 
 def _score(name: str, profile: Profile, trace: Trace) -> Score:
-    return score(make_policy(name, profile), profile, trace, np.zeros(len(trace)))
+    return scores([make_policy(name, profile)], profile, trace, np.zeros(len(trace)))[0]

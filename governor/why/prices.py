@@ -3,18 +3,20 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from governor.core.arrays import Bools, Floats
-from governor.core.controller import Controller
 from governor.core.policies import make_policy
+from governor.core.policies.base import Batch
 from governor.core.predictors import Share, built_in_predictor
 from governor.core.profile import Profile
 from governor.core.units import DAY_S
-from governor.replay.evaluate import live
+from governor.replay.living import ReplayController
+from governor.replay.lookahead import look_ahead
+from governor.replay.predictions import predicted
 from governor.why.use_table import Periods, UseTable
 
 WARM_UP_PERIODS = 400
@@ -22,6 +24,8 @@ WARM_UP_PERIODS = 400
 MOST_SHORT_PERIODS = 500
 """Beyond that, a sample of those too short to sleep in stands for all."""
 MOST_LONG_PERIODS = 2_500
+BATCH_PERIODS = 64
+"""So many are worked out ahead. They are few, since this also runs in the daemon's memory."""
 
 
 class Estimate(NamedTuple):
@@ -88,26 +92,32 @@ def _estimate(periods: Periods, wakes_s: Floats, span_s: float, governing: Gover
 def _lived(
     periods: Periods, wakes_s: Floats, span_s: float, governing: Governing
 ) -> Iterator[tuple[float, float]]:
-    """Yield each period's joules and time asleep. A user's own predictor is not run for this."""
+    """Yield each period's joules and time asleep."""
     profile = governing.profile
     costs = profile.costs_with_waiting(governing.wait_price_watts)
-    rows = np.column_stack(periods).tolist()
-    warm_up = [[start_s - span_s, *rest] for start_s, *rest in rows[-WARM_UP_PERIODS:]]
+    last = Periods(*(column[-WARM_UP_PERIODS:] for column in periods))
+    warm_up = last._replace(start_s=last.start_s - span_s)
     both_wakes_s = [*(wakes_s - span_s).tolist(), *wakes_s.tolist()]
     new_policy = partial(make_policy, governing.policy, profile, costs, governing.declared)
-    controller = Controller(profile, new_policy(), seed=0, costs=costs)
+    controller = ReplayController(profile, new_policy(), seed=0, costs=costs)
     totals, deepest = controller.ledger.totals, profile.names[-1]
-    for lap in (warm_up, rows):
+    for lap in (warm_up, periods):
         # Afresh, or it would know the very periods that it is scored on.
-        controller.policy = new_policy()
-        predictor = built_in_predictor(governing.predictor, profile.costs) or Share(profile.costs)
-        for start_s, idle_s, wall_s in lap:
+        controller.follow(new_policy())
+        known = Batch(_predictions(lap, governing), lap.wall_s, lap.idle_s)
+        rows = chain.from_iterable(map(Batch.rows, look_ahead([controller], known, BATCH_PERIODS)))
+        for start_s, (predicted_s, wall_s, idle_s) in zip(lap.start_s.tolist(), rows, strict=True):
             joules, asleep_s = totals.joules["governed"], totals.state_s.get(deepest, 0.0)
-            controller.begin(start_s, wall_s, predictor.predict(wall_s))
-            live(controller, idle_s, both_wakes_s)
-            predictor.learn(idle_s)
-            if lap is rows:
+            controller.live_through(start_s, wall_s, predicted_s, idle_s, both_wakes_s)
+            if lap is periods:
                 yield (
                     totals.joules["governed"] - joules,
                     totals.state_s.get(deepest, 0.0) - asleep_s,
                 )
+
+
+def _predictions(periods: Periods, governing: Governing) -> Floats:
+    """A user's own predictor is not run for this, so `share` stands in for it."""
+    costs = governing.profile.costs
+    predictor = built_in_predictor(governing.predictor, costs) or Share(costs)
+    return predicted(predictor, periods.wall_s, periods.idle_s)

@@ -1,11 +1,10 @@
 """What every policy offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple, TypeAlias
 
-from governor.core.arrays import Floats
+from governor.core.arrays import Bools, Floats
 from governor.core.curve import AnyCurve
 from governor.core.policies.odds import Odds
 
@@ -23,8 +22,7 @@ class Leeway(NamedTuple):
     latest_s: float
 
 
-@dataclass(frozen=True, slots=True)
-class Outlook:
+class Outlook(NamedTuple):
     """What is known at a period's start."""
 
     predicted_s: float
@@ -35,12 +33,28 @@ class Outlook:
     leeway: Leeway | None = None
 
 
+class Batch(NamedTuple):
+    """These periods follow each other, and their lengths are known, as they are in a replay."""
+
+    predicted_s: Floats
+    local_s: Floats
+    lengths_s: Floats
+
+    def only(self, periods: Bools | slice) -> "Batch":
+        return Batch(*(column[periods] for column in self))
+
+    def split(self, size: int) -> Iterator["Batch"]:
+        return (self.only(slice(at, at + size)) for at in range(0, len(self.lengths_s), size))
+
+    def rows(self) -> Iterator[tuple[float, float, float]]:
+        """Return each period as plain floats, which are much faster than NumPy's."""
+        return zip(*(column.tolist() for column in self), strict=True)
+
+
 class Policy(ABC):
     """Turns a prediction into a curve, and learns at the period's end."""
 
     uses_prediction = True
-    uses_budget = False
-    """Whether its curves depend on `Outlook.budget_used`."""
     promised_timeout_s: float | None = None
     """The timeout that a controller is to keep it from being worse than."""
     error_factor: float | None = None

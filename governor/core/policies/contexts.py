@@ -3,15 +3,15 @@
 import math
 from array import array
 from bisect import bisect_left
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from governor.core.arrays import Floats
+from governor.core.arrays import Floats, Ints
 from governor.core.costs import Costs
-from governor.core.policies.base import Memory, Outlook
+from governor.core.policies.base import Batch, Memory, Outlook
 from governor.core.units import DAY_S, HOUR_S
 
 REMEMBERED = 1024
@@ -60,6 +60,13 @@ _CYCLES = np.array([[24], [60]], dtype=np.float32)
 _AGO = FEATURES.index("periods_ago")
 
 
+class Histograms(NamedTuple):
+    """Each period of a batch began with these counts, which came from so many past periods."""
+
+    counts: Floats
+    remembered: Ints
+
+
 class Past:
     """The last `REMEMBERED` periods, each with the features it started with."""
 
@@ -72,7 +79,7 @@ class Past:
         self._lengths_s, self._middles_s = array("d"), array("d")
         # Shortest first, so that the periods in a histogram's bin lie side by side.
         self._sorted_s: Floats = np.empty(0)
-        # A row for each period, but laid out by feature, which is how `histograms` runs over it.
+        # A row for each period, but laid out by feature, which is how `_likeness` runs over it.
         self._features = np.empty((0, len(FEATURES)), dtype=np.float32, order="F")
 
     def __len__(self) -> int:
@@ -91,17 +98,26 @@ class Past:
 
     def histograms(self, features: NDArray[np.float32], edges_s: Floats) -> Floats:
         """For each context, the past lengths, each weighted by its likeness to these features."""
-        apart = self._features.T - features[:, None]
-        np.abs(apart, out=apart)
-        np.minimum(apart[:2], _CYCLES - apart[:2], out=apart[:2])
-        likeness = _FALLS @ apart
-        np.exp(likeness, out=likeness)
-        firsts = self._sorted_s.searchsorted(edges_s)
-        reached = int(firsts.searchsorted(len(self)))
         counts = np.zeros((len(CONTEXTS), len(edges_s)))
-        counts[:, :reached] = np.add.reduceat(likeness, firsts[:reached], axis=1)
-        counts[:, :-1] *= firsts[:-1] < firsts[1:]  # reduceat gives no 0 for an empty bin
-        return counts
+        return _emptied(counts, self._sum_by_bin(self._likeness(features), edges_s, counts))
+
+    def take_in(self, batch: Batch, each_edges_s: Sequence[Floats]) -> list[Histograms]:
+        """Add these periods, and return the histograms that each began with, on each set of edges.
+
+        The likeness takes most of the time, and is the same whatever the edges.
+        """
+        size = len(batch.lengths_s)
+        remembered = np.minimum(len(self) + np.arange(size), REMEMBERED)
+        counts = [np.zeros((size, len(CONTEXTS), len(edges_s))) for edges_s in each_edges_s]
+        firsts = [np.empty((size, len(edges_s)), dtype=np.intp) for edges_s in each_edges_s]
+        tables = list(zip(each_edges_s, counts, firsts, strict=True))
+        for period, (predicted_s, start_s, length_s) in enumerate(batch.rows()):
+            features = self.features(Outlook(predicted_s, start_s))
+            likeness = self._likeness(features)
+            for edges_s, its_counts, its_firsts in tables:
+                its_firsts[period] = self._sum_by_bin(likeness, edges_s, its_counts[period])
+            self.add(features, start_s, length_s)
+        return [Histograms(each, remembered) for each in map(_emptied, counts, firsts)]
 
     def add(self, features: NDArray[np.float32], start_s: float, length_s: float) -> None:
         if len(self) < REMEMBERED:
@@ -136,13 +152,34 @@ class Past:
         )
         self._last_long_s, self._long_ended_s, self._trend = memory["latest"].tolist()
 
+    def _likeness(self, features: NDArray[np.float32]) -> NDArray[np.float32]:
+        apart = self._features.T - features[:, None]
+        np.abs(apart, out=apart)
+        cyclic = apart[:2]
+        np.minimum(cyclic, _CYCLES - cyclic, out=cyclic)
+        likeness: NDArray[np.float32] = _FALLS @ apart
+        return np.exp(likeness, out=likeness)
+
+    def _sum_by_bin(self, likeness: NDArray[np.float32], edges_s: Floats, counts: Floats) -> Ints:
+        """Fill `counts`, and return where each bin begins among the sorted periods."""
+        firsts = self._sorted_s.searchsorted(edges_s)
+        reached = firsts.searchsorted(len(self._sorted_s))
+        counts[:, :reached] = np.add.reduceat(likeness, firsts[:reached], axis=1)
+        return firsts
+
     def _idle_from_s(self, moment_s: float) -> float:
         """The time from a past moment to the end of the period that had mostly still to run."""
         index = min(bisect_left(self._middles_s, moment_s), len(self) - 1)
         return self._middles_s[index] + self._lengths_s[index] / 2 - moment_s if index > 0 else 0.0
 
     def _log(self, seconds: float) -> float:
-        return math.log(max(seconds, 0.0) + self._tiny_s)
+        return math.log(seconds + self._tiny_s if seconds > 0 else self._tiny_s)
+
+
+def _emptied(counts: Floats, firsts: Ints) -> Floats:
+    """Clear the bins that hold no period, for which `reduceat` gives no 0."""
+    counts[..., :-1] *= (firsts[..., :-1] < firsts[..., 1:])[..., None, :]
+    return counts
 
 
 def _slide_in(rows: NDArray[Any], free: int, place: int, row: object) -> None:

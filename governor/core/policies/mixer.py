@@ -37,10 +37,11 @@ class Mixer:
         # Old evidence counts at the new, lower rate.
         cooling = RATE / self._gap / rate
         posterior = self._prior * (posterior / (evidence * self._prior)) ** cooling
-        # A share for each period would let a run of very short ones cost any multiple of the
-        # optimum. A share for each joule of the optimum cannot.
-        share = max(-math.expm1(-SHARE * rate * cooling * optimal), 1e-100)
-        self.weights = posterior * ((1 - share) / posterior.sum()) + share * self._prior
+        self._share(posterior, rate * cooling, optimal)
+
+    def learn_from_tie(self, optimal: float) -> None:
+        """This is what `learn` comes to when every expert has cost the same."""
+        self._share(self.weights, RATE / self._gap, optimal)
 
     def memory(self) -> Memory:
         return {"weights": self.weights, "gap": np.array([self._gap])}
@@ -48,3 +49,9 @@ class Mixer:
     def recall(self, memory: Memory) -> None:
         self.weights = memory["weights"].reshape(len(self._prior))
         (self._gap,) = memory["gap"].tolist()
+
+    def _share(self, posterior: Floats, rate: float, optimal: float) -> None:
+        # A share for each period would let a run of very short ones cost any multiple of the
+        # optimum. A share for each joule of the optimum cannot.
+        share = max(-math.expm1(-SHARE * rate * optimal), 1e-100)
+        self.weights = posterior * ((1 - share) / posterior.sum()) + share * self._prior
