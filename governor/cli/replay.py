@@ -3,8 +3,10 @@
 import json
 import math
 import sys
+from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
+from typing import TypeAlias
 
 from governor.cli.output import print_table, printable, progress_bar, tell
 from governor.config.profiles import load_profile
@@ -12,7 +14,8 @@ from governor.core.errors import GovernorError, InputError
 from governor.core.policies import make_baseline, promised_policy
 from governor.core.profile import Profile
 from governor.core.units import DAY_S, show_duration, show_energy, show_interval, show_power
-from governor.replay.evaluate import DEFAULT_POLICIES, Replay, Score, compare
+from governor.replay.evaluate import DEFAULT_POLICIES, Replay, Score, replay_of
+from governor.replay.second_core import meanwhile
 from governor.replay.timeouts import best_timeout
 from governor.replay.verdict import Rates, verdict
 from governor.traces.options import ReadOptions
@@ -27,6 +30,11 @@ GUARDS = {
     "wear_budget": "The wear budget (max_spin_ups_per_day)",
     "not_before": "The floor (not_before_s)",
 }
+
+PERIODS_WORTH_A_FORK = 2_000
+
+_Findings: TypeAlias = tuple[list[dict[str, float]], tuple[str, Score] | None]
+"""These are a trace's rhythms and, for the table, its best timeout. Neither needs the replay."""
 
 
 def can_plot() -> bool:
@@ -55,24 +63,32 @@ def show_replay(
     trace = read_trace(path, options)
     for note in (*trace.notes, *profile.notes):
         tell(f"note: {note}")
-    with progress_bar("Replaying", len(trace) * (len(names) + 1)) as update:
-        replay = compare(
-            trace,
-            profile,
-            names,
-            predictor=predictor,
-            seed=seed,
-            baseline=baseline,
-            progress=lambda n: update(advance=n),
-        )
-    if failures := replay.predictor_failures:
-        tell(f"note: {failures:,} periods had no usable prediction and fell back to classic")
-    rhythms = rhythms_of(trace, Governing(profile, next(iter(names)), predictor))
-    if as_json:
+    first, may_fork = next(iter(names)), len(trace) >= PERIODS_WORTH_A_FORK
+
+    def findings() -> Iterator[_Findings]:
+        rhythms = rhythms_of(trace, Governing(profile, first, predictor))
+        yield rhythms, None if as_json else best_timeout(trace, profile, [*names, baseline])
+
+    with meanwhile(findings(), may_fork=may_fork) as found:
+        with progress_bar("Replaying", len(trace) * (len(names) + 1)) as update:
+            replay = replay_of(
+                trace,
+                profile,
+                names,
+                predictor,
+                seed,
+                lambda periods: update(advance=periods),
+                baseline,
+                may_fork=may_fork,
+            )
+        if failures := replay.predictor_failures:
+            tell(f"note: {failures:,} periods had no usable prediction and fell back to classic")
+        rhythms, best = next(found)
+    if best is None:
         print(json.dumps(_as_json(replay, baseline) | {"rhythms": rhythms}))
     else:
-        _print_comparison(replay, baseline, trace, profile, seed)
-        _print_rhythms(rhythms, next(iter(names)))
+        _print_comparison(replay, baseline, best, trace, profile, seed)
+        _print_rhythms(rhythms, first)
         _print_verdict(replay, baseline, trace.span_days(), profile)
     if plot:
         from governor.replay.plots import plot_replay
@@ -100,11 +116,16 @@ def _as_json(replay: Replay, baseline: str) -> dict[str, object]:
 
 
 def _print_comparison(
-    replay: Replay, baseline: str, trace: Trace, profile: Profile, seed: int
+    replay: Replay,
+    baseline: str,
+    best: tuple[str, Score],
+    trace: Trace,
+    profile: Profile,
+    seed: int,
 ) -> None:
     assert replay.baseline is not None
     days, optimal_joules = trace.span_days(), replay.optimal_joules
-    best, hindsight = best_timeout(trace, profile, [*replay.policies, baseline])
+    best_name, hindsight = best
 
     def row(name: str, score: Score) -> list[str]:
         rates, energy = Rates.of(score, profile, days), show_energy(score.joules, optimal_joules)
@@ -121,7 +142,7 @@ def _print_comparison(
     rows = [row(f"{baseline} (baseline)", replay.baseline)]
     rows += [row(name, score) for name, score in replay.policies.items()]
     label = "best in hindsight" + (", in budget" if profile.has_budget else "")
-    rows.append(row(f"{best} ({label})", hindsight))
+    rows.append(row(f"{best_name} ({label})", hindsight))
     optimal_watts = f"{optimal_joules / (days * DAY_S):#.3g}"
     rows.append(["optimum", optimal_watts, show_energy(optimal_joules), "1.000", ""])
     print_table(["policy", "watts", "energy", "ratio", "spin-ups a day"], rows)

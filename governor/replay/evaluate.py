@@ -73,13 +73,27 @@ def compare(
     """
     trace = trace if isinstance(trace, Trace) else Trace.of(trace)
     policies = [policies] if isinstance(policies, str) else policies
-    progress = progress or _quiet
+    return replay_of(trace, profile, policies, predictor, seed, progress or _quiet, baseline)
+
+
+def replay_of(
+    trace: Trace,
+    profile: Profile,
+    policies: Iterable[str],
+    predictor: str,
+    seed: int,
+    progress: Progress,
+    baseline: str | None,
+    *,
+    may_fork: bool = False,
+) -> Replay:
+    """Do as `compare` does. A caller that owns the process may let it use a second core."""
     if not optimal_joules(trace, profile) > 1e-30:
         raise InputError("the trace holds no idle time, so there is nothing to compare")
     made = {name: make_policy(name, profile) for name in policies}
     before = make_baseline(baseline, profile) if baseline is not None else None
     predicted_s = predictions(predictor, trace, profile, seed, progress)
-    scored = scores(list(made.values()), profile, trace, predicted_s, seed, progress)
+    scored = scores(list(made.values()), profile, trace, predicted_s, seed, progress, may_fork)
     return Replay(
         periods=len(trace),
         optimal_joules=optimal_joules(trace, profile),
@@ -108,6 +122,7 @@ def scores(
     predicted_s: Floats,
     seed: int = 0,
     progress: Progress | None = None,
+    may_fork: bool = False,
 ) -> list[Score]:
     """Return each fresh policy's cost. NaN stands for a period with no prediction."""
     # Once glibc has freed a block this large, it stops handing each batch's temporary arrays
@@ -118,7 +133,7 @@ def scores(
     controllers = [ReplayController(profile, policy, seed=seed) for policy in guarded]
     origin_s = float(periods.local_s[0])
     # They go side by side, so that their policies can share work.
-    for batch in look_ahead(controllers, periods, _batch_size(profile)):
+    for batch in look_ahead(controllers, periods, _batch_size(profile), may_fork=may_fork):
         for controller in controllers:
             for guess_s, start_s, length_s in batch.rows():
                 controller.live_through(start_s - origin_s, start_s, guess_s, length_s)

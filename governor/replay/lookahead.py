@@ -13,11 +13,12 @@ import numpy as np
 
 from governor.core.policies.base import Batch
 from governor.replay.living import ReplayController
+from governor.replay.second_core import meanwhile
 from governor.replay.stand_ins import StandIn
 
 
 def look_ahead(
-    controllers: Sequence[ReplayController], periods: Batch, size: int
+    controllers: Sequence[ReplayController], periods: Batch, size: int, *, may_fork: bool = False
 ) -> Iterator[Batch]:
     """Yield the periods in batches, each of which every controller must then live through.
 
@@ -35,11 +36,13 @@ def look_ahead(
             if len(seen.lengths_s):
                 yield stand_ins, seen._replace(predicted_s=np.nan_to_num(seen.predicted_s))
 
-    for batch in periods.split(size):
-        for stand_ins, seen in shown(batch):
-            for stand_in, prepared in zip(stand_ins, _prepare(stand_ins, seen), strict=True):
-                stand_in.take_up(seen, prepared)
-        yield batch
+    work = (_prepare(*each) for batch in periods.split(size) for each in shown(batch))
+    with meanwhile(work, may_fork=may_fork and bool(by_skipping)) as results:
+        for batch in periods.split(size):
+            for stand_ins, seen in shown(batch):
+                for stand_in, prepared in zip(stand_ins, next(results), strict=True):
+                    stand_in.take_up(seen, prepared)
+            yield batch
 
 
 def _prepare(stand_ins: Sequence[StandIn[Any]], batch: Batch) -> list[object]:
