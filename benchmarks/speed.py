@@ -1,4 +1,4 @@
-"""How fast policies are planned and scored: `python -m benchmarks.speed`."""
+"""How fast policies are planned and scored: `python -m benchmarks.speed [SECTION]`."""
 
 import os
 import subprocess
@@ -16,12 +16,14 @@ from governor import Trace, compare, load_profile
 from governor.core.controller import Controller
 from governor.core.policies import make_policy
 from governor.core.policies.base import Outlook
-from governor.devices.workloads import daily
+from governor.devices.workloads import daily, heavy_tailed
 from governor.replay.predictions import noisy
 from governor.store.database import HISTORY_PERIODS
-from tests.support.project import unpack_first_release
+from tests.support.project import ROOT, sh
 
 IBM, DISK = load_profile("ibm"), load_profile("hdd-3.5-epc")
+RELEASE = "fb8fa57"
+"""This is the last one whose replay went period by period."""
 
 
 def uniform(count):
@@ -113,41 +115,59 @@ def whole_commands():
     print_table("Whole commands", ["command", "seconds", "peak MB"], rows)
 
 
-RATE = """
-import sys, time, governor
-trace, profile = governor.read_trace(sys.argv[1]), governor.load_profile("hdd-3.5")
-began_s = time.perf_counter()
-governor.compare(trace, profile, [sys.argv[2]])
-print(len(trace) / (time.perf_counter() - began_s))
-"""
+def polled(rng, local_s):
+    """Something reads the disk every 10 s, and now and then leaves a long gap."""
+    at_s = 0.0
+    while True:
+        length_s = rng.lognormvariate(7.5, 1) if rng.random() < 0.01 else rng.gauss(9, 0.05)
+        yield at_s, length_s
+        at_s += length_s + 1
 
 
-def against_first_release():
-    """On a full store's worth of periods. It takes a clone, for the release's code."""
-    with tempfile.TemporaryDirectory() as folder:
-        unpack_first_release(Path(folder))
-        periods = list(islice(daily(Random(1), 0), HISTORY_PERIODS))
-        trace = Path(folder, "full.csv")
-        np.savetxt(trace, periods, "%.3f", ",", header="start_s,idle_s", comments="")
+def seldom_used(rng, local_s):
+    """Nearly every period is long enough for a stop, so that no work can be left out."""
+    at_s = 0.0
+    while True:
+        length_s = rng.lognormvariate(7.8, 1)
+        yield at_s, length_s
+        at_s += length_s + rng.uniform(1, 60)
 
-        def python(where, *arguments):
-            return subprocess.check_output([sys.executable, *arguments], cwd=where)
 
-        rows = []
-        for name, where, policy in (("first release", folder, "auto"), ("now", ".", "auto:600")):
-            rate = max(float(python(where, "-c", RATE, trace, policy)) for _ in range(3))
-            whole_s = seconds(python, where, "-m", "governor", "replay", trace, "--profile=hdd-3.5")
-            rows.append([name, policy, f"{rate:,.0f}", f"{whole_s:.1f}"])
-    header = ["code", "policy", "periods a second", "the default replay, seconds"]
-    print_table(f"{HISTORY_PERIODS:,} periods under hdd-3.5", header, rows)
+def replay_seconds(code, trace, cores):
+    """Return how long the default replay takes with the code in this folder, on these cores."""
+    began_s = time.perf_counter()
+    arguments = ("-m", "governor", "replay", trace, "--profile=hdd-3.5")
+    sh(sys.executable, *arguments, cwd=code, preexec_fn=lambda: os.sched_setaffinity(0, cores))
+    return time.perf_counter() - began_s
 
+
+def default_replay():
+    """Time it on full stores. This takes a clone, for the release's code."""
+    rows, cores = [], os.sched_getaffinity(0)
+    with tempfile.TemporaryDirectory() as release:
+        sh("git", "archive", "--output", Path(release, "all.tar"), RELEASE, cwd=ROOT)
+        sh("tar", "-xf", "all.tar", cwd=release)
+        trace = Path(release, "full.csv")
+        for workload in (daily, polled, heavy_tailed, seldom_used):
+            periods = list(islice(workload(Random(1), 0), HISTORY_PERIODS))
+            np.savetxt(trace, periods, "%.3f", ",", header="start_s,idle_s", comments="")
+            then_s = replay_seconds(release, trace, cores)
+            now_s, alone_s = (replay_seconds(ROOT, trace, on) for on in (cores, {min(cores)}))
+            figures = (then_s, now_s, then_s / now_s, then_s / alone_s)
+            rows.append([workload.__name__, *(f"{figure:.1f}" for figure in figures)])
+    header = ["store", f"{RELEASE}, seconds", "now", "ratio", "ratio on one core"]
+    print_table(f"The default replay of {HISTORY_PERIODS:,} periods under hdd-3.5", header, rows)
+
+
+SECTIONS = {
+    "throughput": throughput,
+    "scaling": scaling,
+    "commands": whole_commands,
+    "replay": default_replay,
+}
 
 if __name__ == "__main__":
-    parts = {
-        "throughput": throughput,
-        "scaling": scaling,
-        "commands": whole_commands,
-        "release": against_first_release,
-    }
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    if not SECTIONS.keys() >= set(sys.argv[1:]):
+        sys.exit(f"the sections are {', '.join(SECTIONS)}")
+    for section in sys.argv[1:] or SECTIONS:
+        SECTIONS[section]()
