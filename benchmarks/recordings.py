@@ -72,7 +72,7 @@ def offline_joules(trace: Trace, profile: Profile) -> float:
     """Two states: sleep at once in the best periods, as many as the whole span's budget allows."""
     costs, limit = profile.costs, profile.states[1].max_entries_per_day
     gains = np.sort(np.maximum(costs.step_watts[0] * trace.idle_s - costs.step_joules[0], 0))
-    allowed = int(limit * (trace.span_days() + 1))
+    allowed = int(limit * np.ceil(trace.span_days()))
     return float(costs.watts[0] * trace.idle_s.sum() - gains[-allowed:].sum())
 
 

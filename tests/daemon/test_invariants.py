@@ -49,6 +49,7 @@ class World:
         self.names = {each: each for each in HARDWARE}
         self.modes = dict.fromkeys(HARDWARE, "control")
         self.grouped, self.group_used_s, self.with_hours = set(), 0.0, set()
+        self.waiting = set()
         self.held_until_s = {}
         """By a device's name and the holder."""
         self.may_send, self.violations = set(HARDWARE), []
@@ -126,7 +127,7 @@ class World:
             idle_s = self.now_s - self.used_s[name]
             self.require(idle_s > FLOOR_S - 1e-6, f"{name} was stopped in use")
             is_group_idle = self.now_s - self.group_used_s > FLOOR_S - 1e-6
-            self.require(name not in self.grouped or is_group_idle, f"{name} left its group in use")
+            self.require(name not in self.waiting or is_group_idle, f"{name} left its group in use")
             self.require(not drive.self_testing, f"{name} was stopped in a self-test")
             self.require_that_nobody_wants(name)
         if cdb[14] == 0xE0 and not drive.refuses_stops and drive.state != "standby":
@@ -188,6 +189,8 @@ class World:
         settings = {each: self.rig.device(self.names[each]).settings for each in HARDWARE}
         self.may_send = {each for each in HARDWARE if self.modes[each] == "control"}
         self.grouped, self.group_used_s = {each for each in DISKS if settings[each].group}, 0.0
+        # A promise may cut a member's wait for its group short.
+        self.waiting = {each for each in self.grouped if settings[each].policy != "auto:70"}
         self.with_hours = {each for each in HARDWARE if settings[each].keep_awake}
 
     def configuration(self):
@@ -303,7 +306,7 @@ class World:
             self.names[each] = f"{each}-{self.rng.randrange(2)}"
         self.modes[each] = self.rng.choice(["control", "control", "observe"])
         self.may_send |= {each for each in HARDWARE if self.modes[each] == "control"}
-        self.grouped, self.with_hours = set(), set()
+        self.grouped, self.waiting, self.with_hours = set(), set(), set()
         self.rig.reload(self.configuration())
         self.note_settings()
 

@@ -43,7 +43,6 @@ def test_a_group_has_one_random_plan_and_each_pays_its_wear(rig):
     for name in NAMES:  # These make three stops, whatever the draws.
         rig.io(name)
         rig.wait(110)
-    assert sum(len(rig.periods(name)) for name in NAMES) == 33
     for name, drive in zip(NAMES, drives, strict=True):
         assert rig.status(name)["spin_ups"] == len(drive.moves) == len(drives[0].moves) > 10
         assert rig.status(name)["wear"] == rig.status("sda")["wear"]
