@@ -269,6 +269,7 @@ class Database:
         db = self._db
         db.execute("PRAGMA cache_size = -256")
         db.execute("PRAGMA synchronous = EXTRA")  # With less, a power cut can undo the last commit.
+        db.execute("PRAGMA secure_delete = FAST")  # Debian's would write each freed page again.
         is_empty = not db.execute("SELECT 1 FROM sqlite_master").fetchone()
         (version,) = db.execute("PRAGMA user_version").fetchone()
         if version > format.VERSION:
