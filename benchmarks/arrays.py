@@ -34,7 +34,7 @@ class SlowDrive(AtaDrive):
         return super().execute(cdb)
 
 
-def waits_s(keys):
+def waits_s(keys, policy):
     with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
         rig, found_s = Rig(Path(folder), asyncio.new_event_loop()), []
         fcntl.ioctl = make_ioctl(rig.drives)
@@ -42,7 +42,7 @@ def waits_s(keys):
             rig.machine.add_disk(name, name)
             rig.drives[name] = SlowDrive()
         rig.machine.add_stack("md0", on=NAMES)
-        rig.start("".join(disk_table(keys, n, f"/dev/{n}", policy="timeout:2") for n in NAMES))
+        rig.start("".join(disk_table(keys, n, f"/dev/{n}", policy=policy) for n in NAMES))
         for phase_s in (0.0, 0.35, 0.7):
             rig.until(lambda: all(drive.state == "standby" for drive in rig.drives.values()))
             rig.wait(phase_s)
@@ -60,8 +60,12 @@ def waits_s(keys):
 if __name__ == "__main__":
     configure_logs("warning")
     rows = []
-    for label, keys in (("no group", ""), ("one group", 'group = "array"')):
-        worst_s = max(waits_s(keys))
+    for label, keys, policy in (
+        ("no group", "", "timeout:2"),
+        ("one group, under a timeout", 'group = "array"', "timeout:2"),
+        ("one group, under auto:T", 'group = "array"', "auto:2"),
+    ):
+        worst_s = max(waits_s(keys, policy))
         rows.append([label, f"{worst_s:.1f}", f"{worst_s / WAKE_S:.2f}"])
     title = f"One read from each of three disks that wake in {WAKE_S:g} s; a poll is {POLL_S:g} s"
     print_table(title, ["", "seconds, worst of three", "over one wake"], rows)

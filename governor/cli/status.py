@@ -10,8 +10,8 @@ from typing import Any
 from governor.cli.client import fetch, url_of, whole_url
 from governor.cli.output import print_table, printable
 from governor.core.errors import GovernorError, InputError, suggest
+from governor.core.promise import TRIFLE_JOULES
 from governor.core.units import show_duration, show_kwh
-from governor.export.snapshot import TRIFLE_JOULES
 from governor.export.status import reason_in_words
 
 
@@ -125,13 +125,14 @@ def _promise(promise: dict[str, Any], asked_spin_ups: int) -> Iterator[tuple[str
     in_hand = f"{_spin_ups(promise['credit_spin_ups'])} and {show_kwh(promise['credit_joules'])}"
     timeout = f"a timeout of {show_duration(promise['timeout_s'])}"
     if promise.get("not_kept"):
-        yield "Promise", f"not kept against {timeout}; the policy itself has {in_hand} in hand"
+        yield "Promise", f"not kept against {timeout}, because of {promise['not_kept']}"
+        yield "", f"the policy itself has {in_hand} in hand"
     else:
         yield "Promise", f"no worse than {timeout}, with {in_hand} in hand"
     if not promise["can_stop_early"]:
         yield "", "that is too little for an early stop, so it acts much as that timeout does"
     if promise.get("wakes_with_group") is False:
-        yield "", "it sleeps on while its group is used, since too many such wakes were in vain"
+        yield "", "it sleeps on while its group is used, since it could not pay for a wake in vain"
     for reason, count in promise.get("excess_spin_ups", {}).items():
         yield "", f"but {reason_in_words(reason)} has cost {_spin_ups(count)} more than that"
     for reason, joules in promise["excess_joules"].items():

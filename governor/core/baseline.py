@@ -101,8 +101,13 @@ class Counterfactual:
         self._follow([min(at_s, since_s) for at_s in timeouts_s])
         self._go_on_from(_sum(before, Spent(joules, steps_left)), idle_s)
 
-    def wake(self, idle_s: float, *, keeps_waking: bool) -> None:
-        """Something woke the device without I/O. If it `keeps_waking` it, no stop is of any use."""
+    def wake(self, idle_s: float, unseen_s: float, *, keeps_waking: bool) -> None:
+        """Something woke the device without I/O, at most `unseen_s` ago.
+
+        If that `keeps_waking` it, no stop is of any use.
+        """
+        if self.is_asleep(idle_s) >= 0.5 > self.is_asleep(max(idle_s - unseen_s, self._origin_s)):
+            return  # It may have stopped the device only after the wake, so it is left asleep.
         since_s, first_s = idle_s - self._origin_s, _timeouts_of(self._baseline)
         if keeps_waking:
             left_s = [math.inf] * len(first_s)

@@ -26,7 +26,7 @@ from governor.core.policies.fixed import RulePolicy, Timeouts
 from governor.core.policies.rules import Classic
 from governor.core.policies.tradeoff import bound_joules
 from governor.core.profile import Profile
-from governor.core.promise import PROMISE, SLEEP, SLOW_COMMAND, Outcome, Promise, Terms
+from governor.core.promise import GROUP, PROMISE, SLEEP, SLOW_COMMAND, Outcome, Promise, Terms
 from governor.core.wear import WearBudget
 
 ROUNDING_JOULES = 1e-6
@@ -113,7 +113,10 @@ class Controller:
             self.ledger.set_wake_apart(is_asleep=is_asleep)
             if self.promise:
                 self.promise.level(is_asleep=is_asleep)
-        self._close(period.start_s + length_s)
+        self._finish_promise(period.start_s + length_s)
+        if self.promise and self.promise.has_bet and not self.state:
+            self._add_excess(self.ledger.totals, self.promise.win_bet(), period.start_s + length_s)
+        self.period = None
         self.ledger.finish(length_s, period.predicted_s)
         self._move(0, period.start_s + length_s, Evidence.ACTIVITY)
         for policy in (self.policy, self.baseline):
@@ -127,7 +130,8 @@ class Controller:
             # The next period has the timeout stop again, and one stop must not earn two credits.
             if self.promise and not is_asleep:
                 self.promise.level(is_asleep=False)
-            self._close(now_s)
+            self._finish_promise(now_s)
+            self.period = None
 
     # Its group
 
@@ -136,12 +140,16 @@ class Controller:
         period = self._running()
         self._bill(now_s)
         self._finish_promise(now_s)
+        if self.state and period.wanted_s and not period.is_hurried:
+            step, idle_s = self.state - 1, now_s - period.start_s
+            was_cut_short = period.sleeps_on or period.plan_s[step] <= idle_s
+            period.sleeps_on = was_cut_short and idle_s < period.wanted_s[step]
         period.is_group_busy, period.is_hurried = plan is None, False
         period.plan_s = [math.inf] * self.deepest_state
         if plan:  # The floors count from the group's last use too.
             steps_s = map(max, plan.plan_s, self.profile.costs.floors_s.tolist())
             period.plan_s = [plan.start_s - period.start_s + at_s for at_s in steps_s]
-        self.ledger.totals.keeps_bound = False
+        period.wanted_s, self.ledger.totals.keeps_bound = period.plan_s, False
         if promise := self.promise:
             is_rationed = self.wear.is_scarce(now_s)
             period.rationed_s = period.plan_s[-1] if is_rationed else 0.0
@@ -149,7 +157,9 @@ class Controller:
             self.lift(PROMISE)
 
     def may_wake_for_group(self, now_s: float) -> bool:
-        """Return whether any promise allows it, though the device may then not be used."""
+        """Return whether the budget and any promise allow it, though it may then not be used."""
+        if self.wear.is_overdrawn(now_s) or self._running().sleeps_on:
+            return False
         if (promise := self.promise) is None:
             return True
         self._bill(now_s)
@@ -188,6 +198,7 @@ class Controller:
     def step(self, now_s: float) -> int | None:
         """Return the deepest state that the plan wants and the pure guards allow now."""
         period, current, target = self._running(), self.state, None
+        self.wear.come_back_to(current, now_s)  # An entry that was in doubt is now taken as over.
         for state in range(current + 1, self.deepest_state + 1):
             is_early = now_s < period.start_s + period.plan_s[state - 1]
             if is_early or (state in period.delays and now_s < period.delays[state].until_s):
@@ -209,7 +220,7 @@ class Controller:
         period.delays[state] = Delay(objection, until_s)
         if objection.binds_baseline:
             self.settle(now_s)
-            self._wake_baselines(keeps_waking=True)
+            self._wake_baselines(0.0, keeps_waking=True)
         if reason != PROMISE:
             period.blame.pass_to(reason, now_s)
         self.ledger.totals.keeps_bound &= reason == FLOOR
@@ -275,7 +286,7 @@ class Controller:
         self.ledger.doubt_steps(self.state)
         self.delay(self.state + 1, UNCONFIRMED, now_s)
 
-    def found(self, state: int, now_s: float, evidence: Evidence) -> None:
+    def found(self, state: int, now_s: float, evidence: Evidence, unseen_s: float = 0.0) -> None:
         """Note that the device turns out to be in this state, whatever was believed."""
         self.settle(now_s)
         belief = self._belief
@@ -289,7 +300,7 @@ class Controller:
             self._stopped_unasked(state, now_s, evidence)
         else:
             if state < belief.shallowest and evidence is Evidence.ANSWER:
-                self._wake_baselines(keeps_waking=False)
+                self._wake_baselines(unseen_s, keeps_waking=False)
             if state < belief.shallowest and self.period:
                 self.delay(state + 1, pause_after_waking(self.profile, belief.shallowest), now_s)
             self._move(state, now_s, evidence)
@@ -359,10 +370,10 @@ class Controller:
         curve = self._usable(self.baseline, period.predicted_s).curve(unguarded)
         return Counterfactual(self.profile, curve, self._terms.after_wake)
 
-    def _wake_baselines(self, *, keeps_waking: bool) -> None:
-        self.ledger.woken(keeps_waking=keeps_waking)
+    def _wake_baselines(self, unseen_s: float, *, keeps_waking: bool) -> None:
+        self.ledger.woken(unseen_s, keeps_waking=keeps_waking)
         if self.promise:
-            self.promise.woken(keeps_waking=keeps_waking)
+            self.promise.woken(unseen_s, keeps_waking=keeps_waking)
 
     def _give_head_start(self) -> None:
         self.ledger.give_head_start()
@@ -371,6 +382,7 @@ class Controller:
 
     def _stopped_unasked(self, state: int, now_s: float, evidence: Evidence) -> None:
         """Charge a step that no plan has chosen, and charge a stop to the baselines as well."""
+        self.wear.come_back_to(self._belief.deepest, now_s)
         if state == self.deepest_state:
             self.ledger.stop_baseline()
             if self.period and self.promise:
@@ -418,10 +430,6 @@ class Controller:
             self._belief = self._belief._replace(deepest=shallowest)
         self._running().trusted = 0
 
-    def _close(self, now_s: float) -> None:
-        self._finish_promise(now_s)
-        self.period = None
-
     def _finish_promise(self, now_s: float) -> None:
         if self.promise:
             self._add_excess(self.ledger.totals, self.promise.finish(), now_s)
@@ -429,7 +437,8 @@ class Controller:
     def _add_excess(self, totals: Totals, outcome: Outcome, now_s: float) -> None:
         period = self._running()
         if outcome.excess_joules > ROUNDING_JOULES:
-            otherwise = SLEEP if period.is_hurried else SLOW_COMMAND
+            otherwise = GROUP if self.promise and self.promise.has_bet else SLOW_COMMAND
+            otherwise = SLEEP if period.is_hurried else otherwise
             shares = period.blame.split(outcome.excess_joules, now_s, otherwise)
             add_by_name(totals.excess_joules, shares)
         if outcome.excess_spin_ups:

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 from governor.core.period import Objection, Period
 from governor.core.profile import Profile
-from governor.core.promise import PROMISE, Promise
+from governor.core.promise import GROUP, PROMISE, Promise
 from governor.core.units import show_duration
 from governor.core.wear import WearBudget
 
@@ -81,7 +81,7 @@ PURE_GUARDS: tuple[PureGuard, ...] = (_floor, _promise, _rationing, _wear_budget
 
 UNCONFIRMED = Objection("unconfirmed", "it was sent, but the drive does not confirm it", math.inf)
 
-GROUP_IN_USE = Objection("group", "its group is in use", math.inf)
+GROUP_IN_USE = Objection(GROUP, "its group is in use", math.inf)
 """This one is only shown. The wait is part of the plan, since a promise has to pay for it."""
 
 

@@ -108,10 +108,10 @@ class Ledger:
         if self._baseline:
             self.totals.baseline_asked_spin_ups += self._baseline.is_asleep(self._elapsed_s)
 
-    def woken(self, *, keeps_waking: bool) -> None:
+    def woken(self, unseen_s: float, *, keeps_waking: bool) -> None:
         """Whatever woke the device without I/O would have woken it under the baseline too."""
         if self._baseline:
-            self._baseline.wake(self._elapsed_s, keeps_waking=keeps_waking)
+            self._baseline.wake(self._elapsed_s, unseen_s, keeps_waking=keeps_waking)
 
     def doubt_steps(self, deepest_sure: int) -> None:
         if self._baseline:

@@ -70,6 +70,10 @@ class Period:
     """The promise takes the device to be in this state, though it did not confirm the step."""
     rationed_s: float = 0.0
     """Until then, a scarce wear budget puts off a stop that a promise has brought forward."""
+    wanted_s: Sequence[float] = ()
+    """Its group has wanted this plan, before the promise had its say."""
+    sleeps_on: bool = False
+    """The promise has cut its wait for the group short, and the group has not stopped since."""
     is_group_busy: bool = False
     """Another disk of its group is in use, so it waits for as long as it may."""
     is_hurried: bool = False

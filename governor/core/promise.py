@@ -7,6 +7,9 @@ excess since the start is at most the first credit, and over any run of periods 
 
 The timeout knows no groups. So waiting for the other disks of a group is a wait like any other, and
 waking with them is a bet: the next stop costs a spin-up, unless the disk is used before it.
+
+For example, a member of a group begins with five spin-ups and five waits. Its own plans may use one
+spin-up, and the waits beyond what four lost bets would cost. The rest is kept for bets.
 """
 
 import math
@@ -22,7 +25,14 @@ RESERVE_WAKES = 3
 """A plan leaves this much energy untouched. With none, no early stop could ever earn more."""
 RESERVE_BETS = 4
 """A member of a group keeps enough for so many bets, since it can hardly earn spin-ups back."""
-PROMISE, SLOW_COMMAND, SLEEP = "promise", "slow_command", "sleep"
+MOST_BET_WAITS = 3.0
+"""Under a short timeout a lost bet costs more than all the credit, and an array would never wake
+as one. So no more than this is asked for or kept back, and what a loss costs beyond is owned up."""
+LONGEST_LEAD_S = 60.0
+"""A read across an array reaches its last member within so long."""
+TRIFLE_JOULES = 360.0
+"""Every command takes a moment, and so small an excess is not news."""
+PROMISE, SLOW_COMMAND, SLEEP, GROUP = "promise", "slow_command", "sleep", "group"
 
 
 class Credits(NamedTuple):
@@ -41,7 +51,7 @@ class Terms(NamedTuple):
 class Outcome(NamedTuple):
     credits: Credits
     excess_joules: float
-    """Other guards, or a request to sleep, have cost this much beyond the promise."""
+    """Other guards, a request to sleep or a lost bet have cost this much beyond the promise."""
     excess_spin_ups: float
     """Only a request to sleep can cost one."""
 
@@ -67,14 +77,17 @@ class Promise:
         """The timeout takes each step at these times, with the drive's own timers beside it."""
         self._step_watts: list[float] = profile.costs.step_watts.tolist()
         self._step_joules: list[float] = profile.costs.step_joules.tolist()
-        self._floors_s: list[float] = profile.costs.floors_s.tolist()
+        after_bet_s = profile.costs.floors_s.clip(min(timeout_s, LONGEST_LEAD_S))
+        self._after_bet_s: list[float] = after_bet_s.tolist()
+        """After a bet each step waits so long at least, so that the read can still come."""
         self.wait_joules = (profile.states[0].watts - profile.states[-1].watts) * timeout_s
-        floors_joules = float(profile.costs.step_watts @ profile.costs.floors_s)
+        waiting_joules = float(profile.costs.step_watts @ after_bet_s)
         self._wake_waits = self._states[-1].wake_joules / self.wait_joules
-        self._bet = Credits(1, self._wake_waits + floors_joules / self.wait_joules)
-        """This is the most that a bet can lose: the way down again, as soon as the floors allow."""
+        loss_waits = self._wake_waits + waiting_joules / self.wait_joules
+        # A lost bet must leave enough for an early stop, or no energy could be earned again.
+        self._bet_waits = min(loss_waits + self._wake_waits, MOST_BET_WAITS)
         bets = RESERVE_BETS if terms.is_in_group else 0
-        self._reserve = Credits(bets, min(bets * self._bet.waits, FIRST_CREDIT))
+        self._reserve = Credits(bets, min(bets * loss_waits, MOST_BET_WAITS))
         self.begin([math.inf] * self._deepest)
 
     @property
@@ -86,8 +99,8 @@ class Promise:
 
     def can_bet(self, credits: Credits, state: int) -> bool:
         """Return whether these credits allow a wake from this state that may be in vain."""
-        has_spin_up = state < self._deepest or credits.spin_ups >= self._bet.spin_ups
-        return has_spin_up and credits.waits >= self._bet.waits + self._wake_waits
+        has_spin_up = state < self._deepest or credits.spin_ups >= 1
+        return has_spin_up and credits.waits >= self._bet_waits - 1e-9
 
     # Planning
 
@@ -125,7 +138,7 @@ class Promise:
         plan_s, self._allowed_s = list(plan_s), [0.0] * self._deepest
         for step in steps:
             free_s = max(self.free_s[step], now_s)
-            latest_s = max(free_s + late_s, self._bet_s + self._floors_s[step])
+            latest_s = max(free_s + late_s, self._bet_s + self._after_bet_s[step])
             plan_s[step] = at_s = min(plan_s[step], latest_s)
             # An early step loses most in a period that then ends at once.
             has_spin_up = step + 1 < self._deepest or self.can_stop_early(self.credits)
@@ -143,6 +156,8 @@ class Promise:
         joules = self.credit_joules + their_joules - self._joules
         price_joules = self._states[deep].wake_joules - self._states[shallow].wake_joules
         is_refused = idle_s < self.free_s[deep - 1] == self._allowed_s[deep - 1]
+        if free_in_s > 0:  # Only a stop that the timeout has made too may draw on the reserve.
+            spin_ups = self._spare_spin_ups(Credits(spin_ups, self.credits.waits))
         if deep == self._deepest and spin_ups < 1:
             lacking = "spin-up"
         elif free_in_s > 0 and (is_refused or joules < price_joules):
@@ -165,17 +180,21 @@ class Promise:
             self._asked_stops += is_asked
 
     def bet(self) -> None:
-        """Note that the device has been woken for its group, and will stay so for its floors."""
+        """Note that the device has been woken for its group."""
         self._bet_s = self._billed_s
 
-    def woken(self, *, keeps_waking: bool) -> None:
-        self._timeout.wake(self._billed_s, keeps_waking=keeps_waking)
+    def woken(self, unseen_s: float, *, keeps_waking: bool) -> None:
+        self._timeout.wake(self._billed_s, unseen_s, keeps_waking=keeps_waking)
 
     def stop_timeout(self) -> None:
         self._timeout.stop(self._billed_s)
 
     def give_head_start(self) -> None:
         self._timeout.give_head_start(self._billed_s)
+
+    @property
+    def has_bet(self) -> bool:
+        return self._bet_s > -math.inf
 
     @property
     def is_timeout_asleep(self) -> bool:
@@ -197,6 +216,16 @@ class Promise:
         self._stops = self._asked_stops = 0
         return outcome
 
+    def win_bet(self) -> Outcome:
+        """After `finish`, keep the seconds by which a wake was early from ruling out the next bet.
+
+        They are owned up as an excess instead, since a stripe may never earn them back.
+        """
+        lead_s = min(self._billed_s - self._bet_s, LONGEST_LEAD_S) if self.has_bet else 0.0
+        waits = min(lead_s / self.timeout_s, _beyond(self._bet_waits, self.credits.waits))
+        self.credits = self.credits._replace(waits=self.credits.waits + waits)
+        return Outcome(self.credits, waits * self.wait_joules, 0)
+
     def outcome_now(self) -> Outcome:
         """Return the outcome if the period ended now."""
         return self._outcome(self._billed_s, self._joules, self._stops)
@@ -213,10 +242,13 @@ class Promise:
 
     def _early_stops(self, credits: Credits) -> float:
         """Return how many early stops in vain these credits could pay for, beside the reserve."""
+        return min(self._spare_spin_ups(credits), credits.waits / self._wake_waits)
+
+    def _spare_spin_ups(self, credits: Credits) -> float:
         spin_ups = credits.spin_ups - self._reserve.spin_ups
         if credits.waits < self._reserve.waits:  # Only an early stop can earn a bet's energy back.
-            spin_ups = max(spin_ups, min(credits.spin_ups, 1))
-        return min(spin_ups, credits.waits / self._wake_waits)
+            return max(spin_ups, min(credits.spin_ups, 1))
+        return spin_ups
 
     def _outcome(self, idle_s: float, joules: float, stops: int) -> Outcome:
         (their_joules, their_stops), excess_joules = self._theirs(idle_s), 0.0
@@ -228,8 +260,9 @@ class Promise:
         waits = self.credits.waits + (their_joules - joules + excess_joules) / self.wait_joules
         paid_joules = min(excess_joules, max(waits - FIRST_CREDIT, 0.0) * self.wait_joules)
         waits -= paid_joules / self.wait_joules
+        overdrawn_joules = max(-waits, 0.0) * self.wait_joules
         credits = Credits(_capped(spin_ups), _capped(waits))
-        return Outcome(credits, excess_joules - paid_joules, excess_spin_ups)
+        return Outcome(credits, excess_joules - paid_joules + overdrawn_joules, excess_spin_ups)
 
     def _theirs(self, idle_s: float) -> tuple[float, float]:
         """Return the timeout's joules and stops since the plan was made."""

@@ -48,10 +48,9 @@ class WearBudget:
     # What a step may do
 
     def wait_s(self, step: int, now_s: float) -> float | None:
-        """Return how long it will take until the step has an entry, if it has none now."""
+        """Return how long it will take until the step has an entry, and note if it has run out."""
         if (limit := self._limits.get(step)) is None:
             return None
-        self._come_back(step, now_s)  # Whoever asks takes the device to be above that state.
         if self._left(step, now_s) >= 1:
             return None
         if not limit:
@@ -72,6 +71,10 @@ class WearBudget:
             return False
         deepest = len(self._names) - 1
         return self._left(deepest, now_s) < self._limits[deepest] / 2
+
+    def is_overdrawn(self, now_s: float) -> bool:
+        """Return whether others' stops, or resumes, have gone beyond a limit."""
+        return any(self._left(step, now_s) < 0 for step in self._limits)
 
     def left(self, now_s: float) -> dict[str, float]:
         return {self._names[step]: self._left(step, now_s) for step in self._limits}
@@ -97,7 +100,9 @@ class WearBudget:
 
     def come_back_to(self, state: int, now_s: float) -> None:
         for step in [step for step in self._entered if step >= state]:
-            self._come_back(step, now_s)
+            self._entered.remove(step)
+            times_s = self._came_back_s[step]
+            times_s.append(max(now_s, times_s[-1]) if times_s else now_s)
 
     def pass_time(self, seconds: float) -> None:
         """Count time in which the device's clock has stood still."""
@@ -136,12 +141,6 @@ class WearBudget:
             spent = math.ceil(min(limit - then - 1e-6, limit, MOST_SUPPOSED))
             ages_s[self._names[step]] = [age_s] * spent
         return Worn(ages_s)
-
-    def _come_back(self, step: int, now_s: float) -> None:
-        if step in self._entered:
-            self._entered.remove(step)
-            times_s = self._came_back_s[step]
-            times_s.append(max(now_s, times_s[-1]) if times_s else now_s)
 
     def _ages_s(self, step: int, now_s: float) -> list[float]:
         return [max(now_s - at_s, 0.0) for at_s in self._last_day_s(step, now_s)]

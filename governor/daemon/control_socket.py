@@ -118,8 +118,7 @@ class ControlSocket:
         try:
             return service.runners_named(name)
         except InputError as error:
-            groups = (getattr(d.settings, "group", None) for d in service.config.devices.values())
-            if name in service.names() or name in groups:
+            if service.may_come(name):
                 text = f"{name!r} has not started; see `governor status`\n"
                 raise web.HTTPConflict(text=text) from None
             raise web.HTTPNotFound(text=f"{error}\n") from None

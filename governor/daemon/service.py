@@ -137,6 +137,12 @@ class Service:
     def names(self) -> list[str]:
         return list(self.config.devices | self._discovered)
 
+    def may_come(self, name: str) -> bool:
+        """Return whether a device or a group of this name is expected, though it has no runner."""
+        groups = (getattr(each.settings, "group", None) for each in self.config.devices.values())
+        was_found = bool(self.config.settings.discover) and name in self._writer.records
+        return name in self.names() or name in groups or was_found
+
     def runners_named(self, name: str) -> list[Runner]:
         """Return the runner of a device, or those of a group's members."""
         groups: dict[str, list[Runner]] = {}

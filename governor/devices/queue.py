@@ -9,7 +9,7 @@ from typing import ParamSpec
 
 from governor.devices.clock import DeviceClock
 from governor.devices.machine import Machine
-from governor.devices.reports import Busy, Failed, Idle, Report, Unknown
+from governor.devices.reports import Busy, Failed, Found, Idle, Report, Unknown
 
 P = ParamSpec("P")
 
@@ -82,6 +82,10 @@ class ReportQueue:
     def has_unread_use(self) -> bool:
         """This is true if the device was used, or out of sight, since the last `take`."""
         return any(isinstance(report, Busy | Unknown) for report in self._pending)
+
+    @property
+    def has_unread_state(self) -> bool:
+        return any(isinstance(report, Found) for report in self._pending)
 
     def read_up_to_s(self) -> float:
         """Return the moment up to which the runner knows all that has happened."""

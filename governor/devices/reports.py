@@ -72,6 +72,8 @@ class Found:
     at_s: float
     state: str
     evidence: Evidence = Evidence.ANSWER
+    unseen_s: float = 0.0
+    """It may have moved up to so long ago."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,9 +16,6 @@ from governor.history.periods import PeriodLog, Wake
 from governor.history.timeline import Timeline
 from governor.history.uses import Cause
 
-TRIFLE_JOULES = 360.0
-"""Every command takes a moment, which is not news."""
-
 
 @dataclass(frozen=True, slots=True)
 class PlannedStep:
@@ -42,16 +39,8 @@ class PromiseBalance(NamedTuple):
     excess_joules: Mapping[str, float]
     """This much has been spent beyond it for each reason, over the device's lifetime."""
     excess_spin_ups: Mapping[str, float]
-
-    @property
-    def broken_by(self) -> list[str]:
-        """Return the reasons for an excess that what is in hand does not make up for."""
-        reasons = []
-        if sum(self.excess_spin_ups.values()) > self.spin_ups:
-            reasons += list(self.excess_spin_ups)
-        if sum(self.excess_joules.values()) > self.joules + TRIFLE_JOULES:
-            reasons.append(max(self.excess_joules, key=self.excess_joules.__getitem__))
-        return list(dict.fromkeys(reasons))
+    broken_by: Sequence[str]
+    """For these reasons the device is now worse off than promised. Later gains can mend that."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

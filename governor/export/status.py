@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from governor.core.ledger import COMPARED
+from governor.core.promise import GROUP
 from governor.core.units import show_duration
 from governor.export.json_text import to_json
 from governor.export.service_view import ServiceView, slices
@@ -22,6 +23,8 @@ EXCESS_WORDS = {
     "hold": "`governor hold`",
     "veto": "the veto",
     "self_test": "a self-test",
+    "group": "waking with its group",
+    "earlier": "an earlier policy or release",
     "sleep": "`governor sleep`",
     "woken": "the pause after a wake without I/O",
     "slow_command": "the time that commands take",
@@ -138,7 +141,8 @@ def explain(s: Snapshot) -> str:
     if held := next((step for step in s.plan if step.objection), None):
         is_next = s.next_step is None or s.plan.index(held) <= _index(s, s.next_step[0])
         if is_next and held.objection:
-            again = f"; next check in {show_duration(s.next_step[1])}" if s.next_step else ""
+            then = "it stops all the same" if held.objection.reason == GROUP else "next check"
+            again = f"; {then} in {show_duration(s.next_step[1])}" if s.next_step else ""
             return f"{held.state} is held: {held.objection.detail}{again}"
     if s.next_step:
         planned = f"{s.next_step[0]} in {show_duration(s.next_step[1])}"

@@ -53,10 +53,11 @@ class DeviceTotal(NamedTuple):
             limit if is_kept else math.inf,
         )
 
-    def a_day(self, spin_ups: float) -> float:
-        """A day that has only begun may have had its whole budget, and will have no more."""
+    @property
+    def wear_days(self) -> float:
+        """A day that has only begun counts for more if it has had more of its budget."""
         days = max(self.total.passed_s, self.total.watched_s) / DAY_S
-        return min(spin_ups / days, self.most_a_day)
+        return max(days, self.total.spin_ups / self.most_a_day)
 
 
 def summaries(
@@ -110,13 +111,17 @@ def _figures(known: Sequence[DeviceTotal]) -> dict[str, Any]:
     totals = [each.total.without_asked() for each in known]
     rates = [Tally(*(x / max(each.passed_s, each.watched_s) for x in each)) for each in totals]
     mean = Tally(*(sum(column) / len(known) for column in zip(*rates, strict=True)))
-    ours = [each.a_day(total.spin_ups) for each, total in zip(known, totals, strict=True)]
-    most, worn = max((each.a_day(each.total.spin_ups), each.name) for each in known)
+    most, worn = max((each.total.spin_ups / each.wear_days, each.name) for each in known)
+
+    def a_day(figure: str) -> float:
+        pairs = zip(totals, known, strict=True)
+        return float(sum(getattr(t, figure) / each.wear_days for t, each in pairs) / len(known))
+
     return {
         "asleep_share": sum(each.asleep_s / each.watched_s for each in rates) / len(known),
-        "spin_ups_a_day": sum(ours) / len(known),
-        "baseline_spin_ups_a_day": mean.baseline_spin_ups * DAY_S,
-        "asked_spin_ups_a_day": mean.asked_spin_ups * DAY_S,
+        "spin_ups_a_day": a_day("spin_ups"),
+        "baseline_spin_ups_a_day": a_day("baseline_spin_ups"),
+        "asked_spin_ups_a_day": a_day("asked_spin_ups"),
         "most_spin_ups": {"name": worn, "a_day": most},
         "saved_joules_a_year": len(known) * (mean.baseline_joules - mean.joules) * YEAR_S,
     }

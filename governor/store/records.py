@@ -123,6 +123,8 @@ class Records:
         """Take in a store that was read only after these records were begun."""
         stored, history = Records(contents), self.history
         own_periods, own_uses = history.recent, len(history.uses)
+        if stored.history.running_use and self.is_partial:  # A kill has cut it short.
+            stored.history.uses.add(stored.history.running_use)
         history.merge_rows(stored.history)
         self.has_rows = stored.has_rows
         if is_known and not self.is_partial:  # These records go on from that store.

@@ -106,7 +106,8 @@ def test_status_names_the_guard_that_cost_more(rig, drive, capsys):
     rig.service.keep_awake("d", True)
     live(rig, 10 * HOUR_S)
     text = shown(rig, capsys)
-    assert "not kept against a timeout of 10.0 min; the policy itself has 6 spin-ups and" in text
+    assert "not kept against a timeout of 10.0 min, because of the keep-awake switch" in text
+    assert "the policy itself has 6 spin-ups and" in text
     assert "switch has cost 0.03" in text
     assert "0 today; in all 0, where timeout:600 makes 1" in text
     assert rig.metrics()("promise_excess_joules_total", reason="switch") > 3 * 30_000

@@ -72,14 +72,99 @@ def test_a_stripe_wakes_at_once_every_time(rig):
     assert second.ours.spin_ups > 10
 
 
-def test_a_member_does_not_spin_through_a_long_film_on_another(rig):
-    _, half = array(rig)
-    for _ in range(4 * 60):
+def test_under_a_short_timeout_an_array_wakes_as_one_and_a_lost_bet_is_owned_up(rig, capsys):
+    _, second = add_drive(rig), add_drive(rig, "sdb", "B")
+    keys = 'group = "md0"\nnot_before_s = 0'
+    paths = {"d": "/dev/sda", "e": "/dev/sdb"}
+    tables = (disk(keys, name=name, path=path, policy="auto:5") for name, path in paths.items())
+    rig.start("".join(tables))
+    rig.wait(100)
+    use(rig, "sda")
+    rig.wait(1.5)
+    assert second.state == "active"
+    rig.wait(100)
+    assert "but waking with its group has cost" in shown(rig, capsys, "e")
+
+
+@pytest.mark.parametrize("read_every_s", [20, 60])
+def test_a_member_stops_once_in_a_long_film_on_another(rig, read_every_s):
+    _, half = array(rig, poll="poll_interval_s = 20\n")
+    for _ in range(7_200 // read_every_s):
         use(rig, "sda")
-        rig.wait(60)
-    assert half.state == "standby"
+        rig.wait(read_every_s)
+    assert (half.state, half.ours.spin_ups) == ("standby", 0)
     use(rig, "sdb")
     assert half.more_joules <= 5 * 3.5 * 600
+
+
+def test_wakes_without_io_leave_a_stripe_its_bets(rig):
+    first, second = array(rig)
+    for _ in range(8):
+        rig.wait(2 * HOUR_S)
+        second.wake_without_io()
+    for is_last in (False, True):
+        use(rig, "sda", *["sdb"] * (not is_last))
+        rig.wait(61 if is_last else 2 * HOUR_S)
+    assert (first.state, second.state) == ("active", "active")
+
+
+def test_a_stripe_that_cannot_stop_early_still_wakes_as_one(rig):
+    _, second = add_drive(rig), add_drive(rig, "sdb", "B")
+    keys = 'group = "md0"\nmax_spin_ups_per_day = 999'
+    paths = {"d": "/dev/sda", "e": "/dev/sdb"}
+    tables = (disk(keys, name=name, path=path, policy="auto:120") for name, path in paths.items())
+    rig.start("poll_interval_s = 20\n" + "".join(tables))
+    for _ in range(30):
+        rig.wait(979)
+        use(rig, "sda")
+        rig.wait(21)
+        assert second.state == "active"
+        use(rig, "sdb")
+    assert second.ours.spin_ups == 30
+
+
+def test_wakes_for_a_group_after_a_rivals_stops_spend_the_budget_too(rig):
+    _, half = add_drive(rig), add_drive(rig, "sdb", "B")
+    paths = {"d": "/dev/sda", "e": "/dev/sdb"}
+    tables = (disk('group = "md0"', name=n, path=p, policy="timeout:1h") for n, p in paths.items())
+    rig.start(POLL + "".join(tables))
+    for _ in range(40):
+        rig.wait(660)
+        half.state = "standby"
+        use(rig, "sda")
+    assert half.ours.spin_ups == 27
+
+
+def test_a_promise_that_a_hold_has_broken_is_kept_again_once_that_is_earned_back(rig):
+    add_drive(rig)
+    rig.start("poll_interval_s = 120\n" + disk())
+    rig.device().demands.hold(2 * HOUR_S)
+    reasons = []
+    for _ in range(25):
+        rig.wait(3 * HOUR_S)
+        use(rig, "sda")
+        reasons.append(rig.status()["promise"]["not_kept"])
+    assert (reasons[0], reasons[-1]) == ("`governor hold`", None)
+
+
+def test_figures_from_before_the_promise_are_not_passed_off_as_keeping_it(rig):
+    add_drive(rig)
+    rig.start(POLL + disk(policy="timeout:120", baseline="timeout:600"))
+    for _ in range(9):
+        rig.wait(300)
+        use(rig, "sda")
+    rig.reload(POLL + disk())
+    assert rig.status()["promise"]["not_kept"] == "an earlier policy or release"
+
+
+def test_a_wake_that_may_have_come_before_the_timeouts_stop_earns_nothing(rig):
+    drive = add_drive(rig, after_wake="repeat")
+    rig.start(POLL + disk('timeout_after_wake = "repeat"', "10m", policy="timeout:120"))
+    rig.wait(200)
+    drive.wake_without_io()
+    rig.wait(HOUR_S)
+    use(rig, "sda")
+    assert rig.status()["baseline_spin_ups"] == drive.theirs.spin_ups == 1
 
 
 def test_a_member_that_a_rival_has_stopped_is_woken_only_for_a_credit(rig):
@@ -169,7 +254,11 @@ def test_no_day_has_more_spin_ups_than_the_limit(rig, trouble):
     assert (
         most_in_a_day(drive.spin_ups_s) == most_in_a_day(drive.stops_s) == 27 < len(drive.stops_s)
     )
-    assert rig.page()["summary"]["figures"]["most_spin_ups"]["a_day"] <= 27
+    figures, status = rig.page()["summary"]["figures"], rig.status()
+    assert figures["most_spin_ups"]["a_day"] <= 27 + 1e-9
+    assert figures["spin_ups_a_day"] / figures["baseline_spin_ups_a_day"] == pytest.approx(
+        status["spin_ups"] / status["baseline_spin_ups"]
+    )
 
 
 @pytest.mark.parametrize("idle_s", [0, 60, HOUR_S], ids=["in use", "spinning", "asleep"])

@@ -88,13 +88,15 @@ class Server:
         )
 
     def do_restart(self):
-        """The model's timeout runs on, where the promise's begins again."""
+        """The model's timeout runs on if it is running, where the promise's begins again."""
         self.wait(2 * POLL_S)
         self.rig.wait(EARLY_S)
         self.rng.choice([self.rig.stop, self.rig.kill])()
         self.rig.start()
         for name in NAMES:
             self.blind_joules[name] += WAIT_JOULES
+            for timeout in (self.drives[name].theirs, self.drives[name].never_asked):
+                timeout.restart(self.rig.loop.time())
 
     def check_spin_ups(self):
         for name, drive in self.drives.items():

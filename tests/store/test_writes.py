@@ -199,15 +199,16 @@ def test_a_store_that_opens_late_keeps_the_current_hour_and_the_wear(rig):
     drive = add_drive(rig)
     rig.start(POLL + disk())
     live(rig, 2, 700)
-    rig.wait(20)
-    rig.stop()
+    rig.wait(100)
+    rig.kill()
     with locked(rig):
         rig.start()
         rig.wait(700)
         assert "only the store can tell how much wear is left" in rig.status()["reason"]
     rig.wait(100)
     status = rig.status()
-    assert status["watched_s"] == pytest.approx(2_220, abs=30)
+    assert status["watched_s"] == pytest.approx(2_300, abs=30)
+    assert rig.why()["watched_s"] == pytest.approx(2_300, abs=30)
     assert (drive.state, status["wear"][0]["left"]) == ("standby", 24)
 
 

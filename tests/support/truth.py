@@ -41,6 +41,11 @@ class Timeout(Spindle):
                 "repeat": self._used_s + rounds * self._timeout_s,
             }[self._after_wake]
 
+    def restart(self, now_s):
+        """It is started anew, and so stops a disk that it had given up on."""
+        if self._stop_s == math.inf:
+            self._stop_s = now_s + self._timeout_s
+
     def resume(self, now_s):
         self._stop_s = min(self._stop_s, now_s)
         self.use(now_s)

@@ -58,14 +58,17 @@ class Following:
     async def _wake(self, turn_s: float) -> int:
         """Wake the disk in its turn if its promise allows, and return the state it has left."""
         controller, driver = self._controller, self._device.driver
+        if self._member.may_be_stopped and not controller.belief.deepest:
+            # A rival or its own timer may have stopped it, and that wake must be charged too.
+            await driver.probe(controller.belief)
+            if self._reports.has_unread_state:
+                return 0
         if self._member.may_be_stopped:
             await asyncio.sleep(turn_s - driver.clock.now_s())
         if self._reports.has_unread_use:
             return 0
         at_s, slept_in = self._reports.read_up_to_s(), controller.presumed_state
         if not controller.may_wake_for_group(at_s):
-            if self._member.may_be_stopped and not controller.belief.deepest:
-                await driver.probe(controller.belief)  # If it is found asleep, it may bet.
             return 0
         if controller.belief.deepest:
             controller.woken_for_group(at_s)

@@ -177,8 +177,8 @@ class Runner:
                 self._lose_sight(at_s, reason)
             case Attached():
                 self.device.restart.reattach()
-            case Found(at_s, name, evidence) if name in controller.profile.names:
-                await self._found_by_driver(controller.profile.names.index(name), at_s, evidence)
+            case Found(_, name) if name in controller.profile.names:
+                await self._found_by_driver(report)
             case SwitchedOff(at_s, is_by_hand):
                 self._switched_off(at_s, is_by_hand)
             case Fitted(at_s, profile) if profile.states != controller.profile.states:
@@ -198,17 +198,17 @@ class Runner:
         self._recorder.abandoned(at_s)
         await self.device.write_ahead()  # Its wear must outlive a power cut.
 
-    async def _found_by_driver(self, state: int, at_s: float, evidence: Evidence) -> None:
-        before = self._controller.state
-        self._found(state, at_s, evidence)
+    async def _found_by_driver(self, found: Found) -> None:
+        before, state = self._controller.state, self._controller.profile.names.index(found.state)
+        self._found(state, found.at_s, found.evidence, found.unseen_s)
         if state > before and self._following:
-            await self._following.found_asleep(at_s)
+            await self._following.found_asleep(found.at_s)
         if state > before and self._controller.profile.has_budget:
             await self.device.write_ahead()  # No step has recorded this wear.
 
-    def _found(self, state: int, at_s: float, evidence: Evidence) -> None:
+    def _found(self, state: int, at_s: float, evidence: Evidence, unseen_s: float = 0.0) -> None:
         before = self._controller.state
-        self._controller.found(state, at_s, evidence)
+        self._controller.found(state, at_s, evidence, unseen_s)
         if state < before and evidence is Evidence.ANSWER:
             self._recorder.found_woken(at_s, before)
         elif state != before:

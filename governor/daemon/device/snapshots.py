@@ -1,8 +1,9 @@
 """A snapshot copies a governed device into plain data, for the exporters."""
 
 from governor.core.guards import GROUP_IN_USE
+from governor.daemon.device.balance import balance_of
 from governor.daemon.device.governed import GovernedDevice
-from governor.export.snapshot import PlannedStep, PromiseBalance, Snapshot
+from governor.export.snapshot import PlannedStep, Snapshot
 from governor.history.days import day_of
 
 
@@ -33,7 +34,7 @@ def take_snapshot(device: GovernedDevice) -> Snapshot:
         plan=_plan(device),
         next_step=step and (names[step[0]], max(step[1] - now_s, 0.0)),
         odds=device.learning.odds() if controller.period else None,
-        promise=_balance(device, now_s),
+        promise=balance_of(device, now_s),
         bound_joules=controller.bound_joules(history.totals),
         weights=controller.policy.weights(),
         wear_left=controller.wear.left(now_s),
@@ -71,24 +72,3 @@ def _plan(device: GovernedDevice) -> list[PlannedStep]:
         )
         for state in range(controller.state + 1, controller.deepest_state + 1)
     ]
-
-
-def _balance(device: GovernedDevice, now_s: float) -> PromiseBalance | None:
-    controller = device.controller
-    if (promise := controller.promise) is None:
-        return None
-    credits = promise.outcome_now().credits if controller.period else promise.credits
-    excess = controller.running_excess(now_s)
-    excess.add(device.records.history.calendar.excess(device.settings.account))
-    is_in_group = device.settings.terms.is_in_group
-    return PromiseBalance(
-        timeout_s=promise.timeout_s,
-        spin_ups=credits.spin_ups,
-        joules=credits.waits * promise.wait_joules,
-        can_stop_early=promise.can_stop_early(credits),
-        wakes_with_group=promise.can_bet(credits, controller.deepest_state)
-        if is_in_group
-        else None,
-        excess_joules=excess.excess_joules,
-        excess_spin_ups=excess.excess_spin_ups,
-    )

@@ -267,7 +267,7 @@ class DiskControl:
 
     async def _check_asleep(self, belief: Belief) -> None:
         driver, is_first_query = self._driver, self._asked_s == self._stopped_s
-        self._asked_s = driver.clock.now_s()
+        asked_before_s, self._asked_s = self._asked_s, driver.clock.now_s()
         if self._disk.is_suspended and not self._disk.is_stopped_by_kernel:
             self.may_be_woken = False
             return  # a query would resume it, and nobody else has
@@ -277,7 +277,7 @@ class DiskControl:
             condition, driver.problem = None, str(error)
         driver.problem = self._commands.danger or driver.problem
         # Unknown is never asleep.
-        found = await self._tell(condition, belief)
+        found = await self._tell(condition, belief, self._asked_s - asked_before_s)
         if found is None or self._driver.profile.names.index(found) > belief.shallowest:
             self._restlessness.stop_has_held()
             return
@@ -307,7 +307,9 @@ class DiskControl:
         self._driver.problem = self._commands.danger or self._driver.problem
         return condition
 
-    async def _tell(self, condition: Condition | None, belief: Belief) -> str | None:
+    async def _tell(
+        self, condition: Condition | None, belief: Belief, unseen_s: float = 0.0
+    ) -> str | None:
         """Report the drive's answer if it is news, and return the state that was reported."""
         driver, names = self._driver, self._driver.profile.names
         state = self._state_at(condition or Condition.ACTIVE)
@@ -318,7 +320,7 @@ class DiskControl:
         if driver.reports.is_busy or driver.reports.has_unread_use:
             return None  # the answer is already out of date
         evidence = Evidence.DOUBT if condition is None else Evidence.ANSWER
-        driver.reports.put(Found(driver.clock.now_s(), state, evidence))
+        driver.reports.put(Found(driver.clock.now_s(), state, evidence, unseen_s))
         return state
 
     def _state_at(self, condition: Condition) -> str:
