@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from enum import StrEnum
-from itertools import accumulate, pairwise, zip_longest
+from itertools import accumulate, zip_longest
 from typing import NamedTuple
 
 from governor.core.curve import AnyCurve
@@ -47,10 +47,10 @@ def no_later_than_deeper(plan_s: Sequence[float]) -> list[float]:
 def spent_by_plan(profile: Profile, plan_s: Sequence[float], idle_s: float) -> Spent:
     """Work out `Costs.plan_joules` for one period, in plain floats, which are much faster."""
     joules, entries = profile.states[-1].watts * idle_s, []
-    for at_s, (shallow, deep) in zip(plan_s, pairwise(profile.states), strict=True):
-        entries.append(is_taken := at_s <= idle_s)
-        joules += (shallow.watts - deep.watts) * min(at_s, idle_s)
-        joules += (deep.wake_joules - shallow.wake_joules) * is_taken
+    for step, (step_watts, step_joules) in enumerate(profile.costs.steps):
+        entries.append(is_taken := plan_s[step] <= idle_s)
+        joules += step_watts * (plan_s[step] if is_taken else idle_s)
+        joules += step_joules * is_taken
     return Spent(joules, entries, max(idle_s - plan_s[-1], 0.0))
 
 
@@ -64,7 +64,8 @@ class Counterfactual:
         after_wake: AfterWake = AfterWake.STAY_AWAKE,
     ) -> None:
         self._profile, self._baseline, self._after_wake = profile, baseline, after_wake
-        self._origin_s, self._before = 0.0, Spent(0.0, [0.0] * (len(profile.states) - 1))
+        self._origin_s = 0.0
+        self._before: Spent | None = None
         self._curve: AnyCurve | None = None
         self._deepest_sure = len(profile.states) - 1
         if isinstance(baseline, Sequence):
@@ -72,8 +73,13 @@ class Counterfactual:
         else:
             self._curve = baseline
 
+    @property
+    def is_untouched(self) -> bool:
+        """Nothing has happened to it, so it can serve for another period."""
+        return self._before is None
+
     def spent(self, idle_s: float) -> Spent:
-        return _sum(self._before, self._leg(idle_s - self._origin_s))
+        return self._with_before(self._leg(idle_s - self._origin_s))
 
     def enters_in_s(self, state: int, idle_s: float) -> float:
         """Return the time until its timeout for this state, which is 0 or less once it is there."""
@@ -153,7 +159,10 @@ class Counterfactual:
         return float(self._profile.costs.step_watts @ late_s)
 
     def _go_on_from(self, so_far: Spent, idle_s: float) -> None:
-        self._before = _sum(self._before, _sum(so_far, self.spent(idle_s), -1))
+        self._before = self._with_before(_sum(so_far, self.spent(idle_s), -1))
+
+    def _with_before(self, more: Spent) -> Spent:
+        return more if self._before is None else _sum(self._before, more)
 
     def _follow(self, timeouts_s: Sequence[float]) -> None:
         self._timeouts_s, self._plan_s = timeouts_s, with_own_timers(timeouts_s, self._profile)

@@ -33,6 +33,11 @@ class Costs:
         return self.wake_joules[1:] - self.wake_joules[:-1]
 
     @cached_property
+    def steps(self) -> list[tuple[float, float]]:
+        """These are each step's watts and joules as plain floats."""
+        return list(zip(self.step_watts.tolist(), self.step_joules.tolist(), strict=True))
+
+    @cached_property
     def break_even_s(self) -> Floats:
         return self.step_joules / self.step_watts
 

@@ -127,7 +127,8 @@ class Ledger:
         totals.joules["governed"] += self._states[state].watts * more_s
         totals.joules["always_on"] += self._states[0].watts * more_s
         for floor_s, watts in self._floors:
-            totals.floor_joules += watts * min(max(floor_s - self._elapsed_s, 0.0), more_s)
+            if floor_s > self._elapsed_s:
+                totals.floor_joules += watts * min(floor_s - self._elapsed_s, more_s)
         optimal = self._optimal(self._head_start_s + elapsed_s)
         totals.joules["optimal"] += optimal - self._optimal_joules
         self._elapsed_s, self._optimal_joules = elapsed_s, optimal
@@ -158,7 +159,8 @@ class Ledger:
     def deepen(self, shallow: int, deep: int) -> None:
         more = self._states[deep].wake_joules - self._states[shallow].wake_joules
         self.totals.joules["governed"] += more
-        self.totals.entries.update(state.name for state in self._states[shallow + 1 : deep + 1])
+        for name in self._step_names[shallow:deep]:
+            self.totals.entries[name] += 1
 
     def finish(self, length_s: float, predicted_s: float | None) -> None:
         self.totals.periods[bisect_left(PERIOD_BUCKETS_S, length_s)] += 1
@@ -177,4 +179,4 @@ class Ledger:
         return Totals(baseline_entries=dict.fromkeys(self._step_names, 0.0))
 
     def _optimal(self, length_s: float) -> float:
-        return min(state.watts * length_s + state.wake_joules for state in self._states)
+        return min([state.watts * length_s + state.wake_joules for state in self._states])

@@ -88,6 +88,7 @@ class Promise:
         self._bet_waits = min(loss_waits + self._wake_waits, MOST_BET_WAITS)
         bets = RESERVE_BETS if terms.is_in_group else 0
         self._reserve = Credits(bets, min(bets * loss_waits, MOST_BET_WAITS))
+        self._timeout = self._new_timeout()
         self.begin([math.inf] * self._deepest)
 
     @property
@@ -116,8 +117,8 @@ class Promise:
 
     def begin(self, plan_s: Sequence[float], is_rationed: bool = False) -> list[float]:
         """Start a period, and return its plan as `plan` does."""
-        timeouts_s = [self.timeout_s] * self._deepest
-        self._timeout = Counterfactual(self._profile, timeouts_s, self._after_wake)
+        if not self._timeout.is_untouched:
+            self._timeout = self._new_timeout()
         self._billed_s = self._joules = self._their_joules = self._their_stops = 0.0
         self._stops = self._asked_stops = 0
         self._bet_s = -math.inf
@@ -249,6 +250,9 @@ class Promise:
         if credits.waits < self._reserve.waits:  # Only an early stop can earn a bet's energy back.
             return max(spin_ups, min(credits.spin_ups, 1))
         return spin_ups
+
+    def _new_timeout(self) -> Counterfactual:
+        return Counterfactual(self._profile, [self.timeout_s] * self._deepest, self._after_wake)
 
     def _outcome(self, idle_s: float, joules: float, stops: int) -> Outcome:
         (their_joules, their_stops), excess_joules = self._theirs(idle_s), 0.0

@@ -92,14 +92,14 @@ class WearBudget:
 
     def enter(self, state: int) -> None:
         """Charge each step down to this state, unless it has been charged already."""
-        self._entered.update(step for step in self._limits if step < state)
+        self._entered.update(self._limits.keys() & range(state))
 
     def stay_above(self, state: int) -> None:
         """Take back the steps beyond this state, which the device has surely not taken."""
         self._entered = {step for step in self._entered if step < state}
 
     def come_back_to(self, state: int, now_s: float) -> None:
-        for step in [step for step in self._entered if step >= state]:
+        while self._entered and (step := max(self._entered)) >= state:
             self._entered.remove(step)
             times_s = self._came_back_s[step]
             times_s.append(max(now_s, times_s[-1]) if times_s else now_s)

@@ -1,6 +1,7 @@
 """`auto`: the paper's experts and learned ones, mixed into one prudent curve."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -62,6 +63,18 @@ class Experts(NamedTuple):
         return Curve(costs, times_s, of_rules + jumps.cumsum(axis=-1))
 
 
+class _Limits(NamedTuple):
+    """These follow from the prices alone."""
+
+    knots: Floats
+    """The shared knots are given in units of each step's break-even time."""
+    envelope_joules: Floats
+    most_joules: Floats
+    """The floors let a curve commit no more by each knot."""
+    penalties_s: Floats
+    """These are infinite for the timeouts that a step may not take."""
+
+
 class Auto(Policy):
     """It asks its experts at the prices of the moment, and mixes their answers on shared knots."""
 
@@ -78,6 +91,7 @@ class Auto(Policy):
         jumps_s = [self._timeouts_s, costs.break_even_s, cut_offs_s, costs.floors_s]
         self._times_s = merge_knots(*map(jump_knots, jumps_s))
         self._mixer, self._periods = Mixer(_PRIOR), 0
+        self._limits = WeakKeyDictionary[Costs, _Limits]()
 
     def curve(self, outlook: Outlook) -> Curve:
         prospects = self.prospects(self.forecaster.forecast(outlook))
@@ -144,21 +158,33 @@ class Auto(Policy):
         self._periods += 1
 
     def _rule_curves(self, costs: Costs, predicted_s: Floats | float) -> Curve:
-        unit_s = costs.break_even_s[:, None]
-        tau, t = np.asarray(predicted_s)[..., None, None, None] / unit_s, self._times_s / unit_s
+        t, envelope_joules, most_joules, _ = self._limits_at(costs)
+        tau = np.asarray(predicted_s)[..., None, None, None] / costs.break_even_s[:, None]
         joules = np.empty((*np.shape(predicted_s), len(RULES), len(self._times_s)))
         joules[..., :-1, :] = committed_joules(costs, bounded(rho_mu_cdf(_RHOS, _MUS, tau, t), t))
-        joules[..., -1, :] = costs.step_joules @ (t >= 1)
+        joules[..., -1, :] = envelope_joules
         if costs.floors_s[-1]:
-            np.minimum(joules, ceiling(costs, self._times_s), out=joules)
+            np.minimum(joules, most_joules, out=joules)
         return Curve(costs, self._times_s, joules)
 
     def _best_plans_s(self, costs: Costs, prospects: Prospects) -> Floats:
         """For each forecast and each step, return the timeout with the least expected cost."""
-        # The cut-off bounds a period's cost, as it does for the paper's experts.
-        latest_s = np.maximum(BOUNDED_AT * costs.break_even_s, costs.floors_s)[:, None]
         expected_s = prospects.outlasts[..., None, :] * costs.break_even_s[:, None]
         expected_s += prospects.waits_s[..., None, :]
-        expected_s += np.where(self._is_early | (self._timeouts_s > latest_s), np.inf, 0.0)
+        expected_s += self._limits_at(costs).penalties_s
         plans_s: Floats = np.maximum(self._timeouts_s[expected_s.argmin(axis=-1)], costs.floors_s)
         return plans_s
+
+    def _limits_at(self, costs: Costs) -> _Limits:
+        """They are kept for as long as those prices are, which in a replay come again and again."""
+        if (limits := self._limits.get(costs)) is None:
+            knots = self._times_s / costs.break_even_s[:, None]
+            # The cut-off bounds a period's cost, as it does for the paper's experts.
+            latest_s = np.maximum(BOUNDED_AT * costs.break_even_s, costs.floors_s)[:, None]
+            limits = self._limits[costs] = _Limits(
+                knots,
+                costs.step_joules @ (knots >= 1),
+                ceiling(costs, self._times_s),
+                np.where(self._is_early | (self._timeouts_s > latest_s), np.inf, 0.0),
+            )
+        return limits
