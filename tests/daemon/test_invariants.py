@@ -58,7 +58,7 @@ class World:
         self.unnoticed_until_s = dict.fromkeys(HARDWARE, 0.0)
         self.asleep_s, self.excused_s, self.claimed_s = Counter(), Counter(), Counter()
         self.shown, self.stored, self.counted, self.was_in_control = {}, {}, {}, {}
-        self.life, self.tallied_s, self.suspended_s = 0, 0.0, 0.0
+        self.life, self.tallied_s = 0, 0.0
         self.delays_s = {"command": 0, "store": 0}
         self.write_error = self.locker = None
         self.answer = None
@@ -131,7 +131,7 @@ class World:
             self.require(not drive.self_testing, f"{name} was stopped in a self-test")
             self.require_that_nobody_wants(name)
         if cdb[14] == 0xE0 and not drive.refuses_stops and drive.state != "standby":
-            self.stops_s[name].append(self.now_s + self.suspended_s)
+            self.stops_s[name].append(self.rig.clock.true_s())
 
     def watched(self, method, call):
         async def watch(*arguments):
@@ -146,7 +146,7 @@ class World:
             finally:
                 self.tally(thing_was=before)
             if (before, self.thing.state) == ("idle", "standby"):
-                self.stops_s["thing"].append(self.now_s + self.suspended_s)
+                self.stops_s["thing"].append(self.rig.clock.true_s())
 
         return watch
 
@@ -180,7 +180,7 @@ class World:
     def require_that_nobody_wants(self, each):
         holds = self.held_until_s.items()
         until_s = max((s for (name, _), s in holds if name == self.names[each]), default=0)
-        self.require(self.now_s >= until_s - 1e-6, f"{each} was stopped under a hold")
+        self.require(self.rig.clock.true_s() >= until_s - 1e-6, f"{each} was stopped under a hold")
         is_in_hours = HOURS_S[0] <= self.rig.clock.wall_s() % DAY_S < HOURS_S[1]
         self.require(not (is_in_hours and each in self.with_hours), f"{each} stopped in its hours")
 
@@ -246,7 +246,7 @@ class World:
         name, holder = self.names[self.rng.choice(HARDWARE)], self.rng.choice(["", "backup"])
         seconds = self.rng.choice([0, 20, 90, 600])
         self.rig.device(name).demands.hold(seconds, holder)
-        self.held_until_s[name, holder] = self.now_s + seconds
+        self.held_until_s[name, holder] = self.rig.clock.true_s() + seconds
 
     def do_throw_switch(self):
         name, is_on = self.names[self.rng.choice(HARDWARE)], self.rng.random() < 0.4
@@ -255,7 +255,9 @@ class World:
     def do_ask(self):
         each = self.rng.choice(HARDWARE)
         runner = self.rig.service.runners[self.names[each]]
-        self.answer = self.rig.call(self.rng.choice([runner.wake, runner.sleep])())
+        if (request := self.rng.choice([runner.wake, runner.sleep])) == runner.sleep:
+            self.waiting.discard(each)  # A request outranks the group.
+        self.answer = self.rig.call(request())
 
     def do_step_clock(self):
         self.rig.clock.wall_offset_s += self.rng.choice([-1, 1]) * self.rng.choice(
@@ -332,8 +334,7 @@ class World:
         self.come_back()
 
     def do_suspend(self):
-        self.rig.clock.suspend(seconds := self.rng.choice([10, HOUR_S]))
-        self.suspended_s += seconds
+        self.rig.clock.suspend(self.rng.choice([10, HOUR_S]))
         for name in DISKS:
             self.woken(name, 0)
             self.rig.drives[name].state, self.rig.drives[name].self_testing = "active", False

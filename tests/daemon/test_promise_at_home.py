@@ -305,3 +305,12 @@ def test_a_restless_drives_rest_runs_on_through_a_suspend(rig, suspended_s, is_l
     rig.clock.suspend(suspended_s)
     rig.wait(600)
     assert (len(drive.moves) == 3) == is_left_alone
+
+
+def test_a_drive_that_is_seldom_asked_is_not_taken_for_restless(rig):
+    drive = add_drive(rig)
+    rig.start(POLL + disk(policy="timeout:120", probe_interval="30m"))
+    for _ in range(6):
+        rig.wait(2_000)
+        drive.state = "active"
+    assert len(drive.moves) == 6

@@ -58,7 +58,7 @@ class Timeout(Spindle):
 
 
 class CountingDrive(AtaDrive):
-    """One of its timeouts is also woken on request, and the other never hears of that."""
+    """One of its timeouts is also woken on request, and the other is at most started anew."""
 
     def __init__(self, clock, timeout_s=600, after_wake="stay-awake"):
         self._clock, self._state, self._since_s = clock, "active", clock.now_s()
@@ -100,6 +100,7 @@ class CountingDrive(AtaDrive):
         """Call this just before governor is asked to wake it."""
         self.ours.asked_spin_ups += self.state == "standby"
         self.theirs.use(self._clock.now_s(), is_asked=True)
+        self.never_asked.restart(self._clock.now_s())
 
     def wake_without_io(self):
         self.state = "active"

@@ -12,7 +12,7 @@ from governor.core.profile import State
 from governor.devices.disk import sgio
 from governor.devices.disk.commands import STANDBY_ONLY, STOPS, DiskCommands
 from governor.devices.disk.conditions import Condition, condition_of
-from governor.devices.disk.restlessness import RESTLESS, Restlessness
+from governor.devices.disk.restlessness import RESTLESS, SOON_S, Restlessness
 from governor.devices.disk.self_test import SelfTest
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.disk.sysfs import Block
@@ -282,7 +282,7 @@ class DiskControl:
             self._restlessness.stop_has_held()
             return
         driver.faults["silent_wake"] += 1
-        if is_first_query:
+        if is_first_query and self._asked_s - asked_before_s <= SOON_S:
             self._restlessness.stop_was_undone()
         else:
             self._restlessness.stop_has_held()

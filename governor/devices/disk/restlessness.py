@@ -6,7 +6,8 @@ from governor.core.units import HOUR_S
 from governor.system.clock import Clock
 
 RESTLESS_AFTER = 3
-"""It is restless when so many stops in a row have been undone before the next query."""
+SOON_S = 90.0
+"""It is restless when so many stops in a row are known to have been undone so soon."""
 RESTLESS_S = 6 * HOUR_S
 RESTLESS = "the drive is awake again soon after each stop; `governor why` may say what polls it"
 
