@@ -43,7 +43,7 @@ def waits_s(keys, policy):
             rig.drives[name] = SlowDrive()
         rig.machine.add_stack("md0", on=NAMES)
         rig.start("".join(disk_table(keys, n, f"/dev/{n}", policy=policy) for n in NAMES))
-        for phase_s in (0.0, 0.35, 0.7):
+        for phase_s in (0.1, 0.4, 0.7):  # At 0 the read would race with the poll.
             rig.until(lambda: all(drive.state == "standby" for drive in rig.drives.values()))
             rig.wait(phase_s)
             began_s = time.monotonic()

@@ -149,12 +149,17 @@ class Ledger:
         totals.baseline_asleep_s += max(now.asleep_s - before.asleep_s, 0.0)
         self._baseline_spent = now
 
-    def steady_second(self, state: int, for_s: float) -> Totals | None:
-        """Return what each second in this state will be billed, if that holds for so long."""
-        second, all_s = self._ahead(state, 1.0), self._ahead(state, for_s)
-        pairs = zip(second.joules.values(), all_s.joules.values(), strict=True)
-        is_steady = all(math.isclose(one * for_s, joules, rel_tol=1e-6) for one, joules in pairs)
-        return second if is_steady else None
+    def steady_second(self, state: int, most_s: float, least_s: float) -> tuple[Totals, float]:
+        """Return what each second in this state will be billed, and for how long at least, or 0."""
+        second, for_s = self._ahead(state, 1.0), most_s
+        while for_s >= least_s:
+            pairs = zip(
+                second.joules.values(), self._ahead(state, for_s).joules.values(), strict=True
+            )
+            if all(math.isclose(one * for_s, joules, rel_tol=1e-6) for one, joules in pairs):
+                return second, for_s
+            for_s /= 2
+        return second, 0.0
 
     def deepen(self, shallow: int, deep: int) -> None:
         more = self._states[deep].wake_joules - self._states[shallow].wake_joules

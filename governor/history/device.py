@@ -50,7 +50,8 @@ class History:
         self.running_use = Use(**running | {"cause": None}) if running else None
         """The time since the last use is stored for the run that comes after a kill."""
         self.pace: Pace | None = None
-        """This is set while the figures will go on steadily, unless something happens."""
+        self.pace_holds_s = 0.0
+        """Unless something happens, the figures go on at that pace for so many real seconds."""
         self._periods_logged: int = fields["periods_logged"]
         self._clock_steps = [ClockStep(**step) for step in fields["clock_steps"]]
         self._run: Run | None = None

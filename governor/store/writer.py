@@ -195,11 +195,12 @@ class Writer:
         updates = {}
         for number, name in enumerate(names, 1):
             records, now_s = self.records[name], self._clock.now_s()
-            if whole or records.needs_write or not records.history.pace:
+            quiet_s = now_s - self._filled_s.get(name, -math.inf)
+            if whole or records.needs_write or quiet_s > records.history.pace_holds_s:
                 self._fill(name, False)
                 updates[name], self._filled_s[name] = records.take_update(whole=whole), now_s
-            elif name in self._filled_s:
-                updates[name] = Contents({}, quiet_s=round(now_s - self._filled_s[name], 3))
+            else:
+                updates[name] = Contents({}, quiet_s=round(quiet_s, 3))
             if number % BATCH == 0:
                 await let_others_run()
         is_written = False

@@ -1,5 +1,6 @@
 """Against the authors' results and real traces. benchmarks/ runs every row and seed."""
 
+import numpy as np
 import pytest
 
 from benchmarks import recordings as bench
@@ -57,7 +58,7 @@ def test_auto_comes_close_to_the_best_use_of_a_wear_budget():
     for name in bench.WEEK_LONG:
         trace, _ = bench.real_trace(data, name)
         score = compare(trace, profile, ["auto"]).policies["auto"]
-        assert score.entries["standby"] <= 27 * (trace.span_days() + 1)
+        assert score.entries["standby"] <= 27 * np.ceil(trace.span_days())
         ratios.append(score.joules / bench.offline_joules(trace, profile))
     assert bench.geometric_mean(ratios) <= 1.22
 

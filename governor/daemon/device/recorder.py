@@ -23,7 +23,7 @@ from governor.system.signals import Signal
 
 MAX_STEPS_KEPT = 64
 STEADY_S = STORE_EVERY_S + 2 * HISTORY_EVERY_S
-"""A pace has to hold until the figures are stored again."""
+"""A pace need not hold for longer, since the figures are then stored again."""
 LOG_BLINDNESS_EVERY_S = 60.0
 """A sensor that flaps must not fill the log."""
 
@@ -150,14 +150,13 @@ class Recorder:
         self._feed_history(at_s)
 
     def note_pace(self) -> None:
-        """Note how the figures will go on from the last settlement, if they will go steadily."""
+        """Note how the figures will go on from the last settlement, and for how long."""
         controller, speed = self._controller, self._clock.speed
-        second: Totals | None = Totals(joules={})
+        second, for_s = Totals(joules={}), STEADY_S * speed
         if controller.period:
-            second = controller.ledger.steady_second(controller.state, STEADY_S * speed)
-        if second is None:
-            self._history.pace = None
-            return
+            bounds_s = (STEADY_S * speed, HISTORY_EVERY_S * speed)
+            second, for_s = controller.ledger.steady_second(controller.state, *bounds_s)
+        self._history.pace_holds_s = for_s / speed
         self._history.pace = Pace(
             account=self._settings.account,
             state=self._state,
