@@ -163,6 +163,7 @@ class Loaded(NamedTuple):
     devices: Mapping[str, Contents]
     is_known: bool
     """The records in memory go on from this very store, so it has nothing new for them."""
+    has_lost_wear: bool = False
 
 
 class AllRecords(dict[str, Records]):
@@ -182,6 +183,7 @@ class AllRecords(dict[str, Records]):
         return [name for name, records in self.items() if records.is_active]
 
     def load(self, loaded: Loaded) -> None:
+        self._is_doubted |= loaded.has_lost_wear and not self.is_loaded
         for name in self.keys() - loaded.devices.keys():
             self[name].has_rows = True
             self[name].note_change()

@@ -189,16 +189,17 @@ class Storage:
         stamp = self._database.stamp if self._database else None
         if self._is_read and stamp == self._stamp:
             return None
-        loaded = Loaded(devices, is_known=stamp is not None and stamp == self._stamp)
+        is_known = stamp is not None and stamp == self._stamp
+        loaded = Loaded(devices, is_known, self._store.has_lost_wear)
         self._stamp, self._is_read, self.is_behind = stamp, True, True
         return loaded
 
     def _read_store(self, read: Callable[[Database], T]) -> T:
         self._close_database()
         set_aside = self._store.set_aside
-        if damage := self._damage:
+        damage, self._damage = self._damage, None  # If it is not mended, a write meets it again.
+        if damage:
             self._store.mend(damage)
-            self._damage = None
         self._database, found = _read(self._store, read)
         self.is_behind |= set_aside != self._store.set_aside
         return found

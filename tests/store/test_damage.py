@@ -14,6 +14,7 @@ from governor.export.json_text import to_json
 from governor.export.page import render_overview
 from governor.export.status import render_status
 from tests.support.devices import disk_table
+from tests.support.store_faults import locked
 from tests.support.truth import add_drive, use
 
 DISK = "poll_interval_s = 30\n" + disk_table(
@@ -71,6 +72,14 @@ def test_a_damaged_record_keeps_its_other_keys_but_no_wear(rig, store):
         "the record of the budget of 27 entries a day into standby was lost"
         in rig.status()["reason"]
     )
+
+
+def test_a_damaged_record_in_a_store_that_opens_late_leaves_no_wear_either(rig, store):
+    erase(store, b'"came_back_s": {')
+    with locked(rig):
+        rig.start()
+    rig.wait(120)
+    assert (rig.status()["periods"], rig.status()["wear"][0]["left"]) == (PERIODS, 0)
 
 
 def test_what_was_learned_is_dropped_if_it_holds_no_numbers(rig, store):
