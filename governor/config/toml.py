@@ -19,10 +19,9 @@ MAX_KEY_PARTS = 16
 """tomllib's memory grows with the square of a dotted key's length."""
 MAX_ITEMS = 250_000
 """Keys, their parts, tables and list items. Each costs tomllib up to a kilobyte."""
-MAX_WORD_CHARACTERS = 2_000
-"""For a key, or a value without quotes. Each digit of a number costs tomllib over 100 bytes."""
-MAX_TEXT_CHARACTERS = 2**17
-"""The longest sensible text is a script for `sh -c`, and Linux passes no longer argument."""
+MAX_WORD_CHARACTERS = 1_000_000
+"""For a key or a value without quotes. Each digit of a number costs tomllib over 100 bytes."""
+MAX_SALVAGED_LINE_CHARACTERS = 10_000
 MAX_KEY_SHOWN, MAX_MESSAGE_SHOWN = 100, 600
 """In characters. A message may quote what the file holds, and should still be one short line."""
 
@@ -37,7 +36,7 @@ _TEXT_OR_COMMENT = re.compile(
 )
 _LONG_KEY = re.compile(rf"(?:\.[^.,=\n]*+){{{MAX_KEY_PARTS}}}")
 _LONG_WORD = re.compile(rf"(?<![\w.:+-])[\w.:+-]{{{MAX_WORD_CHARACTERS + 1}}}")
-_LONG_LINE = re.compile(rf"^(?=.{{{MAX_WORD_CHARACTERS + 1}}})[ \t]*+(.?).*", re.MULTILINE)
+_LONG_LINE = re.compile(rf"^(?=.{{{MAX_SALVAGED_LINE_CHARACTERS}}})[ \t]*+(.?).*", re.MULTILINE)
 
 
 class Model(BaseModel):
@@ -79,7 +78,6 @@ def read_toml(path: Path) -> dict[str, Any]:
         hint = _odd_character(text) or hint
         why = _shortened(str(error), MAX_MESSAGE_SHOWN)
         raise InputError(f"{path}: not valid TOML: {why}; {hint}") from None
-    _refuse_long_texts(path, table)
     return table
 
 
@@ -128,23 +126,6 @@ def _refuse_costly(path: Path, text: str) -> None:
         )
     if sum(map(bare.count, ".,=[{")) > MAX_ITEMS:
         raise InputError(f"{path}: holds over {MAX_ITEMS:,} keys and values, the limit")
-
-
-def _refuse_long_texts(path: Path, table: dict[str, Any]) -> None:
-    """They are cheap to parse, but not for all that then splits, compares or quotes them."""
-    left: list[tuple[Key, object]] = [((), table)]
-    while left:
-        key, value = left.pop()
-        if isinstance(value, dict):
-            if name := next((name for name in value if len(name) > MAX_WORD_CHARACTERS), None):
-                problem = f"this key has over {MAX_WORD_CHARACTERS:,} characters, the limit"
-                raise error_at(path, (*key, name), problem)
-            left += (((*key, name)[:MAX_KEY_PARTS], each) for name, each in value.items())
-        elif isinstance(value, list):
-            left += ((key, each) for each in value)
-        elif isinstance(value, str) and len(value) > MAX_TEXT_CHARACTERS:
-            problem = f"this text has over {MAX_TEXT_CHARACTERS:,} characters, the limit"
-            raise error_at(path, key, problem)
 
 
 def validate(model: type[M], table: object, path: Path, under: Key = ()) -> M:

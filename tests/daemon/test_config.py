@@ -7,6 +7,7 @@ from governor.core.errors import InputError
 from governor.daemon.configuration import load_config, load_places
 from tests.support.project import ROOT, governor
 
+DIGITS = "9" * 1_000_001
 DEVICE = '[devices.d]\nkind = "simulated"\n'
 PROFILE = (
     '[[states]]\nname = "a"\nwatts = 2\nwake_joules = 0\n[[states]]\nname = "b"\nwake_joules = 1\n'
@@ -134,16 +135,13 @@ def test_there_is_a_valid_example_of_each_kind():
         ("".join(f"k{n}.a.a.a.a.a.a.a = 1\n" for n in range(50_000)), "over 250,000 keys"),
         ("x = [" + "1," * 300_000 + "]", "over 250,000 keys"),
         ("x = " + "[" * 100_000, "not valid TOML"),
-        ("\nx = " + "9" * 100_000, "line 2 has a number, date or key of over 2,000 characters"),
-        ("x = 0." + "9" * 3_000, "over 2,000 characters"),
-        ("x = 1e-" + "9" * 3_000, "over 2,000 characters"),
-        ("x = 0x" + "f" * 3_000, "over 2,000 characters"),
-        ("x = [" + "1_" * 3_000 + "1]", "over 2,000 characters"),
-        ("x = 2026-01-01 00:00:00." + "9" * 3_000, "over 2,000 characters"),
-        ("k" * 3_000 + " = 1", "over 2,000 characters"),
-        ('[devices."' + "k " * 3_000 + '"]', "this key has over 2,000 characters"),
-        ('poll_interval_s = "' + "1s" * 70_000 + '"', "poll_interval_s: this text has over"),
-        (DEVICE + 'veto = ["' + "a" * 140_000 + '"]', "veto: this text has over 131,072"),
+        ("x = " + "9" * 100_000, "not valid TOML"),
+        ("\nx = " + DIGITS, "line 2 has a number, date or key of over 1,000,000 characters"),
+        ("x = 0." + DIGITS, "over 1,000,000 characters"),
+        ("x = 1e-" + DIGITS, "over 1,000,000 characters"),
+        ("x = 0x" + DIGITS, "over 1,000,000 characters"),
+        ("x = [" + "1_" * 500_000 + "1]", "over 1,000,000 characters"),
+        ("x = 2026-01-01 00:00:00." + DIGITS, "over 1,000,000 characters"),
         (DEVICE + 'profile = "long.toml"', "long.toml: line 8 has a number"),
         ("x = " + '"\\' * 100_000, "not valid TOML"),
         ("#" * 9_000_000, "larger than 8,192 KiB"),
@@ -156,7 +154,7 @@ def test_there_is_a_valid_example_of_each_kind():
 )
 def test_a_file_past_a_limit_is_refused(tmp_path, text, message):
     (tmp_path / "many.toml").write_text(f"{PROFILE}watts = 1\n" * 51)
-    (tmp_path / "long.toml").write_text(f"{PROFILE}watts = {'9' * 3_000}")
+    (tmp_path / "long.toml").write_text(f"{PROFILE}watts = {DIGITS}")
     (tmp_path / "g.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         load_config(tmp_path / "g.toml")
@@ -166,7 +164,7 @@ def test_a_number_of_eight_million_digits_is_one_line_on_a_small_machine(tmp_pat
     (path := tmp_path / "g.toml").write_text("poll_interval_s = " + "9" * 8_000_000)
     cap = partial(resource.setrlimit, resource.RLIMIT_AS, (10**9, 10**9))
     done = governor("check", "--config", path, preexec_fn=cap)
-    why = "line 1 has a number, date or key of over 2,000 characters, the limit"
+    why = "line 1 has a number, date or key of over 1,000,000 characters, the limit"
     assert (done.returncode, done.stderr) == (2, f"error: {path}: {why}\n")
 
 
@@ -175,6 +173,8 @@ def test_a_number_of_eight_million_digits_is_one_line_on_a_small_machine(tmp_pat
     [
         '[devices.d]\nkind = "LONG"',
         '[http]\nlisten = "LONG"',
+        "LONG = 1",
+        'poll_interval_s = "LONG"',
         DEVICE + 'policy = "LONG"',
         DEVICE + 'profile = "LONG"',
         '["LONG"]\n["LONG"]',
@@ -188,7 +188,7 @@ def test_a_message_quotes_only_the_ends_of_a_long_text(tmp_path, text):
 
 
 def test_long_scripts_comments_and_exact_numbers_are_accepted(tmp_path):
-    script, digits = "true;" * 20_000, "0" * 1_100
+    script, digits = "true;" * 400_000, "0" * 900_000
     (tmp_path / "g.toml").write_text(
         f'#{"9" * 200_000}\npoll_interval_s = 2.{digits}\n{DEVICE}veto = ["sh", "-c", "{script}"]'
     )
