@@ -146,6 +146,29 @@ def test_a_wake_names_its_time_access_and_volume(rig, govern):
     assert "vault" not in rig.metrics().text
 
 
+@pytest.mark.parametrize(
+    ("in_flight", "read_since", "access"),
+    [
+        ("       1        0", 0, "read"),
+        ("0 2", 0, "write"),
+        ("1 1", 0, "read and write"),
+        ("0 0", 8, "read"),
+        ("0 0", 0, "request"),
+        ("", 0, "request"),
+    ],
+)
+def test_a_request_that_waits_for_the_spin_up_is_named(rig, govern, in_flight, read_since, access):
+    govern()
+    rig.wait(200)
+    counters = rig.machine.counters["sda"].copy()
+    counters[2] += read_since
+    rig.machine.set("sda", "stat", " ".join(map(str, counters)))
+    rig.machine.set("sda", "inflight", in_flight)
+    rig.io("sda", in_flight=1)
+    rig.wait(1)
+    assert rig.status()["wakes"][0]["best_guess"] == f"{access} on sda"
+
+
 def test_on_request_a_wake_names_the_likely_process(rig, govern):
     rig.machine.add_disk("sda", "A", partitions=1)
     rig.machine.add_cpu(0)

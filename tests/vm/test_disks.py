@@ -65,6 +65,8 @@ def test_scsi_debug_goes_through_stop_read_wake_and_stop_with_its_data_intact(gu
         cd /sys/bus/pseudo/drivers/scsi_debug/adapter0/host*/target*/*:*
         echo 1 > "$(echo scsi_disk/*)/allow_restart"; echo /dev/$(ls block)""")
     guest.sh(f"head -c 1M /dev/urandom > /tmp/data; cat /tmp/data > {node}; udevadm settle")
+    # A poll now mostly finds the read still under way, like one that waits for a spin-up.
+    guest.sh("echo 900000000 > /sys/bus/pseudo/drivers/scsi_debug/ndelay")
     guest.configure(disk(guest, "debug", node, 'commands = "scsi-stop"'))
     for round_ in (1, 2):
         guest.wait_until("debug", state="standby", spin_ups=round_)

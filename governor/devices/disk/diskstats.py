@@ -30,6 +30,17 @@ class Counters(NamedTuple):
         return cls(int(fields[2]), int(fields[6]), discarded, int(fields[8]))
 
 
+STILL = Counters(0, 0, 0, 0)
+
+
+def movement(before: bytes | None, after: bytes | None) -> Counters:
+    """Return what was done between two of a device's lines, and what is in flight at the second."""
+    if not (before and after):
+        return STILL
+    old, new = Counters.parse(before), Counters.parse(after)
+    return Counters(new[0] - old[0], new[1] - old[1], new[2] - old[2], new.in_flight)
+
+
 class RequestCounts(NamedTuple):
     """So many requests are done, whatever their size."""
 

@@ -5,10 +5,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Literal
 
-from governor.devices.disk.diskstats import Counters
+from governor.devices.disk.diskstats import Counters, movement
 from governor.devices.disk.sysfs import Block
-
-_STILL = Counters(0, 0, 0, 0)
 
 
 class Usage:
@@ -79,7 +77,7 @@ class Usage:
         if before == self._lines and not self._was_in_flight:
             return "idle"
         try:
-            moved = dict(zip(self._names, map(_movement, before, self._lines), strict=True))
+            moved = dict(zip(self._names, map(movement, before, self._lines), strict=True))
         except (ValueError, IndexError):
             return "reset"
         disk = moved[self._disk.name]
@@ -108,10 +106,3 @@ class Usage:
         left = min(self._noise_left + refill, self._noise_per_minute) - sectors
         self._noise_left, self._noise_at_s = max(left, 0), now_s
         return left >= 0
-
-
-def _movement(before: bytes | None, after: bytes | None) -> Counters:
-    if before is None or after is None:
-        return _STILL
-    old, new = Counters.parse(before), Counters.parse(after)
-    return Counters(new[0] - old[0], new[1] - old[1], new[2] - old[2], new.in_flight)

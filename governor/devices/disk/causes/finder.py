@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -9,7 +10,7 @@ from governor.devices.disk.causes.open_files import Holders, file_of, holders, s
 from governor.devices.disk.causes.tasks import describe
 from governor.devices.disk.causes.tracer import LastUse, Tracer
 from governor.devices.disk.causes.volumes import Volume, volumes_of
-from governor.devices.disk.diskstats import Counters, Diskstats
+from governor.devices.disk.diskstats import STILL, Counters, Diskstats, movement
 from governor.devices.disk.mounts import mount_table
 from governor.devices.disk.sysfs import Block
 from governor.devices.machine import Machine
@@ -29,6 +30,8 @@ GLIMPSE_EVERY_POLLS = 300
 
 class Clue(NamedTuple):
     moved: Mapping[str, Counters]
+    lines: Mapping[str, bytes]
+    """The counters stood so at that poll."""
     since_s: float
     """The disk was last found idle at this time."""
     used_s: float
@@ -43,7 +46,7 @@ class CauseFinder:
         self._layout: tuple[object, list[Volume]] = (None, [])
         self._holders: Holders | None = None
         self._last_who: str | None = None
-        self._clue = Clue({}, -math.inf, -math.inf)
+        self._clue = Clue({}, {}, -math.inf, -math.inf)
         self.commands_since_s = math.inf
 
     def note_use(self, moved: Mapping[str, Counters], busy_polls: int, used_s: float) -> bool:
@@ -51,7 +54,9 @@ class CauseFinder:
         is_glimpse = busy_polls % GLIMPSE_EVERY_POLLS == 0
         if busy_polls == 1 or is_glimpse:
             since_s = self._stats.polled_before_s
-            self._clue = Clue(moved, since_s, -math.inf if is_glimpse else used_s)
+            self._clue = Clue(
+                moved, self._stats.lines, since_s, -math.inf if is_glimpse else used_s
+            )
         return is_glimpse
 
     async def trace(self, is_wanted: bool) -> None:
@@ -86,12 +91,14 @@ class CauseFinder:
     def _cause_of_use(self, clue: Clue, before: Holders | None) -> Cause:
         volumes, moved = self._volumes(), clue.moved
         active = [volume for volume in volumes if any(moved.get(volume.name, ()))] or volumes[:1]
-        counters = moved.get(volumes[0].name, Counters(0, 0, 0, 0))
+        counters = moved.get(volumes[0].name, STILL)
         if not any(counters[:3]):  # still on its way down the stack
             counters = moved.get(active[-1].name, counters)
+        top = active[-1]  # the one with a name that people know
+        if not any(counters[:3]):
+            counters = _awaited(Block(self._disk.paths, top.name), clue.lines.get(top.name))
         writes = bool(counters.written_sectors or counters.discarded_sectors)
         access = " and ".join(["read"] * bool(counters.read_sectors) + ["write"] * writes)
-        top = active[-1]  # the one with a name that people know
         cause = Cause(access or "request", top.label, keeps_atime=writes and top.keeps_atime)
 
         since_s = max(clue.since_s - QUEUED_S, clue.used_s)
@@ -120,6 +127,17 @@ class CauseFinder:
             return await self._worker.run(call, TIMEOUT_S)
         except OSError:  # a timeout is one too
             return None
+
+
+def _awaited(block: Block, line: bytes | None) -> Counters:
+    """Tell what was in flight at a poll, as a request is for as long as a spin-up takes."""
+    with suppress(ValueError, IndexError):
+        reads, writes = map(int, block.read("inflight").split())
+        done = movement(line, block.read_bytes("stat"))  # It may have ended by now.
+        return done._replace(
+            read_sectors=done.read_sectors + reads, written_sectors=done.written_sectors + writes
+        )
+    return STILL
 
 
 def is_traced(busy_polls: int) -> bool:
