@@ -20,7 +20,7 @@ from governor.core.belief import Belief, Evidence
 from governor.core.costs import Costs
 from governor.core.guards import FLOOR, PURE_GUARDS, UNCONFIRMED, DueStep, pause_after_waking
 from governor.core.ledger import Ledger, Totals, add_by_name
-from governor.core.period import Delay, GroupPlan, Objection, Period
+from governor.core.period import Delay, Objection, Period
 from governor.core.policies.base import Outlook, Policy
 from governor.core.policies.fixed import RulePolicy, Timeouts
 from governor.core.policies.rules import Classic
@@ -68,6 +68,12 @@ class Controller:
         return self._belief
 
     @property
+    def running_period(self) -> Period:
+        if self.period is None:
+            raise RuntimeError("no period is running")
+        return self.period
+
+    @property
     def state(self) -> int:
         """The device is surely in this state or a deeper one."""
         return self._belief.shallowest
@@ -99,6 +105,18 @@ class Controller:
             self._give_head_start()
         return period
 
+    def replan(self, plan_s: list[float], now_s: float) -> None:
+        """Go by another plan for the rest of the period, as far as the promise allows."""
+        period = self.running_period
+        self._bill(now_s)
+        self._finish_promise(now_s)
+        period.plan_s, period.is_hurried, self.ledger.totals.keeps_bound = plan_s, False, False
+        if promise := self.promise:
+            is_rationed = self.wear.is_scarce(now_s)
+            period.rationed_s = plan_s[-1] if is_rationed else 0.0
+            period.plan_s = promise.plan(plan_s, self.presumed_state, is_rationed)
+            self.lift(PROMISE)
+
     def settle(self, now_s: float) -> None:
         """Bring the ledger up to this moment."""
         if self.period:
@@ -107,7 +125,7 @@ class Controller:
 
     def end(self, length_s: float, *, is_asked: bool = False) -> None:
         """End the period with activity, or with a wake that was asked for and is set apart."""
-        period = self._running()
+        period = self.running_period
         is_asleep = self._bill_to_the_end(length_s)
         if is_asked:
             self.ledger.set_wake_apart(is_asleep=is_asleep)
@@ -133,52 +151,6 @@ class Controller:
             self._finish_promise(now_s)
             self.period = None
 
-    # Its group
-
-    def follow_group(self, plan: GroupPlan | None, now_s: float) -> None:
-        """Go by a group's plan from now on, or with None wait while the group is in use."""
-        period = self._running()
-        self._bill(now_s)
-        self._finish_promise(now_s)
-        if self.state and period.wanted_s and not period.is_hurried:
-            step, idle_s = self.state - 1, now_s - period.start_s
-            was_cut_short = period.sleeps_on or period.plan_s[step] <= idle_s
-            period.sleeps_on = was_cut_short and idle_s < period.wanted_s[step]
-        period.is_group_busy, period.is_hurried = plan is None, False
-        period.plan_s = [math.inf] * self.deepest_state
-        if plan:  # The floors count from the group's last use too.
-            steps_s = map(max, plan.plan_s, self.profile.costs.floors_s.tolist())
-            period.plan_s = [plan.start_s - period.start_s + at_s for at_s in steps_s]
-        period.wanted_s, self.ledger.totals.keeps_bound = period.plan_s, False
-        if promise := self.promise:
-            is_rationed = self.wear.is_scarce(now_s)
-            period.rationed_s = period.plan_s[-1] if is_rationed else 0.0
-            period.plan_s = promise.plan(period.plan_s, self.presumed_state, is_rationed)
-            self.lift(PROMISE)
-
-    def may_wake_for_group(self, now_s: float) -> bool:
-        """Return whether the budget and any promise allow it, though it may then not be used."""
-        if self.wear.is_overdrawn(now_s) or self._running().sleeps_on:
-            return False
-        if (promise := self.promise) is None:
-            return True
-        self._bill(now_s)
-        if state := self._belief.deepest:
-            is_unpaid = state > self.presumed_state  # A failed stop may take the same credit.
-            return not is_unpaid and promise.can_bet(promise.outcome_now().credits, state)
-        return not promise.is_timeout_asleep  # From then on, a rival may have stopped it unseen.
-
-    def woken_for_group(self, now_s: float) -> None:
-        """Note that it is being woken for another disk's use, which leaves its period running."""
-        period = self._running()
-        self._bill(now_s)
-        self._pay_for_doubt()
-        self._move(0, now_s, Evidence.DOUBT)
-        period.delays.clear()
-        if self.promise:
-            self.promise.bet()
-        self.follow_group(None, now_s)
-
     # Its steps
 
     def next_step(self) -> tuple[int, float] | None:
@@ -197,7 +169,7 @@ class Controller:
 
     def step(self, now_s: float) -> int | None:
         """Return the deepest state that the plan wants and the pure guards allow now."""
-        period, current, target = self._running(), self.state, None
+        period, current, target = self.running_period, self.state, None
         self.wear.come_back_to(current, now_s)  # An entry that was in doubt is now taken as over.
         for state in range(current + 1, self.deepest_state + 1):
             is_early = now_s < period.start_s + period.plan_s[state - 1]
@@ -214,7 +186,7 @@ class Controller:
 
     def delay(self, state: int, objection: Objection, now_s: float) -> None:
         """Put off this state, and all deeper ones."""
-        period, reason = self._running(), objection.reason
+        period, reason = self.running_period, objection.reason
         # Time must pass, or a wait below the clock's resolution would be asked about for ever.
         until_s = max(now_s + objection.retry_s, math.nextafter(now_s, math.inf))
         period.delays[state] = Delay(objection, until_s)
@@ -236,7 +208,7 @@ class Controller:
 
     def hurry(self) -> None:
         """Plan every step for now, and ask every guard again but the promise."""
-        period = self._running()
+        period = self.running_period
         period.plan_s = [0.0] * len(period.plan_s)
         period.delays.clear()
         period.is_hurried, self.ledger.totals.keeps_bound = True, False
@@ -279,7 +251,7 @@ class Controller:
         and the step is not taken again.
         """
         self.settle(now_s)
-        period = self._running()
+        period = self.running_period
         self._deepen_promise(state)
         period.trusted = state
         self.doubt(state)
@@ -304,6 +276,15 @@ class Controller:
             if state < belief.shallowest and self.period:
                 self.delay(state + 1, pause_after_waking(self.profile, belief.shallowest), now_s)
             self._move(state, now_s, evidence)
+
+    def woken_on_a_bet(self, now_s: float) -> None:
+        """Note that it is being woken for another device's use, which leaves its period running."""
+        self._bill(now_s)
+        self._pay_for_doubt()
+        self._move(0, now_s, Evidence.DOUBT)
+        self.running_period.delays.clear()
+        if self.promise:
+            self.promise.bet()
 
     def resumed(self, now_s: float) -> None:
         """Note that a suspend has stopped the disk and started it again, as under any baseline."""
@@ -391,7 +372,7 @@ class Controller:
 
     def _deepen_promise(self, state: int) -> None:
         if self.promise:
-            shallow, is_asked = min(self.presumed_state, state), self._running().is_hurried
+            shallow, is_asked = min(self.presumed_state, state), self.running_period.is_hurried
             self.promise.deepen(shallow, state, is_asked=is_asked)
 
     def _move(self, state: int, now_s: float, evidence: Evidence) -> None:
@@ -428,14 +409,14 @@ class Controller:
             self.ledger.deepen(shallowest, deepest)
             self._deepen_promise(deepest)
             self._belief = self._belief._replace(deepest=shallowest)
-        self._running().trusted = 0
+        self.running_period.trusted = 0
 
     def _finish_promise(self, now_s: float) -> None:
         if self.promise:
             self._add_excess(self.ledger.totals, self.promise.finish(), now_s)
 
     def _add_excess(self, totals: Totals, outcome: Outcome, now_s: float) -> None:
-        period = self._running()
+        period = self.running_period
         if outcome.excess_joules > ROUNDING_JOULES:
             otherwise = GROUP if self.promise and self.promise.has_bet else SLOW_COMMAND
             otherwise = SLEEP if period.is_hurried else otherwise
@@ -447,8 +428,3 @@ class Controller:
     def _usable(self, policy: Policy, predicted_s: float | None) -> Policy:
         """Return the policy, or `classic` if it needs a prediction and there is none."""
         return self._fallback if predicted_s is None and policy.uses_prediction else policy
-
-    def _running(self) -> Period:
-        if self.period is None:
-            raise RuntimeError("no period is running")
-        return self.period

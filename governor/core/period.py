@@ -24,10 +24,15 @@ class Delay(NamedTuple):
     until_s: float
 
 
-class GroupPlan(NamedTuple):
-    start_s: float
-    """The plan counts from this time, at which the last of the group fell idle."""
-    plan_s: Sequence[float]
+class Visit(NamedTuple):
+    """A visit lasts from a use of any member until the group stops. This is one member's view."""
+
+    wanted_s: Sequence[float] = ()
+    """The group wants this plan, before the member's promise has its say."""
+    is_in_use: bool = False
+    """Another member is in use, so this one waits for as long as it may."""
+    has_left: bool = False
+    """Its promise has cut the wait short, so it is not woken again for this visit."""
 
 
 class Blame:
@@ -70,11 +75,6 @@ class Period:
     """The promise takes the device to be in this state, though it did not confirm the step."""
     rationed_s: float = 0.0
     """Until then, a scarce wear budget puts off a stop that a promise has brought forward."""
-    wanted_s: Sequence[float] = ()
-    """Its group has wanted this plan, before the promise had its say."""
-    sleeps_on: bool = False
-    """The promise has cut its wait for the group short, and the group has not stopped since."""
-    is_group_busy: bool = False
-    """Another disk of its group is in use, so it waits for as long as it may."""
+    visit: Visit = field(default_factory=Visit)
     is_hurried: bool = False
     """Somebody has asked for every step at once."""

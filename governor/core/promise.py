@@ -75,8 +75,7 @@ class Promise:
         self._deepest = len(profile.states) - 1
         self.free_s = with_own_timers([timeout_s] * self._deepest, profile)
         """The timeout takes each step at these times, with the drive's own timers beside it."""
-        self._step_watts: list[float] = profile.costs.step_watts.tolist()
-        self._step_joules: list[float] = profile.costs.step_joules.tolist()
+        self._step_watts, self._step_joules = zip(*profile.costs.steps, strict=True)
         after_bet_s = profile.costs.floors_s.clip(min(timeout_s, LONGEST_LEAD_S))
         self._after_bet_s: list[float] = after_bet_s.tolist()
         """After a bet each step waits so long at least, so that the read can still come."""

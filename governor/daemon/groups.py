@@ -11,7 +11,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from governor.core.baseline import no_later_than_deeper
-from governor.core.period import GroupPlan, Period
+from governor.core.membership import GroupPlan
+from governor.core.period import Period
 from governor.devices.disk.causes.finder import CauseFinder
 from governor.devices.disk.driver import DiskDriver
 from governor.devices.disk.reporter import UseReporter

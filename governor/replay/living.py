@@ -14,8 +14,7 @@ from governor.replay.stand_ins import stand_in_for
 
 def live(controller: Controller, length_s: float, wakes_s: Sequence[float] = ()) -> None:
     """Live through a period that has begun. At each of `wakes_s`, a sleeping device is woken."""
-    assert controller.period is not None
-    end_s, wake_s = controller.period.start_s + length_s, math.inf
+    end_s, wake_s = controller.running_period.start_s + length_s, math.inf
     while True:
         step_s = step[1] if (step := controller.next_step()) else math.inf
         if min(step_s, wake_s) > end_s:

@@ -14,6 +14,7 @@ from governor.store import changes, format
 from governor.store.changes import Json, Pending, Row
 from governor.store.database import Contents
 from governor.store.format import Fields, Learned, UnknownFormatError
+from governor.store.shapes import Stored
 
 _UNREADABLE = (sqlite3.Error, UnknownFormatError, MemoryError, AttributeError, *format.DAMAGE)
 """In a file that is known to be damaged, an unknown shape is damage too."""
@@ -133,7 +134,7 @@ def _parts_of(text: object) -> Json:
     """Return each key of a damaged record whose value is still whole."""
     whole = text.decode(errors="surrogateescape") if isinstance(text, bytes) else ""
     parts = {}
-    for key in format.Stored.model_fields:
+    for key in Stored.model_fields:
         if found := re.search(f'"{key}": ?', whole):
             with suppress(*_UNREADABLE):
                 _, end = json.JSONDecoder().raw_decode(whole, found.end())

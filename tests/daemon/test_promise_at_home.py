@@ -24,10 +24,11 @@ def shown(rig, capsys, name="d"):
     return " ".join(capsys.readouterr().out.split())
 
 
-def array(rig, poll=POLL):
+def array(rig, poll_s=60, keys="", **values):
     drives = add_drive(rig), add_drive(rig, "sdb", "B")
-    group = 'group = "md0"'
-    rig.start(poll + disk(group) + disk(group, name="e", path="/dev/disk/by-id/ata-B"))
+    paths = {"d": "/dev/disk/by-id/ata-A", "e": "/dev/disk/by-id/ata-B"}
+    tables = (disk(f'group = "md0"\n{keys}', name=n, path=p, **values) for n, p in paths.items())
+    rig.start(f"poll_interval_s = {poll_s}\n{''.join(tables)}")
     return drives
 
 
@@ -62,7 +63,7 @@ def test_five_wakes_in_vain_are_the_last_and_status_says_so(rig, capsys):
 
 
 def test_a_stripe_wakes_at_once_every_time(rig):
-    _, second = array(rig, poll="poll_interval_s = 20\n")
+    _, second = array(rig, poll_s=20)
     for gap_s in Random(0).choices([200, 400, 3_000], k=45):
         rig.wait(gap_s - 1)
         use(rig, "sda")
@@ -73,11 +74,7 @@ def test_a_stripe_wakes_at_once_every_time(rig):
 
 
 def test_under_a_short_timeout_an_array_wakes_as_one_and_a_lost_bet_is_owned_up(rig, capsys):
-    _, second = add_drive(rig), add_drive(rig, "sdb", "B")
-    keys = 'group = "md0"\nnot_before_s = 0'
-    paths = {"d": "/dev/sda", "e": "/dev/sdb"}
-    tables = (disk(keys, name=name, path=path, policy="auto:5") for name, path in paths.items())
-    rig.start("".join(tables))
+    _, second = array(rig, poll_s=1, keys="not_before_s = 0", policy="auto:5")
     rig.wait(100)
     use(rig, "sda")
     rig.wait(1.5)
@@ -88,7 +85,7 @@ def test_under_a_short_timeout_an_array_wakes_as_one_and_a_lost_bet_is_owned_up(
 
 @pytest.mark.parametrize("read_every_s", [20, 60])
 def test_a_member_stops_once_in_a_long_film_on_another(rig, read_every_s):
-    _, half = array(rig, poll="poll_interval_s = 20\n")
+    _, half = array(rig, poll_s=20)
     for _ in range(7_200 // read_every_s):
         use(rig, "sda")
         rig.wait(read_every_s)
@@ -109,11 +106,7 @@ def test_wakes_without_io_leave_a_stripe_its_bets(rig):
 
 
 def test_a_stripe_that_cannot_stop_early_still_wakes_as_one(rig):
-    _, second = add_drive(rig), add_drive(rig, "sdb", "B")
-    keys = 'group = "md0"\nmax_spin_ups_per_day = 999'
-    paths = {"d": "/dev/sda", "e": "/dev/sdb"}
-    tables = (disk(keys, name=name, path=path, policy="auto:120") for name, path in paths.items())
-    rig.start("poll_interval_s = 20\n" + "".join(tables))
+    _, second = array(rig, poll_s=20, keys="max_spin_ups_per_day = 999", policy="auto:120")
     for _ in range(30):
         rig.wait(979)
         use(rig, "sda")
@@ -124,10 +117,7 @@ def test_a_stripe_that_cannot_stop_early_still_wakes_as_one(rig):
 
 
 def test_wakes_for_a_group_after_a_rivals_stops_spend_the_budget_too(rig):
-    _, half = add_drive(rig), add_drive(rig, "sdb", "B")
-    paths = {"d": "/dev/sda", "e": "/dev/sdb"}
-    tables = (disk('group = "md0"', name=n, path=p, policy="timeout:1h") for n, p in paths.items())
-    rig.start(POLL + "".join(tables))
+    _, half = array(rig, policy="timeout:1h")
     for _ in range(40):
         rig.wait(660)
         half.state = "standby"

@@ -13,7 +13,7 @@ from governor import GovernorError
 from governor.core.units import HOUR_S
 from governor.history.device import RECENT_PERIODS
 from governor.history.hours import Rest
-from governor.store import format
+from governor.store import format, shapes
 from governor.store.database import Contents, Database
 from governor.store.folder import backlog_path
 from tests.support.devices import table
@@ -193,4 +193,4 @@ def test_a_row_that_has_grown_in_memory_is_not_written():
 
 
 def test_an_hour_has_no_field_that_would_go_unstored():
-    assert set(Rest._fields) == set(format.HourRow._fields)
+    assert set(Rest._fields) == set(shapes.HourRow._fields)

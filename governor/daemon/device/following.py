@@ -2,6 +2,7 @@
 
 import asyncio
 
+from governor.core import membership
 from governor.daemon.device.governed import GovernedDevice
 from governor.daemon.device.stepper import Stepper
 from governor.daemon.groups import Member
@@ -25,7 +26,7 @@ class Following:
             if self._is_waiting:
                 self._follow(report.at_s)
         elif self._controller.period and not self._reports.has_unread_use:
-            self._controller.follow_group(None, report.at_s)
+            membership.follow(self._controller, None, report.at_s)
             await self._join_use(report.at_s)
 
     async def found_asleep(self, at_s: float) -> None:
@@ -34,11 +35,11 @@ class Following:
 
     @property
     def _is_waiting(self) -> bool:
-        return (period := self._controller.period) is not None and period.is_group_busy
+        return (period := self._controller.period) is not None and period.visit.is_in_use
 
     def _follow(self, at_s: float) -> None:
         if period := self._controller.period:
-            self._controller.follow_group(plan := self._member.plan_for(period), at_s)
+            membership.follow(self._controller, plan := self._member.plan_for(period), at_s)
             if plan:
                 self._recorder.group_fell_idle(plan.start_s)
 
@@ -68,10 +69,11 @@ class Following:
         if self._reports.has_unread_use:
             return 0
         at_s, slept_in = self._reports.read_up_to_s(), controller.presumed_state
-        if not controller.may_wake_for_group(at_s):
+        if not membership.may_wake(controller, at_s):
             return 0
         if controller.belief.deepest:
-            controller.woken_for_group(at_s)
+            controller.woken_on_a_bet(at_s)
+            membership.follow(controller, None, at_s)
             self._recorder.found(at_s)
         if not self._member.may_be_stopped or await self._stepper.wake_for_group():
             controller.obeyed_wake()

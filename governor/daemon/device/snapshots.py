@@ -63,7 +63,7 @@ def _plan(device: GovernedDevice) -> list[PlannedStep]:
     if (period := controller.period) is None:
         return []
     objections = {state: delay.objection for state, delay in period.delays.items()}
-    otherwise = GROUP_IN_USE if period.is_group_busy else None
+    otherwise = GROUP_IN_USE if period.visit.is_in_use else None
     return [
         PlannedStep(
             controller.profile.names[state],
