@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from governor import Profile, State
-from governor.core.units import DAY_S
+from governor.core.units import DAY_S, HOUR_S
 from governor.export.page import device_page, render_overview
 from tests.support.machine import Machine
 from tests.support.project import need, wait_for
@@ -140,6 +140,20 @@ def test_a_device_has_its_days_its_week_and_its_sources(known, page, daemon):
     assert page.locator("rect.hour").count() == 6 * 24 + 13
     page.goto(f"{daemon.url}/#busy")
     expect(page.locator(".sources li").first).to_contain_text("Set data-root in daemon.json")
+
+
+@pytest.fixture
+def woken(known):
+    known.wait(2.5 * HOUR_S)
+    known.call(known.service.runners["calm"].wake())
+    return known
+
+
+def test_the_days_tell_a_wake_that_was_asked_for_apart(woken, page, daemon):
+    serve(page, woken)
+    page.goto(f"{daemon.start('').url}/#calm")
+    totals = page.locator(".panels.three .panel > small")
+    expect(totals.nth(1)).to_have_text("39, against 39, and 1 that you asked for")
 
 
 def test_real_observed_and_simulated_figures_are_kept_apart(page, mixed):

@@ -37,7 +37,11 @@ export function detail(device, prices, { width, dayCount, isUnfolded }, redraw) 
 
 function month(device, prices, dayCount, width) {
   const days = device.days.slice(-dayCount);
-  const sum = (key) => days.reduce((total, each) => total + each[key], 0);
+  const sumOf = (figure) => days.reduce((total, each) => total + figure(each), 0);
+  const sum = (key) => sumOf((each) => each[key]);
+  const unasked = (side) => (each) => Math.max(each[`${side}spin_ups`] - each[`${side}asked_spin_ups`], 0);
+  const [ours, theirs] = [unasked(""), unasked("baseline_")];
+  const asked = sum("asked_spin_ups") ? `, and ${count(sum("asked_spin_ups"))} that you asked for` : "";
   const { baseline, wear } = device.summary;
   const choice = (number) => html("button", { "data-days": number, "aria-pressed": number === dayCount }, `${number} days`);
   const drawn = (title, total, how) => panel(title, total, daily(title, days, width, how));
@@ -50,8 +54,8 @@ function month(device, prices, dayCount, width) {
     html("div", { class: "panels three" },
       drawn("Time asleep", `${overall("asleep_s")}, against ${overall("baseline_asleep_s")}`,
         { ours: share("asleep_s"), theirs: share("baseline_asleep_s"), show: percent, least: 1 }),
-      drawn(wear === "wakes" ? "Wakes" : "Spin-ups", `${count(sum("spin_ups"))}, against ${count(sum("baseline_spin_ups"))}`,
-        { ours: (each) => each.spin_ups, theirs: (each) => each.baseline_spin_ups, show: count, least: 2 }),
+      drawn(wear === "wakes" ? "Wakes" : "Spin-ups", `${count(sumOf(ours))}, against ${count(sumOf(theirs))}${asked}`,
+        { ours, theirs, show: count, least: 2 }),
       drawn("Estimated energy, kWh", `${kwhAndMoney(sum("joules"), prices)}, against ${kwh(sum("baseline_joules"))}`,
         { ours: inKwh("joules"), theirs: inKwh("baseline_joules"), show: (value) => `${Number(value.toPrecision(2))}` })),
   ];
