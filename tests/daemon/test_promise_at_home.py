@@ -9,7 +9,7 @@ from governor.cli.machine import show_history
 from governor.cli.status import print_device, print_overview
 from governor.core.units import DAY_S, HOUR_S
 from tests.support.devices import disk_table
-from tests.support.truth import add_drive, household, most_in_a_day, use
+from tests.support.truth import EPC, add_drive, household, most_in_a_day, use
 
 POLL = "poll_interval_s = 60\n"
 
@@ -151,6 +151,17 @@ def test_a_wake_that_may_have_come_before_the_timeouts_stop_earns_nothing(rig):
     drive = add_drive(rig, after_wake="repeat")
     rig.start(POLL + disk('timeout_after_wake = "repeat"', "10m", policy="timeout:120"))
     rig.wait(200)
+    drive.wake_without_io()
+    rig.wait(HOUR_S)
+    use(rig, "sda")
+    assert rig.status()["baseline_spin_ups"] == drive.theirs.spin_ups == 1
+
+
+def test_nor_does_one_that_is_found_just_before_a_deeper_step(rig):
+    drive = add_drive(rig, states=EPC)
+    values = {"profile": "hdd-3.5-epc", "policy": "timeout:120,240,900", "baseline": "timeout:600"}
+    rig.start(POLL + disk('timeout_after_wake = "restart"', **values))
+    rig.wait(500)
     drive.wake_without_io()
     rig.wait(HOUR_S)
     use(rig, "sda")

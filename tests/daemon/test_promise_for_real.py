@@ -10,13 +10,12 @@ import pytest
 
 from governor.core.units import DAY_S, HOUR_S
 from tests.support.devices import disk_table
-from tests.support.truth import SPIN_WATTS, add_drive, most_in_a_day, use
+from tests.support.truth import EPC, PLAIN, add_drive, most_in_a_day, use
 
 NAMES, LIMIT = ("sda", "sdb", "sdc"), 27
 POLL_S, TIMEOUT_S, PROBE_S = 60, 630, 1_800
 """No gap between two polls is as long as the timeout, so no count hangs on a rounding error."""
 EARLY_S = 0.001
-WAIT_JOULES = SPIN_WATTS * TIMEOUT_S
 
 
 class Server:
@@ -25,17 +24,16 @@ class Server:
     def __init__(self, rig, seed):
         self.rig, self.rng = rig, Random(seed)
         after_wake = ("stay-awake", "restart", "repeat")[seed % 3]
-        self.drives = {
-            name: add_drive(rig, name, name, timeout_s=TIMEOUT_S, after_wake=after_wake)
-            for name in NAMES
-        }
+        profile, states = (("hdd-3.5", PLAIN), ("hdd-3.5-epc", EPC))[seed % 2]
+        traits = {"timeout_s": TIMEOUT_S, "after_wake": after_wake, "states": states}
+        self.drives = {name: add_drive(rig, name, name, **traits) for name in NAMES}
         self.both_share = self.rng.choice([0.05, 0.5, 0.95])
         self.gaps_s = self.rng.choice([(180, 300, 600, 4_200), (120, 420, 720, 1_500)])
-        self.blind_joules = dict.fromkeys(NAMES, 0.0)
-        """So much may have been lost in time that governor could not see."""
+        self.blind_s = dict.fromkeys(NAMES, 0.0)
+        """A disk may have spun for so long in which governor could not see it."""
         self.resumes_s = []
         keys = f'probe_interval_s = {PROBE_S}\ntimeout_after_wake = "{after_wake}"\n'
-        values = {"policy": f"auto:{TIMEOUT_S}", "profile": "hdd-3.5"}
+        values = {"policy": f"auto:{TIMEOUT_S}", "profile": profile}
         tables = (
             disk_table(
                 keys + 'group = "md"' * (n != "sdc"), n, f"/dev/disk/by-id/ata-{n}", **values
@@ -63,7 +61,7 @@ class Server:
     def do_poll_smart(self):
         name = self.rng.choice(NAMES)
         self.drives[name].wake_without_io()
-        self.blind_joules[name] += SPIN_WATTS * PROBE_S
+        self.blind_s[name] += PROBE_S
 
     def do_ask_to_wake(self):
         for name in self.rng.choice([NAMES[:2], NAMES[1:2], NAMES[2:]]):
@@ -94,7 +92,7 @@ class Server:
         self.rng.choice([self.rig.stop, self.rig.kill])()
         self.rig.start()
         for name in NAMES:
-            self.blind_joules[name] += WAIT_JOULES
+            self.blind_s[name] += TIMEOUT_S
             for timeout in (self.drives[name].theirs, self.drives[name].never_asked):
                 timeout.restart(self.rig.loop.time())
 
@@ -109,7 +107,7 @@ class Server:
         self.wait(POLL_S)
         for name, drive in self.drives.items():
             owned_up = sum(self.rig.status(name)["promise"]["excess_joules"].values())
-            allowed = 5 * WAIT_JOULES + owned_up + self.blind_joules[name]
+            allowed = drive.spin_watts * (5 * TIMEOUT_S + self.blind_s[name]) + owned_up
             assert drive.more_joules <= allowed + 10, name
 
     def check_limit(self):

@@ -6,8 +6,9 @@ from random import Random
 from governor.core.units import DAY_S, HOUR_S
 from tests.support.drives import AtaDrive
 
-SPIN_WATTS, WAKE_JOULES = 4.4 - 0.9, 400
-"""These are the figures of `hdd-3.5`."""
+PLAIN = {"active": (4.4, 0), "standby": (0.9, 400)}
+EPC = {"active": (4.42, 0), "idle_b": (3.03, 20), "idle_c": (2.19, 80), "standby": (0.94, 400)}
+"""These are the watts and wake-up joules of `hdd-3.5` and of `hdd-3.5-epc`."""
 
 
 class Spindle:
@@ -60,13 +61,15 @@ class Timeout(Spindle):
 class CountingDrive(AtaDrive):
     """One of its timeouts is also woken on request, and the other is at most started anew."""
 
-    def __init__(self, clock, timeout_s=600, after_wake="stay-awake"):
+    def __init__(self, clock, timeout_s=600, after_wake="stay-awake", states=PLAIN):
+        self._states, self._parking_saved_joules = states, 0.0
+        self.spin_watts = states["active"][0] - states["standby"][0]
         self._clock, self._state, self._since_s = clock, "active", clock.now_s()
         self.ours, self.stops_s, self.spin_ups_s = Spindle(), [], []
         self.theirs, self.never_asked = (
             Timeout(self._since_s, timeout_s, after_wake) for _ in "12"
         )
-        super().__init__()
+        super().__init__(epc=states is EPC)
 
     @property
     def state(self):
@@ -77,6 +80,10 @@ class CountingDrive(AtaDrive):
         now_s = self._clock.now_s()
         if self._state == "standby":
             self.ours.asleep_s += now_s - self._since_s
+        else:
+            watts, wake_joules = self._states[self._state]
+            saved_joules = (self._states["active"][0] - watts) * (now_s - self._since_s)
+            self._parking_saved_joules += saved_joules - wake_joules * (state == "active")
         if (self._state == "standby") != (state == "standby"):
             (self.stops_s if state == "standby" else self.spin_ups_s).append(self._clock.true_s())
         self.ours.spin_ups = len(self.spin_ups_s)
@@ -90,7 +97,8 @@ class CountingDrive(AtaDrive):
     def more_joules(self):
         """This is right when both sides are awake, as they are just after a use."""
         less_sleep_s = self.theirs.asleep_s - self.ours.asleep_s
-        return less_sleep_s * SPIN_WATTS + self.more_spin_ups * WAKE_JOULES
+        joules = less_sleep_s * self.spin_watts + self.more_spin_ups * self._states["standby"][1]
+        return joules - self._parking_saved_joules
 
     def use(self):
         for timeout in (self.theirs, self.never_asked):

@@ -267,7 +267,7 @@ class DiskControl:
 
     async def _check_asleep(self, belief: Belief) -> None:
         driver, is_first_query = self._driver, self._asked_s == self._stopped_s
-        asked_before_s, self._asked_s = self._asked_s, driver.clock.now_s()
+        unseen_s = self._note_asking()
         if self._disk.is_suspended and not self._disk.is_stopped_by_kernel:
             self.may_be_woken = False
             return  # a query would resume it, and nobody else has
@@ -277,12 +277,12 @@ class DiskControl:
             condition, driver.problem = None, str(error)
         driver.problem = self._commands.danger or driver.problem
         # Unknown is never asleep.
-        found = await self._tell(condition, belief, self._asked_s - asked_before_s)
+        found = await self._tell(condition, belief, unseen_s)
         if found is None or self._driver.profile.names.index(found) > belief.shallowest:
             self._restlessness.stop_has_held()
             return
         driver.faults["silent_wake"] += 1
-        if is_first_query and self._asked_s - asked_before_s <= SOON_S:
+        if is_first_query and unseen_s <= SOON_S:
             self._restlessness.stop_was_undone()
         else:
             self._restlessness.stop_has_held()
@@ -291,11 +291,11 @@ class DiskControl:
 
     async def _ask(self, belief: Belief) -> Condition | None:
         """Read the drive's state and, the first time that it is awake, its abilities."""
-        self._asked_s = self._driver.clock.now_s()
+        unseen_s = self._note_asking()
         await self._call(DiskCommands.reconsider)
         condition = await self._call(DiskCommands.condition)
         if condition is not None:
-            await self._tell(condition, belief)
+            await self._tell(condition, belief, unseen_s)
         is_spinning = self._is_spinning(condition) or self._driver.reports.is_busy
         may_ask = is_spinning or self._commands.is_blind
         if self._stage is not Stage.FITTED and may_ask:
@@ -307,8 +307,13 @@ class DiskControl:
         self._driver.problem = self._commands.danger or self._driver.problem
         return condition
 
+    def _note_asking(self) -> float:
+        """Return the time since it was last asked or moved, in which it may have changed state."""
+        asked_before_s, self._asked_s = self._asked_s, self._driver.clock.now_s()
+        return self._asked_s - asked_before_s
+
     async def _tell(
-        self, condition: Condition | None, belief: Belief, unseen_s: float = 0.0
+        self, condition: Condition | None, belief: Belief, unseen_s: float
     ) -> str | None:
         """Report the drive's answer if it is news, and return the state that was reported."""
         driver, names = self._driver, self._driver.profile.names
