@@ -3,6 +3,7 @@
 Set GOVERNOR_SEEDS to run more seeds than the 12 of `make test` and the 4 of `make quick`.
 """
 
+import math
 import os
 from random import Random
 
@@ -31,7 +32,9 @@ class Server:
         self.gaps_s = self.rng.choice([(180, 300, 600, 4_200), (120, 420, 720, 1_500)])
         self.blind_s = dict.fromkeys(NAMES, 0.0)
         """A disk may have spun for so long in which governor could not see it."""
-        self.resumes_s = []
+        self.resumes_s, self.started_s = [], -math.inf
+        self.late_starts = dict.fromkeys(NAMES, 0)
+        """An EPC drive that sleeps through a restart begins its period anew once it is awake."""
         keys = f'probe_interval_s = {PROBE_S}\ntimeout_after_wake = "{after_wake}"\n'
         values = {"policy": f"auto:{TIMEOUT_S}", "profile": profile}
         tables = (
@@ -47,6 +50,12 @@ class Server:
         polls = round((self.rig.loop.time() + seconds) / POLL_S)
         self.rig.wait(polls * POLL_S - EARLY_S - self.rig.loop.time())
 
+    def let_silent_wakes_be_seen(self):
+        """A request or a resume would hide them for good, and be taken for their cause."""
+        for name, drive in self.drives.items():
+            if drive.state != "standby" == self.rig.status(name)["state"]:
+                self.wait(PROBE_S)
+
     def do_use_array(self):
         use(self.rig, *NAMES[: 1 + (self.rng.random() < self.both_share)])
 
@@ -60,10 +69,14 @@ class Server:
 
     def do_poll_smart(self):
         name = self.rng.choice(NAMES)
-        self.drives[name].wake_without_io()
+        drive = self.drives[name]
+        has_slept_through = drive.state == "standby" and drive.stops_s[-1] < self.started_s
+        self.late_starts[name] += drive.epc and has_slept_through
+        drive.wake_without_io()
         self.blind_s[name] += PROBE_S
 
     def do_ask_to_wake(self):
+        self.let_silent_wakes_be_seen()
         for name in self.rng.choice([NAMES[:2], NAMES[1:2], NAMES[2:]]):
             self.drives[name].ask()
             assert self.rig.call(self.rig.service.runners[name].wake()) is None
@@ -75,6 +88,7 @@ class Server:
         self.rig.device(self.rng.choice(NAMES)).demands.hold(HOUR_S)
 
     def do_suspend(self):
+        self.let_silent_wakes_be_seen()
         self.rig.clock.suspend(self.rng.choice([120, 8 * HOUR_S]))
         self.resumes_s.append(self.rig.clock.true_s())
         for drive in self.drives.values():
@@ -91,6 +105,7 @@ class Server:
         self.rig.wait(EARLY_S)
         self.rng.choice([self.rig.stop, self.rig.kill])()
         self.rig.start()
+        self.started_s = self.rig.clock.true_s()
         for name in NAMES:
             self.blind_s[name] += TIMEOUT_S
             for timeout in (self.drives[name].theirs, self.drives[name].never_asked):
@@ -98,7 +113,8 @@ class Server:
 
     def check_spin_ups(self):
         for name, drive in self.drives.items():
-            allowed = 5 + sum(self.rig.status(name)["promise"]["excess_spin_ups"].values())
+            owned_up = sum(self.rig.status(name)["promise"]["excess_spin_ups"].values())
+            allowed = 5 + owned_up + self.late_starts[name]
             assert drive.more_spin_ups <= allowed, name
             assert drive.ours.unasked_spin_ups - drive.never_asked.spin_ups <= allowed, name
 
