@@ -1,5 +1,6 @@
 """`governor wake`, `sleep` and `hold`, and the hook before a suspend."""
 
+import errno
 import shutil
 import signal
 import subprocess
@@ -69,7 +70,7 @@ def _run(command: list[str]) -> int:
     early: list[int] = []
     signal.signal(signal.SIGTERM, lambda number, _: early.append(number))
     try:
-        child = subprocess.Popen(command)
+        child = _start(command)
     except OSError as error:
         raise InputError(f"cannot run {command[0]}: {error.strerror}") from None
     # The terminal sends the command its own Ctrl-C.
@@ -79,6 +80,16 @@ def _run(command: list[str]) -> int:
         child.terminate()
     status = child.wait()
     return status if status >= 0 else 128 - status
+
+
+def _start(command: list[str]) -> subprocess.Popen[bytes]:
+    """As a shell does, pass on open files, and take a program with no `#!` for a script."""
+    try:
+        return subprocess.Popen(command, close_fds=False)
+    except OSError as error:
+        if error.errno != errno.ENOEXEC:
+            raise
+    return subprocess.Popen(["/bin/sh", "-c", 'exec "$@"', "sh", *command], close_fds=False)
 
 
 def _report(refusals: Refusals, done: str) -> None:

@@ -10,7 +10,8 @@ def printable(text: str) -> str:
 
 
 def tell(message: str) -> None:
-    print(printable(message), file=sys.stderr)
+    if sys.stderr:  # If it is closed, `print` would write into a held command's output.
+        print(printable(message), file=sys.stderr)
 
 
 def print_table(

@@ -8,7 +8,7 @@ from subprocess import PIPE
 
 import pytest
 
-from tests.support.project import GOVERNOR, governor, wait_for
+from tests.support.project import GOVERNOR, governor, sh, wait_for
 
 DEVICE = """
 poll_interval_s = 0.05
@@ -109,6 +109,15 @@ def test_a_file_that_is_broken_or_hangs_stops_no_command(tmp_path, make):
     with backup(tmp_path / "g.toml") as process:
         status, [warning] = outcome(process)
     assert (status, warning.startswith(NOT_HELD)) == (7, True)
+
+
+def test_the_command_runs_as_it_would_under_a_shell(tmp_path):
+    """The script has no `#!` and reads an open file, and nothing else gets into its output."""
+    (tmp_path / "list").write_text("photos\n")
+    (script := tmp_path / "backup").write_text('cat <&3; echo "$1"')
+    script.chmod(0o700)
+    hold = [*GOVERNOR, "hold", "-c", tmp_path / "none.toml", "d", "--", script, "a b"]
+    assert sh("sh", "-c", '"$@" 3<"$0" 2>&-', tmp_path / "list", *hold) == "photos\na b\n"
 
 
 def test_an_unknown_name_is_an_error_but_a_device_that_has_not_started_is_not(daemon):
