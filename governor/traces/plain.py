@@ -28,6 +28,7 @@ from governor.traces.samplers import find_sampler
 from governor.traces.state_column import (
     POWER_NAME,
     STATE_NAME,
+    are_states,
     doubtful_column,
     filled_columns,
     possible_states,
@@ -116,8 +117,14 @@ def _are_samples(source: TraceLines, timed: Timed, gaps_s: Floats) -> bool:
     suspects = _suspects(source, timed)
     if any(_tells_of_device(suspect, gaps_s) for suspect in suspects):
         return True
-    does_vary = any(len(set(suspect.cells)) > 1 for suspect in suspects)
-    return bool(does_vary or doubtful_column(names, timed.sample)) and _is_sampler_beat(gaps_s)
+    could_be_sampled = any(map(_could_be_sampled, suspects)) or doubtful_column(names, timed.sample)
+    return bool(could_be_sampled) and _is_sampler_beat(gaps_s)
+
+
+def _could_be_sampled(suspect: Suspect) -> bool:
+    """Words that are not known for states may tell how a job on a timer has ended."""
+    cells = suspect.cells
+    return len(set(cells)) > 1 and (any(map(number_in, cells)) or are_states(cells))
 
 
 def _tells_of_device(suspect: Suspect, gaps_s: Floats) -> bool:

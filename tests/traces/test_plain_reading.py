@@ -70,6 +70,11 @@ def test_what_only_may_be_a_state_is_an_event_with_a_note(read, text, option):
     assert option in notes(trace)
 
 
+@pytest.mark.parametrize("text", ["time,status running|done", "time,state CA|NY"])
+def test_a_beat_does_not_make_states_of_any_words(read, text):
+    assert read(table(*text.split(), [600] * 8)).idle_s.tolist() == [600] * 8
+
+
 @pytest.mark.parametrize("gaps_s", [[3600] * 8, [60] * 2, ([1] * 20 + [900]) * 3], ids=short)
 def test_a_timer_a_few_rows_and_bursts_prove_no_sampler(read, gaps_s):
     assert read(table("time,value", "12.5|3.25", gaps_s)).idle_s.tolist() == gaps_s
