@@ -5,7 +5,7 @@ from operator import add
 from typing import Any, NamedTuple, Self
 
 from governor.core.ledger import Totals, add_by_name
-from governor.core.units import DAY_S, parse_duration
+from governor.core.units import DAY_S, HOUR_S, parse_duration
 from governor.history.days import Days
 from governor.history.hours import Rest, RestByHour, add_rest
 from governor.history.order import CLOCK_IS_SET_S
@@ -92,6 +92,10 @@ class Calendar:
         days = self.days.setdefault(account, Days(now_s, baseline))
         if days.baseline != baseline:
             days.since_s, days.baseline, days.total = now_s, baseline, Tally()
+
+    def watched_until_s(self, account: str) -> list[float]:
+        """Return, for each hour that is kept, the earliest time at which its watch has ended."""
+        return [hour * HOUR_S + rest.watched_s for hour, rest in self.hours[account].items()]
 
     def is_open(self, account: str) -> bool:
         return all(account in each for each in (self.hours, self.days, self.lifetimes))

@@ -9,7 +9,7 @@ import numpy as np
 
 from governor.core.ledger import Totals, add_by_name
 from governor.history.calendar import Calendar, Span, lifetime_figures
-from governor.history.order import in_order
+from governor.history.order import in_order, time_off_s
 from governor.history.pace import Pace
 from governor.history.periods import PeriodLog, Wake
 from governor.history.timeline import HARMLESS_JUMP_S, Timeline
@@ -36,6 +36,8 @@ class Run:
     first_period: int
     earlier: Timeline
     """The runs before have left this, of which a clock that is wrong can hide any part."""
+    watched_s: list[float]
+    """They were watching at these times."""
     off_s: float
     """So much time has been counted between those and this one."""
     wakes: int = 0
@@ -111,16 +113,20 @@ class History:
         if self.timeline.account not in (None, account):  # Supposed sleep is no real sleep.
             self.timeline, self._run = Timeline(), None
         self.timeline.account = account
+        self.calendar.open(account, baseline, now_s)
+        watched_s = self.calendar.watched_until_s(account)
+        off_s = time_off_s(self.timeline.until_s, watched_s, now_s)
         if self._run is None:
             earlier = Timeline(**self.timeline.dump())
-            self._run = Run(now_s, self._periods_logged, earlier, now_s - earlier.until_s)
-        self.calendar.open(account, baseline, now_s)
+            self._run = Run(now_s, self._periods_logged, earlier, watched_s, off_s)
         # A figure that another account has had in this run is shown as 0, and not left out.
         add_by_name(
             self.calendar.lifetimes[account], dict.fromkeys(lifetime_figures(self.totals), 0)
         )
         if self.timeline.changes:
-            self.skip(account, self.timeline.until_s, now_s, None)
+            self.timeline.note(self.timeline.until_s, None)
+            self.timeline.note(now_s, None)
+            self.calendar.skip(account, off_s)
 
     def add(self, account: str, span: Span, billed: Totals, deepest: str) -> None:
         """Add a span, and what the ledger has billed in it, to every figure."""
@@ -134,7 +140,7 @@ class History:
             self.timeline.note(span.until_s, span.state)
 
     def skip(self, account: str, from_s: float, to_s: float, state: str | None) -> None:
-        """Note that the machine was off or suspended."""
+        """Note that the machine was suspended."""
         self.timeline.note(from_s, None)
         self.timeline.note(to_s, state)
         self.calendar.skip(account, to_s - from_s)
@@ -143,7 +149,7 @@ class History:
         """Take the clock's new setting to be right for all of this run. `now_s` is by the old."""
         if (run := self._run) is None:
             return
-        off_s = run.since_s + set_s - run.earlier.until_s
+        off_s = time_off_s(run.earlier.until_s, run.watched_s, run.since_s + set_s)
         if run.earlier.changes and off_s > -HARMLESS_JUMP_S:  # Or the two clocks disagree.
             self.calendar.skip(account, off_s, in_place_of_s=run.off_s)
             run.off_s = off_s

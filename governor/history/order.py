@@ -1,6 +1,7 @@
 """Rows are stored in the order in which they happened, but dated by a clock that can be wrong."""
 
 from bisect import bisect_right
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -31,6 +32,15 @@ def in_order(times_s: Floats, least_gaps_s: Floats) -> Floats:
             gap_s = max(gap_s, gaps_s[row])
         mended_s[row] = mended_s[row + 1] - gap_s
     return mended_s
+
+
+def time_off_s(ended_s: float, watched_s: Iterable[float], began_s: float) -> float:
+    """Return the time between two runs, of which the first may have had a clock far behind.
+
+    It has then ended no sooner than any time at which the device is known to have been watched.
+    """
+    ended_s = max([ended_s, *(at_s for at_s in watched_s if at_s <= began_s)])
+    return 0.0 if ended_s < CLOCK_IS_SET_S <= began_s else began_s - ended_s
 
 
 def _longest_rise(times_s: list[float], rows: list[int]) -> set[int]:

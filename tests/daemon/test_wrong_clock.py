@@ -81,6 +81,25 @@ def test_what_a_first_boot_has_seen_moves_with_the_clock(rig, capsys, wrong):
     assert "24 spin-ups a day" in page["summary"]["verdict"]
 
 
+@pytest.mark.parametrize("wrong", ["1970", "a year behind", "a week behind"])
+@pytest.mark.parametrize("is_set_before_the_start", [False, True])
+def test_a_boot_whose_clock_is_never_set_is_no_week_off(rig, wrong, is_set_before_the_start):
+    add_drive(rig)
+    rig.start(DISK)
+    hourly_timer(rig, 24)
+    rig.stop()
+    rig.reboot()
+    rig.clock.wall_offset_s += WRONG_BY_S[wrong]
+    rig.start()
+    hourly_timer(rig, 1)
+    rig.stop()
+    rig.reboot()
+    rig.clock.wall_offset_s -= WRONG_BY_S[wrong]
+    boot(rig, 0 if is_set_before_the_start else WRONG_BY_S[wrong])
+    hourly_timer(rig, 3)
+    assert rig.page()["summary"]["figures"]["spin_ups_a_day"] == pytest.approx(24, abs=1.5)
+
+
 @pytest.mark.parametrize("seed", range(30))
 def test_a_stretch_that_was_never_set_right_is_put_back_in_its_place(seed):
     rng = np.random.default_rng(seed)
