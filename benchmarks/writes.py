@@ -26,11 +26,16 @@ from tests.support.project import sh
 from tests.support.rig import Rig, VirtualLoop, at_once
 
 NAMES = [f"sd{letter}" for letter in "abcdefgh"]
-POLL_S, SYNC_S = 5, 30
+POLL_S, TICK_S, SYNC_S = 5, 10, 30
+LOADS = {
+    "read every 10 s": ("hdd-3.5", 10),
+    "unused": ("hdd-3.5", None),
+    "with EPC, read in turn every 5 min": ("hdd-3.5-epc", 300),
+}
 
 
-def configuration(poll_s):
-    values = {"mode": "observe", "policy": "auto:600", "profile": "hdd-3.5"}
+def configuration(poll_s, profile="hdd-3.5"):
+    values = {"mode": "observe", "policy": "auto:600", "profile": profile}
     path = "/dev/disk/by-id/ata-{}".format
     tables = (disk_table(name=f"WDC_WD40EFPX_WX11{n}", path=path(n), **values) for n in NAMES)
     return f"poll_interval_s = {poll_s}\n{''.join(tables)}"
@@ -55,23 +60,24 @@ def grow_old(rig):
     rig.stop()
 
 
-def megabytes_a_day(rig, state, loop_device, is_read):
+def megabytes_a_day(rig, state, loop_device, profile, read_every_s):
     """Return what has reached the device, and what was handed to any write call."""
     rng, process, folder = Random(1), psutil.Process(), os.open(state, os.O_RDONLY)
     stat = Path("/sys/block", Path(loop_device).name, "stat")
     wall_s = rig.clock.wall_s
     rig.clock.wall_s = lambda: wall_s() + rng.random() / 1e4  # Real times do not compress as well.
-    rig.start()
+    rig.start(configuration(POLL_S, profile))
     rig.wait(HOUR_S)
     ctypes.CDLL(None).syncfs(folder)
     sectors, called = -int(stat.read_text().split()[6]), 0
-    for tick in range(int(DAY_S // 10)):
-        if is_read:
-            rig.machine.io(*NAMES)
+    for tick in range(int(DAY_S // TICK_S)):
+        if read_every_s:
+            turns = read_every_s // TICK_S
+            rig.machine.io(*(name for n, name in enumerate(NAMES) if (tick - 2 * n) % turns == 0))
         called -= process.io_counters().write_chars
-        rig.wait(10)
+        rig.wait(TICK_S)
         called += process.io_counters().write_chars
-        if tick % (SYNC_S // 10) == 0:
+        if tick % (SYNC_S // TICK_S) == 0:
             ctypes.CDLL(None).syncfs(folder)
     sectors += int(stat.read_text().split()[6])
     rig.stop()
@@ -101,8 +107,8 @@ def main():
         shutil.copytree(old, state, dirs_exist_ok=True)
         for place, runtime in (("in memory", folder / "run"), ("none, as in Docker", state)):
             os.environ["RUNTIME_DIRECTORY"] = str(runtime)
-            for load, is_read in (("read every 10 s", True), ("unused", False)):
-                rows.append([load, place, *megabytes_a_day(rig, state, loop_device, is_read)])
+            for name, load in LOADS.items():
+                rows.append([name, place, *megabytes_a_day(rig, state, loop_device, *load)])
     header = ["eight disks", "runtime folder", "MB a day to the device", "MB a day in write calls"]
     print_table("What the store writes", header, rows)
 

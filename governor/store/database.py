@@ -13,6 +13,8 @@ from functools import cache
 from pathlib import Path
 from typing import Self
 
+import structlog
+
 from governor.core.errors import GovernorError
 from governor.history.periods import PeriodLog
 from governor.history.uses import MOST_USES, Uses
@@ -20,6 +22,8 @@ from governor.store import changes, format
 from governor.store.buffer import Buffer
 from governor.store.changes import Json, Pending, Row
 from governor.store.format import Fields, Learned, UnknownFormatError
+
+log = structlog.get_logger()
 
 HISTORY_PERIODS = 20_000
 """Each device keeps so many, which is about 1.5 MB and months of a quiet disk."""
@@ -54,6 +58,8 @@ class Database:
         self._stamp: str | None = None
         self._buffered = b""
         self._pending: dict[str, Pending] | None = None
+        self._version: Row | None = None
+        """SQLite changes this whenever another process has written."""
         self._written: dict[str, Json] = {}
         """The next frame is the difference from these records."""
 
@@ -103,7 +109,7 @@ class Database:
         return contents
 
     def devices(self) -> dict[str, Fields]:
-        with self._reading():
+        with self._reading(), self._snapshot():
             records = self._records()
         found = {}
         for device, record in records.items():
@@ -135,13 +141,25 @@ class Database:
         return records
 
     def _rows(self, table: str, device: str, most: int) -> list[Row]:
-        pending = getattr(self._pending_by_device().get(device, Pending()), table)
         query = f"SELECT * FROM {table} WHERE device = ? ORDER BY number DESC LIMIT ?"
-        found = self._db.execute(query, (device, most)) if table in _tables(self._db) else ()
-        rows: list[Row] = [row[2:] for row in found][::-1]
-        if pending and rows and list(rows[-1]) in pending:  # The daemon has just folded them.
-            pending = pending[pending.index(list(rows[-1])) + 1 :]
+        with self._snapshot():
+            pending = getattr(self._pending_by_device().get(device, Pending()), table)
+            found = self._db.execute(query, (device, most)) if table in _tables(self._db) else ()
+            rows: list[Row] = [row[2:] for row in found][::-1]
         return [*rows, *pending][-most:] if most else []
+
+    @contextmanager
+    def _snapshot(self) -> Iterator[None]:
+        """A daemon may move frames on at any time. It waits for this, so it must be short."""
+        self._db.execute("SAVEPOINT snapshot")
+        try:
+            if (version := self._db.execute("PRAGMA data_version").fetchone()) != self._version:
+                self._version, self._pending = version, None
+                self._buffered = self._buffered if self._stored_stamp() == self._stamp else b""
+            yield
+        finally:
+            if self._db.in_transaction:  # Some errors end it.
+                self._db.execute("RELEASE snapshot")
 
     def _pending_by_device(self) -> dict[str, Pending]:
         if self._pending is None:
@@ -235,6 +253,7 @@ class Database:
     def _add_frames(self, frames: bytes, stamp: str | None) -> None:
         last = self._db.execute("SELECT stamp FROM changes ORDER BY number DESC").fetchone()
         if last and last[0] != self._stored_stamp():
+            log.warning("dropping changes that an earlier release has passed over")
             self._db.execute("DELETE FROM changes")
         self._db.execute("REPLACE INTO stamp (rowid, stamp) VALUES (1, ?)", (stamp,))
         self._db.execute("INSERT INTO changes (stamp, frames) VALUES (?, ?)", (stamp, frames))
@@ -270,7 +289,8 @@ class Database:
         db.execute("PRAGMA cache_size = -256")
         db.execute("PRAGMA synchronous = EXTRA")  # With less, a power cut can undo the last commit.
         db.execute("PRAGMA secure_delete = FAST")  # Debian's would write each freed page again.
-        is_empty = not db.execute("SELECT 1 FROM sqlite_master").fetchone()
+        # The schema is decoded, so that erased bytes in it do not pass for a later release's names.
+        is_empty = not db.execute("SELECT * FROM sqlite_master").fetchall()
         (version,) = db.execute("PRAGMA user_version").fetchone()
         if version > format.VERSION:
             raise UnknownFormatError(f"format {version}, but this governor reads {format.VERSION}")

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol, Self
 
 from governor.core.promise import Credits
+from governor.core.units import HOUR_S
 from governor.core.wear import Worn
 from governor.store.format import Fields
 
@@ -38,18 +39,26 @@ class Entries(NamedTuple):
     came_back_s: dict[str, list[int]]
     entered: list[str]
     unknown_s: int | None
+    advance: dict[str, int]
+    """The running daemon may enter each state so many more times before it writes again."""
 
     @classmethod
-    def of(cls, worn: Worn, uptime_s: float, speed: float) -> Self:
+    def of(cls, worn: Worn, advance: dict[str, int], uptime_s: float, speed: float) -> Self:
         def at_s(age_s: float) -> int:
             # The margin keeps a time that has been rounded once from being rounded up again.
             return math.ceil(uptime_s - age_s / speed - 1e-3)
 
         came_back_s = {state: list(map(at_s, ages_s)) for state, ages_s in worn.ages_s.items()}
-        is_unknown = worn.unknown_age_s < math.inf
-        return cls(
-            came_back_s, list(worn.entered), at_s(worn.unknown_age_s) if is_unknown else None
-        )
+        unknown_s = at_s(worn.unknown_age_s) if worn.unknown_age_s < math.inf else None
+        return cls(came_back_s, list(worn.entered), unknown_s, advance.copy())
+
+    def with_advance_spent(self, uptime_s: float) -> Self:
+        """The run that wrote these at this time has died, at most a quarter of an hour later."""
+        came_back_s = {
+            state: times_s + [math.ceil(uptime_s + HOUR_S)] * self.advance.get(state, 0)
+            for state, times_s in self.came_back_s.items()
+        }
+        return self._replace(came_back_s=came_back_s, advance={})
 
     def worn(self, uptime_s: float, speed: float) -> Worn:
         def age_s(at_s: int) -> float:
@@ -174,7 +183,10 @@ class Announcement:
 
 
 def _wear(fields: Fields | None, entries: Fields | None) -> Wear | None:
-    return Wear(**fields, entries=Entries(**entries) if entries else None) if fields else None
+    if not fields:
+        return None
+    spent = Entries(**entries).with_advance_spent(fields["uptime_s"]) if entries else None
+    return Wear(**fields, entries=spent)
 
 
 def _left(wear: Wear | None) -> Fields | None:

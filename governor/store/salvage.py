@@ -56,6 +56,7 @@ class Salvage:
                 query = "SELECT name, sql FROM sqlite_master WHERE sql NOT NULL"
                 tables = {name.decode() for name, sql in self._db.execute(query) if sql.decode()}
                 if tables >= {"devices", "learned", "periods"}:
+                    self.has_all_wear &= "changes" in tables or _has_sound_schema(image)
                     return tables
         return set()
 
@@ -122,6 +123,14 @@ class Salvage:
 
     def _rows(self, table: str, device: str) -> list[Row]:
         return [(*row[3:-1], _text(row[-1])) for row in self._scan(table, device)]
+
+
+def _has_sound_schema(image: bytes | bytearray) -> bool:
+    """If it has, then a table that it lacks has never been there."""
+    with closing(sqlite3.connect(":memory:")) as db, suppress(*_UNREADABLE):
+        db.deserialize(image)
+        return bool(db.execute("SELECT * FROM sqlite_master").fetchall())
+    return False
 
 
 def _text(value: object) -> str | None:

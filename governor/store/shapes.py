@@ -81,6 +81,7 @@ class EntriesShape(Shape):
     came_back_s: dict[str, list[int]]
     entered: list[str]
     unknown_s: int | None
+    advance: dict[str, int] = {}
 
 
 class SightingShape(Shape):

@@ -154,7 +154,7 @@ class Storage:
             store.flush()
         return True
 
-    def write_backlog(self, updates: Mapping[str, Contents]) -> bool:
+    def write_backlog(self, updates: Mapping[str, Contents], *, fold: bool = False) -> bool:
         if (backlog := self._backlog) is None:
             return False
         self.is_behind = True
@@ -165,7 +165,7 @@ class Storage:
                 backlog.path.mkdir(mode=0o700, parents=True, exist_ok=True)
                 check_owner(backlog.path, self._store.path)
                 self._backlog_database, _ = _read(backlog, lambda database: None)
-            self._backlog_database.write(updates, self._stamp)
+            self._backlog_database.write(updates, self._stamp, must_fold=fold)
         except Exception as error:
             self.has_backlog = False
             self._close_backlog()

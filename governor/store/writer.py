@@ -135,7 +135,7 @@ class Writer:
                 is_kept = (is_held or not storage.is_open) and await self._to_backlog(names())
                 if may_wake or not is_kept:
                     await self._reopen()
-                    if not await self._to_store(names(), mark=True, flush=is_held, fold=True):
+                    if not await self._to_store(names(), mark=True, flush=is_held):
                         await self._to_backlog(names())
                 await self._call(storage.close)
         except Exception as error:
@@ -174,19 +174,19 @@ class Writer:
                 return
         await self._to_backlog(names)
 
-    async def _to_store(
-        self, names: Collection[str], *, mark: bool, flush: bool, fold: bool = False
-    ) -> bool:
+    async def _to_store(self, names: Collection[str], *, mark: bool, flush: bool) -> bool:
         if not self._storage.is_open:
             return False
+        # An earlier release sees no frames, and the exit may not wake a watched disk to fold them.
+        fold = self._is_closed or flush
         write = partial(self._storage.write_store, mark=mark, flush=flush, fold=fold)
         if not self._storage.is_marked:  # only a write that leaves nothing out may set the marker
             names = {*names, *self._changed_names()}
         return await self._hand_over(write, names, whole=self._storage.is_behind)
 
     async def _to_backlog(self, names: Collection[str]) -> bool:
-        storage = self._storage
-        return await self._hand_over(storage.write_backlog, names, whole=not storage.has_backlog)
+        write = partial(self._storage.write_backlog, fold=self._is_closed)
+        return await self._hand_over(write, names, whole=not self._storage.has_backlog)
 
     async def _hand_over(
         self, write: Callable[[Mapping[str, Contents]], bool], names: Collection[str], whole: bool

@@ -63,6 +63,22 @@ def test_a_damaged_use_costs_that_use_alone_and_the_owner_is_told(rig, store):
         assert problem.endswith("governor.db.corrupt-1")
 
 
+@pytest.mark.parametrize("length", [64, 512])
+def test_damage_to_the_schema_is_no_later_release_and_refills_no_budget(rig, length):
+    add_drive(rig)
+    rig.start(DISK)
+    live(rig, 3)
+    rig.cut_power()
+    file = rig.folder / "state/governor.db"
+    data, offsets = file.read_bytes(), range(2_550, 4_096 - length, 7 if length > 64 else 47)
+    for offset in offsets:
+        file.write_bytes(data[:offset] + b"\xff" * length + data[offset + length :])
+        (file.parent / "wear-is-recorded").touch()
+        rig.start()
+        assert rig.status()["wear"][0]["left"] in (26, 0), offset
+        rig.cut_power()
+
+
 def test_a_damaged_record_keeps_its_other_keys_but_no_wear(rig, store):
     erase(store, b'"changes": [[')
     rig.start()

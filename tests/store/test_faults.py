@@ -397,7 +397,7 @@ class TestOnAWatchedDisk:
     @pytest.mark.parametrize("reason", ["shutdown", "no backlog", "awake"])
     def test_the_exit_writes_the_store(self, rig, monkeypatch, reason):
         if reason == "no backlog":
-            monkeypatch.setattr(rig.service.storage, "write_backlog", lambda _: False)
+            monkeypatch.setattr(rig.service.storage, "write_backlog", lambda _, fold: False)
         if reason == "awake":
             rig.call(rig.service.runners["d"].wake())
         periods, left = len(rig.periods()), wear_left(rig)

@@ -13,7 +13,7 @@ from governor.store import changes, database, writer
 from governor.store.database import Database
 from tests.support.devices import disk_table
 from tests.support.store_faults import locked
-from tests.support.truth import add_drive, use
+from tests.support.truth import EPC, add_drive, use
 
 POLL = "poll_interval_s = 10\n"
 
@@ -54,6 +54,22 @@ def test_eight_disks_cause_few_writes(rig, is_read, most_megabytes):
         rig.wait(10)
         written += process.io_counters().write_chars
     assert 0 < written * DAY_S / 1_800 / 1e6 < most_megabytes
+
+
+@pytest.mark.parametrize("parks", [1, 16, 17, 18, 60])
+@pytest.mark.parametrize("ending", ["stop", "kill", "cut_power"])
+def test_parks_are_written_in_advance_and_none_is_lost(rig, monkeypatch, ending, parks):
+    drive, commits, write = add_drive(rig, states=EPC), [], Database.write
+    rig.start(POLL + disk(profile="hdd-3.5-epc", policy="timeout:120,130,900"))
+    monkeypatch.setattr(Database, "write", lambda *a: commits.append(write(*a)))
+    live(rig, parks, 160)
+    rig.wait(11)
+    assert drive.moves.count("idle_b") == parks
+    assert len(commits) <= 2 + parks * 160 / writer.STORE_EVERY_S + parks / 15
+    getattr(rig, ending)()
+    rig.start()
+    counted = 329 - rig.status()["wear"][0]["left"]
+    assert parks <= counted <= parks + (0 if ending == "stop" else 16)
 
 
 @pytest.mark.parametrize("ending", ["kill", "cut_power"])
@@ -118,6 +134,44 @@ def test_folding_changes_nothing_that_can_be_read(rig, monkeypatch):
     assert [period[:2] for period in rig.history()] == [
         period[:2] for period in rig.service.snapshot("d").recent
     ]
+
+
+@pytest.mark.parametrize("folds", [False, True])
+def test_a_reader_gets_each_period_once_though_the_daemon_writes(rig, monkeypatch, folds):
+    add_drive(rig)
+    rig.start(POLL + disk())
+    live(rig, 3)
+    rig.call(rig.service.save(["d"]))
+    live(rig, 5)
+    periods = Database.periods
+
+    def late(*arguments):
+        monkeypatch.setattr(Database, "periods", periods)
+        monkeypatch.setattr(database, "FOLD_BYTES_A_DEVICE", 1 if folds else 10**9)
+        live(rig, 2)
+        rig.wait(11)
+        rig.call(rig.service.save(["d"]))
+        return periods(*arguments)
+
+    monkeypatch.setattr(Database, "periods", late)
+    starts_s = [period.start_s for period in rig.history()]
+    assert (len(starts_s), starts_s) == (10, [period.start_s for period in rig.history()])
+
+
+def test_the_exit_leaves_no_frames_even_where_it_may_not_wake_the_stores_disk(rig):
+    drive = add_drive(rig)
+    rig.machine.mount("sda", rig.folder)
+    rig.start(POLL + disk())
+    live(rig, 8, 900)
+    rig.wait(900)
+    rig.stop()
+    (backlog,) = rig.service.config.runtime_folder.glob("*/governor.db")
+    rows = 0
+    for file in (rig.folder / "state/governor.db", backlog):
+        with closing(sqlite3.connect(file)) as db:
+            rows += len(db.execute("SELECT * FROM periods").fetchall())
+            assert not db.execute("SELECT * FROM changes").fetchall()
+    assert (drive.state, rows) == ("standby", 8)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -16,10 +16,10 @@ def locked(rig, folder=None):
 
 @contextmanager
 def failing(monkeypatch, error, backlog_too=False):
-    def write(db, *arguments, real=Database.write):
+    def write(db, *arguments, real=Database.write, **options):
         if backlog_too or "backlog" not in db._db.execute("PRAGMA database_list").fetchone()[2]:
             raise error
-        real(db, *arguments)
+        real(db, *arguments, **options)
 
     with monkeypatch.context() as patch:
         patch.setattr(Database, "write", write)

@@ -65,6 +65,18 @@ class GovernedDevice:
         self.recorder.settle(now_s)
         return now_s
 
+    async def record_step(self, shallow: int, deep: int) -> bool:
+        """Store a step's wear and a stop's credits for good. Return False if that hangs."""
+        controller = self.controller
+        if deep == controller.deepest_state:
+            is_free = not (controller.profile.has_budget or controller.promise)
+            return is_free or await self.write_ahead()
+        states = controller.profile.names[shallow + 1 : deep + 1]
+        if self.restart.draw_on_advance(states) or await self.write_ahead():
+            return True
+        self.restart.give_up_advance()
+        return False
+
     def fill_records(self, learned: bool, is_handed_over: bool = False) -> None:
         """Bring the records up to date for a write; if `learned`, with what was learned."""
         self.settle()

@@ -1,5 +1,7 @@
 """A controller's wear, credits and belief are carried across a reload or a restart."""
 
+from collections.abc import Collection
+
 from governor.core.controller import Controller
 from governor.core.promise import Credits, Promise
 from governor.core.wear import Worn
@@ -10,6 +12,9 @@ from governor.store.records import AllRecords
 
 TRUSTED_S = 300.0
 """A device that was left asleep is believed to be so still after a restart this short."""
+MOST_ADVANCE, ADVANCE_SHARE = 16, 0.05
+"""Heads are parked too often for a write each time. So one write covers so many more entries, but
+no more than this share of those that are left, since the run after a crash counts them as made."""
 
 
 class Restart:
@@ -29,6 +34,7 @@ class Restart:
         self._notes = self._records.restart
         self._hardware: str | None = None
         self._supposed: Sighting | None = None
+        self._advance: dict[str, int] = {}
         self.recall_budgets()
         self._recall_belief()
 
@@ -55,9 +61,24 @@ class Restart:
         self._controller.attached(is_untouched=supposed is not None and self._still_holds(supposed))
         self._recall_wear()
 
+    def draw_on_advance(self, states: Collection[str]) -> bool:
+        """Return whether the store covers these entries. If not, the next write covers more."""
+        left = self._controller.wear.left(self._driver.clock.now_s())
+        limited = left.keys() & states
+        is_covered = all(self._advance.get(state) for state in limited)
+        for state in limited:
+            renewed = int(min(max(left[state], 0) * ADVANCE_SHARE, MOST_ADVANCE))
+            self._advance[state] = self._advance[state] - 1 if is_covered else renewed
+        return is_covered
+
+    def give_up_advance(self) -> None:
+        self._advance.clear()
+
     def note(self, *, is_handed_over: bool) -> None:
         """A state is noted as asleep only when handed over, since a kill may follow a wake."""
         controller, driver, notes = self._controller, self._driver, self._notes
+        if is_handed_over:
+            self.give_up_advance()
         self._note_wear()
         if (promise := controller.promise) and not self._records.is_partial:
             at_worst = promise.credits_at_worst(controller.state) if controller.period else None
@@ -115,7 +136,7 @@ class Restart:
         budget, clock = self._controller.wear, self._driver.clock
         now_s, now = clock.now_s(), self._now()
         if left := budget.left(now_s):
-            entries = Entries.of(budget.worn(now_s), now.uptime_s, clock.speed)
+            entries = Entries.of(budget.worn(now_s), self._advance, now.uptime_s, clock.speed)
             self._notes.wear = Wear(left=left, entries=entries, **vars(now))
         if self._hardware:
             self._notes.wear_by_hardware[self._hardware] = self._notes.wear

@@ -203,8 +203,8 @@ class Runner:
         self._found(state, found.at_s, found.evidence, found.unseen_s)
         if state > before and self._following:
             await self._following.found_asleep(found.at_s)
-        if state > before and self._controller.profile.has_budget:
-            await self.device.write_ahead()  # No step has recorded this wear.
+        if state > before:
+            await self.device.record_step(before, state)  # No step of ours has recorded it.
 
     def _found(self, state: int, at_s: float, evidence: Evidence, unseen_s: float = 0.0) -> None:
         before = self._controller.state

@@ -35,7 +35,7 @@ class Stepper:
         may_have_moved, evidence = False, None
         before = controller.prepare(state, is_sent=self._is_in_control)
         try:
-            if not await self._record_ahead():
+            if not await self._record_ahead(before.shallowest, state):
                 self._delay(state, STORE_HANGS)
                 return None
             async with driver.turn:
@@ -109,15 +109,13 @@ class Stepper:
         except Exception as error:
             self._log.warning("the device could not be handed back", error=repr(error))
 
-    async def _record_ahead(self) -> bool:
+    async def _record_ahead(self, shallow: int, deep: int) -> bool:
         """Store what must outlive a kill: the wear, the credits and the need of a wake."""
-        controller, driver = self._controller, self._driver
-        if driver.clock.is_catching_up:
+        if self._driver.clock.is_catching_up:
             return True
-        will_need_wake = driver.keeps_state and self._is_in_control
-        if will_need_wake or controller.profile.has_budget or controller.promise:
+        if self._driver.keeps_state and self._is_in_control:
             return await self._device.write_ahead()
-        return True
+        return await self._device.record_step(shallow, deep)
 
     async def _last_look(self, state: int) -> bool:
         """Return whether the step may go out. Nothing is awaited between this and the command."""
