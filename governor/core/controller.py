@@ -191,8 +191,7 @@ class Controller:
         until_s = max(now_s + objection.retry_s, math.nextafter(now_s, math.inf))
         period.delays[state] = Delay(objection, until_s)
         if objection.binds_baseline:
-            self.settle(now_s)
-            self._wake_baselines(0.0, keeps_waking=True)
+            self.keep_baselines_awake(now_s)
         if reason != PROMISE:
             period.blame.pass_to(reason, now_s)
         self.ledger.totals.keeps_bound &= reason == FLOOR
@@ -276,6 +275,11 @@ class Controller:
             if state < belief.shallowest and self.period:
                 self.delay(state + 1, pause_after_waking(self.profile, belief.shallowest), now_s)
             self._move(state, now_s, evidence)
+
+    def keep_baselines_awake(self, now_s: float) -> None:
+        """Note that no timeout would have the device asleep for the rest of this period."""
+        self.settle(now_s)
+        self._wake_baselines(0.0, keeps_waking=True)
 
     def woken_on_a_bet(self, now_s: float) -> None:
         """Note that it is being woken for another device's use, which leaves its period running."""

@@ -200,6 +200,11 @@ class Promise:
     def is_timeout_asleep(self) -> bool:
         return bool(self._timeout.is_asleep(self._billed_s))
 
+    @property
+    def has_timeout_given_up(self) -> bool:
+        """It was woken without I/O, and will make no further stop in this period."""
+        return self._timeout.enters_in_s(self._deepest, self._billed_s) == math.inf
+
     def level(self, *, is_asleep: bool) -> None:
         """Let neither side gain a spin-up by being the only one that is asleep just now."""
         self._stops += self.is_timeout_asleep - is_asleep

@@ -168,6 +168,20 @@ def test_nor_does_one_that_is_found_just_before_a_deeper_step(rig):
     assert rig.status()["baseline_spin_ups"] == drive.theirs.spin_ups == 1
 
 
+def test_reading_a_drives_timers_gives_the_timeout_no_second_stop(rig):
+    drive = add_drive(rig, states=EPC)
+    drive.state = "standby"
+    rig.start(POLL + disk(profile="hdd-3.5-epc"))
+    rig.wait(HOUR_S / 2)
+    drive.wake_without_io()
+    rig.wait(3 * HOUR_S)
+    use(rig, "sda")
+    rig.wait(60)
+    status = rig.status()
+    assert (status["spin_ups"], status["baseline_spin_ups"]) == (1, 0)
+    assert status["promise"]["credit_spin_ups"] == 4
+
+
 def test_a_member_that_a_rival_has_stopped_is_woken_only_for_a_credit(rig):
     _, half = array(rig)
     for _ in range(40):

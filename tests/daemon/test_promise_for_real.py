@@ -3,7 +3,6 @@
 Set GOVERNOR_SEEDS to run more seeds than the 12 of `make test` and the 4 of `make quick`.
 """
 
-import math
 import os
 from random import Random
 
@@ -32,9 +31,7 @@ class Server:
         self.gaps_s = self.rng.choice([(180, 300, 600, 4_200), (120, 420, 720, 1_500)])
         self.blind_s = dict.fromkeys(NAMES, 0.0)
         """A disk may have spun for so long in which governor could not see it."""
-        self.resumes_s, self.started_s = [], -math.inf
-        self.late_starts = dict.fromkeys(NAMES, 0)
-        """An EPC drive that sleeps through a restart begins its period anew once it is awake."""
+        self.resumes_s = []
         keys = f'probe_interval_s = {PROBE_S}\ntimeout_after_wake = "{after_wake}"\n'
         values = {"policy": f"auto:{TIMEOUT_S}", "profile": profile}
         tables = (
@@ -69,10 +66,7 @@ class Server:
 
     def do_poll_smart(self):
         name = self.rng.choice(NAMES)
-        drive = self.drives[name]
-        has_slept_through = drive.state == "standby" and drive.stops_s[-1] < self.started_s
-        self.late_starts[name] += drive.epc and has_slept_through
-        drive.wake_without_io()
+        self.drives[name].wake_without_io()
         self.blind_s[name] += PROBE_S
 
     def do_ask_to_wake(self):
@@ -105,7 +99,6 @@ class Server:
         self.rig.wait(EARLY_S)
         self.rng.choice([self.rig.stop, self.rig.kill])()
         self.rig.start()
-        self.started_s = self.rig.clock.true_s()
         for name in NAMES:
             self.blind_s[name] += TIMEOUT_S
             for timeout in (self.drives[name].theirs, self.drives[name].never_asked):
@@ -113,8 +106,7 @@ class Server:
 
     def check_spin_ups(self):
         for name, drive in self.drives.items():
-            owned_up = sum(self.rig.status(name)["promise"]["excess_spin_ups"].values())
-            allowed = 5 + owned_up + self.late_starts[name]
+            allowed = 5 + sum(self.rig.status(name)["promise"]["excess_spin_ups"].values())
             assert drive.more_spin_ups <= allowed, name
             assert drive.ours.unasked_spin_ups - drive.never_asked.spin_ups <= allowed, name
 

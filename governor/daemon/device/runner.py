@@ -225,11 +225,14 @@ class Runner:
             self._recorder.found(at_s)
 
     async def _refit(self, profile: Profile, at_s: float) -> None:
-        was_idle = self._controller.period is not None
+        was_idle, promise = self._controller.period is not None, self._controller.promise
+        has_given_up = promise is not None and promise.has_timeout_given_up
         self._abandon(at_s)
         self.device.refit(profile)
         if was_idle:
             await self._begin(at_s)
+            if has_given_up:  # To the timeout this is still the same period.
+                self._controller.keep_baselines_awake(at_s)
         elif self._sight.activity == "busy":
             self._recorder.refitted_in_use(at_s)
 
