@@ -111,11 +111,11 @@ class World:
         return future
 
     def spoilt(self, write):
-        def maybe_write(db, *arguments):
+        def maybe_write(db, *arguments, **options):
             (_, _, file) = db._db.execute("PRAGMA database_list").fetchone()
             if self.write_error and (self.write_error[1] or "backlog" not in file):
                 raise self.write_error[0]
-            write(db, *arguments)
+            write(db, *arguments, **options)
 
         return maybe_write
 
