@@ -4,6 +4,7 @@ import errno
 import shutil
 import signal
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 from governor.cli.client import (
@@ -84,12 +85,22 @@ def _run(command: list[str]) -> int:
 
 def _start(command: list[str]) -> subprocess.Popen[bytes]:
     """As a shell does, pass on open files, and take a program with no `#!` for a script."""
+    environment = _callers_environment()
     try:
-        return subprocess.Popen(command, close_fds=False)
+        return subprocess.Popen(command, close_fds=False, env=environment)
     except OSError as error:
         if error.errno != errno.ENOEXEC:
             raise
-    return subprocess.Popen(["/bin/sh", "-c", 'exec "$@"', "sh", *command], close_fds=False)
+    script = ["/bin/sh", "-c", 'exec "$@"', "sh", *command]
+    return subprocess.Popen(script, close_fds=False, env=environment)
+
+
+def _callers_environment() -> dict[bytes, bytes] | None:
+    """Python has added a locale to this process's own, and governor a limit on threads."""
+    with suppress(OSError):
+        settings = Path("/proc/self/environ").read_bytes().split(b"\0")
+        return {name: value for name, _, value in (s.partition(b"=") for s in settings) if name}
+    return None
 
 
 def _report(refusals: Refusals, done: str) -> None:

@@ -114,10 +114,11 @@ def test_a_file_that_is_broken_or_hangs_stops_no_command(tmp_path, make):
 def test_the_command_runs_as_it_would_under_a_shell(tmp_path):
     """The script has no `#!` and reads an open file, and nothing else gets into its output."""
     (tmp_path / "list").write_text("photos\n")
-    (script := tmp_path / "backup").write_text('cat <&3; echo "$1"')
+    (script := tmp_path / "backup").write_text('cat <&3; echo "$1$OPENBLAS_NUM_THREADS"')
     script.chmod(0o700)
     hold = [*GOVERNOR, "hold", "-c", tmp_path / "none.toml", "d", "--", script, "a b"]
-    assert sh("sh", "-c", '"$@" 3<"$0" 2>&-', tmp_path / "list", *hold) == "photos\na b\n"
+    line = 'env -u OPENBLAS_NUM_THREADS "$@" 3<"$0" 2>&-'
+    assert sh("sh", "-c", line, tmp_path / "list", *hold) == "photos\na b\n"
 
 
 def test_an_unknown_name_is_an_error_but_a_device_that_has_not_started_is_not(daemon):
