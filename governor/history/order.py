@@ -35,12 +35,12 @@ def in_order(times_s: Floats, least_gaps_s: Floats) -> Floats:
 
 
 def time_off_s(ended_s: float, watched_s: Iterable[float], began_s: float) -> float:
-    """Return the time between two runs, of which the first may have had a clock far behind.
+    """Return the time between two runs, or 0 if the first has ended with a clock that was behind.
 
-    It has then ended no sooner than any time at which the device is known to have been watched.
+    That shows in a time between the two at which the device is known to have been watched.
     """
-    ended_s = max([ended_s, *(at_s for at_s in watched_s if at_s <= began_s)])
-    return 0.0 if ended_s < CLOCK_IS_SET_S <= began_s else began_s - ended_s
+    was_behind = any(ended_s + HARMLESS_JUMP_S < at_s <= began_s for at_s in watched_s)
+    return 0.0 if was_behind or ended_s < CLOCK_IS_SET_S <= began_s else began_s - ended_s
 
 
 def _longest_rise(times_s: list[float], rows: list[int]) -> set[int]:

@@ -91,7 +91,7 @@ def test_a_boot_whose_clock_is_never_set_is_no_week_off(rig, wrong, is_set_befor
     rig.reboot()
     rig.clock.wall_offset_s += WRONG_BY_S[wrong]
     rig.start()
-    hourly_timer(rig, 1)
+    hourly_timer(rig, 30)
     rig.stop()
     rig.reboot()
     rig.clock.wall_offset_s -= WRONG_BY_S[wrong]
