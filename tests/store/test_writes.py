@@ -56,7 +56,7 @@ def test_eight_disks_cause_few_writes(rig, is_read, most_megabytes):
     assert 0 < written * DAY_S / 1_800 / 1e6 < most_megabytes
 
 
-@pytest.mark.parametrize("parks", [1, 16, 17, 18, 60])
+@pytest.mark.parametrize("parks", [1, 2, 15, 16, 17, 90])
 @pytest.mark.parametrize("ending", ["stop", "kill", "cut_power"])
 def test_parks_are_written_in_advance_and_none_is_lost(rig, monkeypatch, ending, parks):
     drive, commits, write = add_drive(rig, states=EPC), [], Database.write
@@ -65,11 +65,23 @@ def test_parks_are_written_in_advance_and_none_is_lost(rig, monkeypatch, ending,
     live(rig, parks, 160)
     rig.wait(11)
     assert drive.moves.count("idle_b") == parks
-    assert len(commits) <= 2 + parks * 160 / writer.STORE_EVERY_S + parks / 15
+    ahead = sum(park <= parks for park in (1, 2, 4, 8, 16, 32, 49, 66, 83))
+    assert len(commits) <= 1 + ahead + parks * 160 / writer.STORE_EVERY_S
     getattr(rig, ending)()
     rig.start()
     counted = 329 - rig.status()["wear"][0]["left"]
-    assert parks <= counted <= parks + (0 if ending == "stop" else 16)
+    assert parks <= counted <= parks + (0 if ending == "stop" else min(parks - 1, 16))
+
+
+def test_a_loop_of_crashes_spends_no_parks(rig):
+    add_drive(rig, states=EPC)
+    rig.start(POLL + disk(profile="hdd-3.5-epc", policy="timeout:120,130,900"))
+    rig.wait(160)
+    for _ in range(10):
+        rig.kill()
+        rig.start()
+        rig.wait(20)
+    assert rig.status()["wear"][0]["left"] == 328
 
 
 @pytest.mark.parametrize("ending", ["kill", "cut_power"])

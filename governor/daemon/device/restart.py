@@ -1,5 +1,6 @@
 """A controller's wear, credits and belief are carried across a reload or a restart."""
 
+from collections import Counter
 from collections.abc import Collection
 
 from governor.core.controller import Controller
@@ -12,9 +13,8 @@ from governor.store.records import AllRecords
 
 TRUSTED_S = 300.0
 """A device that was left asleep is believed to be so still after a restart this short."""
-MOST_ADVANCE, ADVANCE_SHARE = 16, 0.05
-"""Heads are parked too often for a write each time. So one write covers so many more entries, but
-no more than this share of those that are left, since the run after a crash counts them as made."""
+MOST_ADVANCE = 16
+"""Heads are parked too often for a write each time, so one write covers up to so many more."""
 
 
 class Restart:
@@ -35,6 +35,7 @@ class Restart:
         self._hardware: str | None = None
         self._supposed: Sighting | None = None
         self._advance: dict[str, int] = {}
+        self._draws = Counter[str]()
         self.recall_budgets()
         self._recall_belief()
 
@@ -62,13 +63,18 @@ class Restart:
         self._recall_wear()
 
     def draw_on_advance(self, states: Collection[str]) -> bool:
-        """Return whether the store covers these entries. If not, the next write covers more."""
+        """Return whether the store covers these entries. If not, the next write covers more.
+
+        The run after a crash counts them all as made. So a run gets no more than it has used, and
+        a loop of crashes cannot spend the budget.
+        """
         left = self._controller.wear.left(self._driver.clock.now_s())
         limited = left.keys() & states
         is_covered = all(self._advance.get(state) for state in limited)
         for state in limited:
-            renewed = int(min(max(left[state], 0) * ADVANCE_SHARE, MOST_ADVANCE))
+            renewed = int(min(self._draws[state], max(left[state], 0), MOST_ADVANCE))
             self._advance[state] = self._advance[state] - 1 if is_covered else renewed
+        self._draws.update(limited)
         return is_covered
 
     def give_up_advance(self) -> None:
