@@ -118,7 +118,7 @@ def test_a_bad_reload_keeps_the_old_configuration(daemon):
     daemon.start(FAST)
     for text, why in (
         (FAST + "sped = 1", "did you mean 'speed'"),
-        (FAST + "history_s = " + "9" * 100_000, "over 2,000 characters"),
+        (FAST + "history_s = " + "9" * 2_000_000, "over 1,000,000 characters"),
         ('[paths]\nstate="x"', "restart"),
     ):
         assert why in daemon.reload(text)["error"]
