@@ -226,7 +226,7 @@ class Promise:
 
         They are owned up as an excess instead, since a stripe may never earn them back.
         """
-        lead_s = min(self._billed_s - self._bet_s, LONGEST_LEAD_S) if self.has_bet else 0.0
+        lead_s = min(self._billed_s - self._bet_s, LONGEST_LEAD_S)
         waits = min(lead_s / self.timeout_s, _beyond(self._bet_waits, self.credits.waits))
         self.credits = self.credits._replace(waits=self.credits.waits + waits)
         return Outcome(self.credits, waits * self.wait_joules, 0)

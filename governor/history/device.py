@@ -124,8 +124,7 @@ class History:
             self.calendar.lifetimes[account], dict.fromkeys(lifetime_figures(self.totals), 0)
         )
         if self.timeline.changes:
-            self.timeline.note(self.timeline.until_s, None)
-            self.timeline.note(now_s, None)
+            self.timeline.note_gap(self.timeline.until_s, now_s, None)
             self.calendar.skip(account, off_s)
 
     def add(self, account: str, span: Span, billed: Totals, deepest: str) -> None:
@@ -141,8 +140,7 @@ class History:
 
     def skip(self, account: str, from_s: float, to_s: float, state: str | None) -> None:
         """Note that the machine was suspended."""
-        self.timeline.note(from_s, None)
-        self.timeline.note(to_s, state)
+        self.timeline.note_gap(from_s, to_s, state)
         self.calendar.skip(account, to_s - from_s)
 
     def set_clock(self, account: str, now_s: float, set_s: float) -> None:

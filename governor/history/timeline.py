@@ -40,6 +40,11 @@ class Timeline:
             is_one = changes[shortest - 1][1] == changes[shortest + 1][1]
             del changes[shortest : shortest + 1 + is_one]
 
+    def note_gap(self, from_s: float, to_s: float, state: str | None) -> None:
+        """Nobody has watched between these times, and afterwards it is in this state."""
+        self.note(from_s, None)
+        self.note(to_s, state)
+
     def note_wake(self, at_s: float) -> None:
         wakes_s = [each for each in self.wakes_s if at_s - DAY_S <= each <= at_s] + [int(at_s)]
         if len(wakes_s) > MOST_MARKS:

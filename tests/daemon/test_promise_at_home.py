@@ -147,25 +147,25 @@ def test_figures_from_before_the_promise_are_not_passed_off_as_keeping_it(rig):
     assert rig.status()["promise"]["not_kept"] == "an earlier policy or release"
 
 
-def test_a_wake_that_may_have_come_before_the_timeouts_stop_earns_nothing(rig):
-    drive = add_drive(rig, after_wake="repeat")
-    rig.start(POLL + disk('timeout_after_wake = "repeat"', "10m", policy="timeout:120"))
-    rig.wait(200)
+def assert_one_spin_up_after_a_silent_wake(rig, drive, woken_after_s):
+    rig.wait(woken_after_s)
     drive.wake_without_io()
     rig.wait(HOUR_S)
     use(rig, "sda")
     assert rig.status()["baseline_spin_ups"] == drive.theirs.spin_ups == 1
+
+
+def test_a_wake_that_may_have_come_before_the_timeouts_stop_earns_nothing(rig):
+    drive = add_drive(rig, after_wake="repeat")
+    rig.start(POLL + disk('timeout_after_wake = "repeat"', "10m", policy="timeout:120"))
+    assert_one_spin_up_after_a_silent_wake(rig, drive, 200)
 
 
 def test_nor_does_one_that_is_found_just_before_a_deeper_step(rig):
     drive = add_drive(rig, states=EPC)
     values = {"profile": "hdd-3.5-epc", "policy": "timeout:120,240,900", "baseline": "timeout:600"}
     rig.start(POLL + disk('timeout_after_wake = "restart"', **values))
-    rig.wait(500)
-    drive.wake_without_io()
-    rig.wait(HOUR_S)
-    use(rig, "sda")
-    assert rig.status()["baseline_spin_ups"] == drive.theirs.spin_ups == 1
+    assert_one_spin_up_after_a_silent_wake(rig, drive, 500)
 
 
 def test_reading_a_drives_timers_gives_the_timeout_no_second_stop(rig):

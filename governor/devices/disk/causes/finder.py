@@ -92,9 +92,9 @@ class CauseFinder:
         volumes, moved = self._volumes(), clue.moved
         active = [volume for volume in volumes if any(moved.get(volume.name, ()))] or volumes[:1]
         counters = moved.get(volumes[0].name, STILL)
-        if not any(counters[:3]):  # still on its way down the stack
-            counters = moved.get(active[-1].name, counters)
         top = active[-1]  # the one with a name that people know
+        if not any(counters[:3]):  # still on its way down the stack
+            counters = moved.get(top.name, counters)
         if not any(counters[:3]):
             counters = _awaited(Block(self._disk.paths, top.name), clue.lines.get(top.name))
         writes = bool(counters.written_sectors or counters.discarded_sectors)
