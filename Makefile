@@ -31,7 +31,7 @@ lan:
 
 # Have `governor why` name the programs.
 names:
-	install -m 644 systemd/governor-trace.service /etc/systemd/system/
+	install -m 644 systemd/governor-trace.service systemd/governor-names.service /etc/systemd/system/
 	install -Dm 644 -t $(DROP_INS) systemd/drop-ins/names.conf
 	systemctl daemon-reload
 	systemctl try-restart governor

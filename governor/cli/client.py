@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from governor.daemon.configuration import Config
 
 TIMEOUT_S = 600.0
-"""`why` replays each disk's week several times, which takes a small machine a while."""
+"""The daemon may stay silent for so long, as it does while the disks of a large array spin up."""
 
 Refusals: TypeAlias = dict[str, str | None]
 """For each device that was meant: why it did not happen, if it did not."""
@@ -122,6 +122,10 @@ def read_answer(response: HTTPResponse) -> dict[str, Any]:
         body = response.read().decode(errors="replace")
     if response.status == HTTPStatus.NOT_FOUND and body.startswith("there is no "):
         raise UnknownNameError(body.strip())
+    if response.status == HTTPStatus.SERVICE_UNAVAILABLE and body.startswith("too many requests"):
+        raise GovernorError(
+            "governor is running, but busy with other viewers; try again in a moment"
+        )
     if response.status == HTTPStatus.CONFLICT:
         raise GovernorError(body.strip())
     answer = json.loads(body) if response.status == HTTPStatus.OK else None

@@ -21,7 +21,7 @@ from governor.replay.verdict import Rates, verdict
 from governor.traces.options import ReadOptions
 from governor.traces.recognise import read_trace
 from governor.traces.trace import Trace
-from governor.why.prices import Governing
+from governor.why.replays import Governing
 from governor.why.report import rhythms_of
 
 NO_PLOTS = f"figures need the extra `plot`; run: {sys.executable} -m pip install matplotlib"

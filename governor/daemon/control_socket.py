@@ -89,8 +89,8 @@ class ControlSocket:
         finally:
             self._waiting.discard(request.protocol)
 
-    async def _why(self, request: web.Request) -> web.Response:
-        return await why_response(self._service, request, with_files=True)
+    async def _why(self, request: web.Request) -> web.StreamResponse:
+        return await why_response(self._service, request, is_owner=True)
 
     async def _suspend(self, request: web.Request) -> web.Response:
         self._service.suspending(request.match_info["when"] == "pre")

@@ -18,6 +18,7 @@ from governor.daemon.discovery import discover
 from governor.daemon.groups import Groups
 from governor.daemon.store_disks import StoreDisks, hidden_disks_warning, is_runtime_folder_apart
 from governor.daemon.why_answers import WhyAnswers
+from governor.daemon.why_questions import MachineFacts
 from governor.devices.disk.causes.tracer import Tracer
 from governor.devices.disk.diskstats import Diskstats
 from governor.devices.kinds import restore_from_notes
@@ -64,7 +65,7 @@ class Service:
         self._writer = Writer(
             self.storage, clock, self._store_disks, self._fill_records, config.devices
         )
-        self._why_answers = WhyAnswers(self.runners, clock)
+        self._why_answers = WhyAnswers(self.runners, clock, MachineFacts.of(config))
         self._groups = Groups()
         self._store_warning: str | None = None
         self._broker: Broker | None = None
@@ -99,6 +100,7 @@ class Service:
         """Devices whose settings have not changed run on undisturbed."""
         async with self._turn:
             self.config, settings = config, config.settings
+            self._why_answers.facts = MachineFacts.of(config)
             if self._machine.poll_interval_s != settings.poll_interval_s:
                 await self.supervisor.stop(POLLING)
                 self._machine.poll_interval_s = settings.poll_interval_s
@@ -161,8 +163,8 @@ class Service:
     def shows_files(self) -> bool:
         return self.config.settings.http.show_files
 
-    async def why(self, name: str) -> dict[str, Any] | None:
-        return await self._why_answers.about(name)
+    async def why(self, name: str, *, is_owner: bool = False) -> dict[str, Any] | None:
+        return await self._why_answers.about(name, is_owner=is_owner)
 
     def suspending(self, is_ahead: bool) -> None:
         """Tell the drivers that the machine is about to be suspended, or is back."""

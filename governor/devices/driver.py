@@ -119,6 +119,10 @@ class Driver:
         """Return what is known of the use or the command that was last reported."""
         return None
 
+    async def changes(self, until_s: float) -> list[tuple[float, Cause]]:
+        """Return who has changed something, since the last call, that will be written later."""
+        return []
+
     def measurements(self) -> Iterable[Measurement]:
         return ()
 

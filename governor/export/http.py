@@ -34,10 +34,10 @@ MAX_WAITING = 16
 
 
 class Queue:
-    """It answers requests one at a time, and turns more away when too many are waiting."""
+    """It answers so many requests at a time, and turns more away when too many are waiting."""
 
-    def __init__(self) -> None:
-        self._turn, self._waiting = asyncio.Lock(), 0
+    def __init__(self, at_once: int) -> None:
+        self._turn, self._waiting = asyncio.Semaphore(at_once), 0
 
     def of(self, handler: Handler) -> Handler:
         async def handle(request: web.Request) -> web.StreamResponse:
@@ -60,7 +60,8 @@ class Server:
         app = web.Application(client_max_size=1_024)
         app.on_response_prepare.append(_add_headers)
         app.router.add_get("/healthz", _constant(b"ok\n", "text/plain"))
-        quick, slow = Queue(), Queue()
+        # `why` paces itself, device by device, so that a question about all holds nobody up.
+        quick, slow = Queue(1), Queue(MAX_WAITING)
         app.router.add_get("/metrics", quick.of(self._metrics))
         app.router.add_get("/api/status", quick.of(self._status))
         app.router.add_get("/api/overview", quick.of(self._overview))
@@ -72,7 +73,12 @@ class Server:
             app.router.add_get(route, _constant(file.read_bytes(), TYPES[file.suffix]))
         # A body is never wanted, so none is read to its end or unpacked.
         self._runner = web.AppRunner(
-            app, access_log=None, shutdown_timeout=0.5, lingering_time=0, auto_decompress=False
+            app,
+            access_log=None,
+            shutdown_timeout=0.5,
+            lingering_time=0,
+            auto_decompress=False,
+            handler_cancellation=True,
         )
         self._listener: asyncio.Server | None = None
         self._address: tuple[str, int] | None = None
@@ -123,8 +129,8 @@ class Server:
     async def _overview(self, request: web.Request) -> web.Response:
         return web.json_response(text=await render_overview(self._service))
 
-    async def _why(self, request: web.Request) -> web.Response:
-        return await why_response(self._service, request, with_files=self._service.shows_files)
+    async def _why(self, request: web.Request) -> web.StreamResponse:
+        return await why_response(self._service, request, is_owner=False)
 
     async def _device(self, request: web.Request) -> web.Response:
         if snapshot := self._service.snapshot(request.query.get("name", "")):

@@ -32,8 +32,8 @@ class ServiceView(Protocol):
     def shows_files(self) -> bool:
         """This is true if the paths of files may go out over HTTP."""
 
-    async def why(self, name: str) -> dict[str, Any] | None:
-        """Return None for a device whose uses are not recorded."""
+    async def why(self, name: str, *, is_owner: bool = False) -> dict[str, Any] | None:
+        """Return None for a device whose uses are not recorded. A viewer may have to wait."""
 
     def keep_awake(self, name: str, is_on: bool) -> None: ...
 

@@ -42,3 +42,13 @@ def last_day(hours: RestByHour, now_s: float) -> Rest:
     within = hours.keys() & range(int(ago), int(now_s // HOUR_S) + 1)
     weights = {hour: min(hour + 1 - ago, 1) for hour in within}
     return Rest(*(sum(w * hours[hour][part] for hour, w in weights.items()) for part in (0, 1)))
+
+
+def rest_between(hours: RestByHour, from_s: float, to_s: float) -> Rest:
+    """Add up the hours in which all that was watched can lie between these times."""
+    within = [
+        rest
+        for hour, rest in hours.items()
+        if from_s <= hour * HOUR_S and hour * HOUR_S + rest.watched_s <= to_s + 1
+    ]
+    return Rest(sum(rest.watched_s for rest in within), sum(rest.asleep_s for rest in within))

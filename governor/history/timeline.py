@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 from governor.core.units import DAY_S
+from governor.history.hours import Rest
 
 HARMLESS_JUMP_S = 60.0
 """A history takes no notice of a wall clock that jumps by no more than this."""
@@ -50,6 +52,17 @@ class Timeline:
         if len(wakes_s) > MOST_MARKS:
             del wakes_s[min(range(MOST_MARKS), key=lambda n: wakes_s[n + 1] - wakes_s[n])]
         self.wakes_s = wakes_s
+
+    def rest_between(self, from_s: float, to_s: float, deepest: str) -> Rest:
+        """Return how it has slept between these times, or nothing if the marks begin later."""
+        if not self.changes or self.changes[0][0] > from_s + HARMLESS_JUMP_S:
+            return Rest()
+        watched_s = asleep_s = 0.0
+        for (at_s, state), (end_s, _) in pairwise([*self.changes, (self.until_s, None)]):
+            length_s = max(min(end_s, to_s) - max(at_s, from_s), 0.0)
+            watched_s += length_s * (state is not None)
+            asleep_s += length_s * (state == deepest)
+        return Rest(watched_s, asleep_s)
 
     def with_clock_set(self, set_s: int, since_s: int, earlier: "Timeline") -> "Timeline":
         """Return the marks from that time on, moved with the clock, behind the earlier ones."""

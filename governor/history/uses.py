@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 MOST_USES = 20_000
 """This covers two days of a disk that is read every 10 s, in 380 kB."""
 MOST_CAUSES = 512
-COMMAND, WAKE = "command", "wake"
-"""These two end no period: a command that moves no data, and a wake with no I/O."""
+COMMAND, WAKE, CHANGE = "command", "wake", "change"
+"""These end no period: a command that moves no data, a wake with no I/O, and a change in memory."""
+FLUSH = "delayed write"
+"""The kernel writes out an earlier change, or commits its journal, at a pace of its own."""
 ANSWERED_WITHIN_S = 45.0
 """A drive is asked at once after a command, but may first have to spin up."""
 
@@ -35,6 +37,10 @@ class Cause(NamedTuple):
         where = f" on {self.volume}" if self.volume else ""
         who = f", {'by' if self.is_sure else 'probably by'} {self.who}" if self.who else ""
         return f"{self.access}{where}{who}"
+
+
+ASKED = Cause("request", who="governor, as you asked", is_sure=True)
+ASKED_IN_WORDS = "it was asked to wake"
 
 
 class Use(NamedTuple):
@@ -168,7 +174,7 @@ def silent_waker(uses: Uses) -> str:
 
 def is_silent(cause: Cause | None) -> bool:
     """Return whether a use came with no I/O, so that the period ran on."""
-    return cause is not None and cause.access in (COMMAND, WAKE)
+    return cause is not None and cause.access in (COMMAND, WAKE, CHANGE)
 
 
 def is_woken_by(command: Use, wake: Use) -> bool:

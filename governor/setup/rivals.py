@@ -2,12 +2,10 @@
 
 import re
 from collections.abc import Collection, Iterator
-from contextlib import suppress
-from pathlib import Path
 
-from governor.config.text import SMALL_BYTES, read_text
 from governor.core.errors import InputError
 from governor.core.units import show_duration
+from governor.devices.disk.monitors import settings_texts, smartd_files
 from governor.devices.disk.sysfs import Block
 from governor.devices.settings import Paths
 from governor.setup.hd_idle import installed_hd_idle, running_hd_idle
@@ -30,9 +28,6 @@ STANDBY_TIMERS = {
     "/etc/udev/rules.d/*.rules": r"hdparm.* -S ?[1-9]",
     "/etc/rc.local": r"hdparm.* -S ?[1-9]",
 }
-SMARTD_FILES = ("/etc/smartd.conf", "/etc/smartmontools/smartd.conf")
-SPARES = r"-n\s+(standby|idle)"
-"""What keeps smartd off a sleeping disk."""
 
 
 def timers_in_force(paths: Paths) -> tuple[list[Timers], list[str]]:
@@ -63,14 +58,12 @@ def rivals(paths: Paths, disks: Collection[Block]) -> Iterator[str]:
     for timers in in_force:
         if timers.program == "hdparm":
             yield from _about_hdparm(timers, disks)
-    for file, text in _texts(paths, *SMARTD_FILES) if is_running(paths, "smartd") else ():
-        polls = re.findall(r"^\s*(?:DEVICESCAN|/dev/(?!nvme)).*", text, re.MULTILINE)
-        is_default = re.search(rf"^\s*DEFAULT.*{SPARES}", text, re.MULTILINE)
-        if not (is_default or all(re.search(SPARES, line) for line in polls)):
+    for file, spares in smartd_files(paths).items() if is_running(paths, "smartd") else ():
+        if not spares:
             yield f"smartd wakes disks to poll them; add -n standby to its lines in {file}"
     yield from (text for name, text in POLLERS.items() if is_running(paths, name))
     for files, pattern in STANDBY_TIMERS.items():
-        for file, text in _texts(paths, files):
+        for file, text in settings_texts(paths, files):
             if re.search(pattern, text, re.MULTILINE):
                 yield f"{file} sets a standby timer; remove it before you switch to control"
     for disk in disks:
@@ -88,11 +81,3 @@ def _about_hdparm(timers: Timers, disks: Collection[Block]) -> Iterator[str]:
         if (scope := timers.scope_of(disk)) and scope.timeout_s:
             after = show_duration(scope.timeout_s)
             yield f"{HDPARM_CONF} stops {disk.name} after {after}; remove that for control"
-
-
-def _texts(paths: Paths, *patterns: str) -> Iterator[tuple[Path, str]]:
-    """Without comments, of those that can be read."""
-    for pattern in patterns:
-        for file in sorted(on_machine(paths, "/").glob(pattern.lstrip("/"))):
-            with suppress(InputError):
-                yield file, re.sub("#.*", "", read_text(file, SMALL_BYTES).replace("\\\n", " "))

@@ -21,7 +21,7 @@ from governor.core.errors import GovernorError
 from governor.core.policies.base import Memory
 from governor.history.periods import PeriodLog
 from governor.history.tally import Tally
-from governor.history.uses import Cause, Use, Uses
+from governor.history.uses import ASKED, ASKED_IN_WORDS, Cause, Use, Uses
 from governor.store.shapes import CauseRow, DaysShape, FigureShape, HourRow, Stored, TallyRow
 
 T = TypeVar("T")
@@ -149,7 +149,8 @@ def decode_uses(rows: Sequence[Sequence[Any]]) -> Uses:
     @cache
     def cause_of(text: str) -> Cause | None:
         row = _validated(_CAUSE, json.loads(text), "a use")
-        return row and Cause(**row._asdict())
+        is_asked = row and row.access == ASKED_IN_WORDS  # An earlier build stored it so.
+        return ASKED if is_asked else row and Cause(**row._asdict())
 
     uses = Uses.of_rows([(*row[:-1], cause_of(row[-1])) for row in rows])
     table = uses.rows()

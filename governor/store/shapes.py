@@ -115,6 +115,16 @@ class DaysShape(Shape):
     by_day: dict[int, TallyRow] = {}
 
 
+class MendShape(Shape):
+    who: str | None
+    access: str
+    every_s: float | None
+    is_quiet: bool
+    since_s: float
+    until_s: float
+    asleep_share_before: float | None
+
+
 class FigureShape(Shape):
     """One field of `Tally` that `TallyRow` lacks is stored so, by account, under `daily_NAME`."""
 
@@ -140,6 +150,7 @@ class Stored(Shape):
     rest_by_mode: dict[str, dict[int, HourRow]] = {}
     strip: TimelineShape = TimelineShape()
     wakes: list[WakeRow] = []
+    mends: list[MendShape] = []
     running: UseRow | None = None
     pace: PaceShape | None = None
     quiet_s: float = 0.0

@@ -1,31 +1,22 @@
-"""A price is what some uses would cost under a device's own policy, in the long run."""
+"""A price is what some uses would cost under a device's own policy, in the long run.
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
-from itertools import chain, pairwise
+To replay a week for each source would take seconds. So all periods are priced under a plain
+timeout, which takes no time. Only the latest days are replayed, to see how the policy differs.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from governor.core.arrays import Bools, Floats
-from governor.core.policies import make_policy
-from governor.core.policies.base import Batch
-from governor.core.predictors import Share, built_in_predictor
-from governor.core.profile import Profile
+from governor.core.arrays import Floats, Ints
 from governor.core.units import DAY_S
-from governor.replay.living import ReplayController
-from governor.replay.lookahead import look_ahead
-from governor.replay.predictions import predicted
-from governor.why.use_table import Periods, UseTable
+from governor.why.projection import Activity, Periods, Stretch, periods_between
+from governor.why.replays import WARM_UP_PERIODS, Governing, replayed
 
-WARM_UP_PERIODS = 400
-"""These are lived through first and not counted, so that budgets are as in the long run."""
-MOST_SHORT_PERIODS = 500
-"""Beyond that, a sample of those too short to sleep in stands for all."""
-MOST_LONG_PERIODS = 2_500
-BATCH_PERIODS = 64
-"""So many are worked out ahead. They are few, since this also runs in the daemon's memory."""
+MOST_SCORED_PERIODS = 1_600
+"""This is for all replays of one answer together."""
 
 
 class Estimate(NamedTuple):
@@ -33,38 +24,15 @@ class Estimate(NamedTuple):
     asleep_share: float
 
 
-@dataclass(frozen=True)
-class Governing:
-    """This says how a device is governed."""
-
-    profile: Profile
-    policy: str
-    predictor: str = "share"
-    wait_price_watts: float = 0.0
-    declared: Profile | None = None
-    """The policy lists its timeouts by these states, if the drive lacks some of them."""
-
-    @property
-    def short_s(self) -> float:
-        return float(max(self.profile.costs.floors_s[0], self.profile.costs.break_even_s[0]))
-
-
-def first_priced_s(table: UseTable, governing: Governing) -> float:
-    """Return from when on the uses are few enough to be replayed several times."""
-    is_long = ~table.is_silent & (table.rows["idle_s"] >= governing.short_s)
-    return float(max([-np.inf, *table.at_s[is_long][:-MOST_LONG_PERIODS][-1:]]))
-
-
 def estimates(
-    table: UseTable, governing: Governing, wakes: Bools, removals: Sequence[Bools]
+    activities: Sequence[Activity], stretch: Stretch, governing: Governing
 ) -> list[Estimate]:
-    """Estimate after each removal, one upon the other. `wakes` marks the silent rows that wake."""
-    is_gone, found = np.zeros(len(table.rows), dtype=bool), []
-    for removal in removals:
-        is_gone |= removal
-        wakes_s = np.sort(table.clock_s[wakes & ~is_gone])
-        found.append(_estimate(table.without(is_gone), wakes_s, table.watched_s, governing))
-    return found
+    """Estimate with all of them, and then after taking away each, one upon the other."""
+    series = [periods_between(activities[first:], stretch) for first in range(len(activities) + 1)]
+    telling = [_telling(periods, governing) for periods in series]
+    pairs = list(zip(series, telling, strict=True))
+    counts = _scored_counts([(each.start_s + each.idle_s)[some] for each, some in pairs], stretch)
+    return [_estimate(*pair, n, stretch, governing) for pair, n in zip(pairs, counts, strict=True)]
 
 
 def savings(series: Sequence[Estimate]) -> list[float]:
@@ -73,51 +41,33 @@ def savings(series: Sequence[Estimate]) -> list[float]:
     return [round(before - after, 1) for before, after in pairwise(least)]
 
 
-def _estimate(periods: Periods, wakes_s: Floats, span_s: float, governing: Governing) -> Estimate:
-    awake_watts, idle_s = governing.profile.states[0].watts, periods.idle_s
-    is_short = idle_s < governing.short_s
-    is_kept = np.ones(len(idle_s), dtype=bool)
-    if is_short.sum() > MOST_SHORT_PERIODS:
-        # Those around a long one stay, since a policy may learn what they announce.
-        is_kept = np.convolve(~is_short, np.ones(5), "same") > 0
-        is_kept[:: int(is_short.sum()) // MOST_SHORT_PERIODS + 1] = True
-    kept = Periods(*(column[is_kept] for column in periods))
-    joules, asleep_s = np.array([*_lived(kept, wakes_s, span_s, governing)]).T
-    sampled_s = idle_s[is_kept & is_short].sum()
-    weights = np.where(is_short[is_kept], idle_s[is_short].sum() / (sampled_s or 1), 1)
-    all_joules = float(joules @ weights + awake_watts * (span_s - idle_s.sum()))
-    return Estimate(all_joules * DAY_S / span_s, float(asleep_s @ weights / span_s))
+def _telling(periods: Periods, governing: Governing) -> Ints:
+    """Return those up to the last that is long enough for a step, with the short ones thinned."""
+    is_long = periods.idle_s >= governing.short_s
+    # One just before a long one stays, since a policy may learn what it announces.
+    is_kept = is_long | np.roll(is_long, -1)
+    is_kept[:: int((~is_kept).sum() // max(is_long.sum() / 2, WARM_UP_PERIODS)) + 1] = True
+    return np.flatnonzero(is_kept[: np.flatnonzero(is_long).max(initial=-1) + 1])
 
 
-def _lived(
-    periods: Periods, wakes_s: Floats, span_s: float, governing: Governing
-) -> Iterator[tuple[float, float]]:
-    """Yield each period's joules and time asleep."""
-    profile = governing.profile
-    costs = profile.costs_with_waiting(governing.wait_price_watts)
-    last = Periods(*(column[-WARM_UP_PERIODS:] for column in periods))
-    warm_up = last._replace(start_s=last.start_s - span_s)
-    both_wakes_s = [*(wakes_s - span_s).tolist(), *wakes_s.tolist()]
-    new_policy = partial(make_policy, governing.policy, profile, costs, governing.declared)
-    controller = ReplayController(profile, new_policy(), seed=0, costs=costs)
-    totals, deepest = controller.ledger.totals, profile.names[-1]
-    for lap in (warm_up, periods):
-        # Afresh, or it would know the very periods that it is scored on.
-        controller.follow(new_policy())
-        known = Batch(_predictions(lap, governing), lap.wall_s, lap.idle_s)
-        rows = chain.from_iterable(map(Batch.rows, look_ahead([controller], known, BATCH_PERIODS)))
-        for start_s, (predicted_s, wall_s, idle_s) in zip(lap.start_s.tolist(), rows, strict=True):
-            joules, asleep_s = totals.joules["governed"], totals.state_s.get(deepest, 0.0)
-            controller.live_through(start_s, wall_s, predicted_s, idle_s, both_wakes_s)
-            if lap is periods:
-                yield (
-                    totals.joules["governed"] - joules,
-                    totals.state_s.get(deepest, 0.0) - asleep_s,
-                )
+def _scored_counts(each_ends_s: Sequence[Floats], stretch: Stretch) -> list[int]:
+    """Return how many periods each replay scores: the same whole days, so that errors cancel."""
+    firsts_s = stretch.table.watched_s - DAY_S * np.arange(1, stretch.length_s / DAY_S + 1.5)
+    counts = np.array([len(ends_s) - ends_s.searchsorted(firsts_s) for ends_s in each_ends_s])
+    days = max(int((counts.sum(axis=0) <= MOST_SCORED_PERIODS).sum()), 1)
+    share = min(MOST_SCORED_PERIODS / max(counts[:, days - 1].sum(), 1), 1)
+    return [max(round(share * count), 1) for count in counts[:, days - 1].tolist()]
 
 
-def _predictions(periods: Periods, governing: Governing) -> Floats:
-    """A user's own predictor is not run for this, so `share` stands in for it."""
-    costs = governing.profile.costs
-    predictor = built_in_predictor(governing.predictor, costs) or Share(costs)
-    return predicted(predictor, periods.wall_s, periods.idle_s)
+def _estimate(
+    periods: Periods, telling: Ints, scored: int, stretch: Stretch, governing: Governing
+) -> Estimate:
+    costs, plan_s, idle_s = governing.profile.costs, governing.plain_plan_s, periods.idle_s
+    plain = np.array([costs.plan_joules(plan_s, idle_s), (idle_s - plan_s[-1]).clip(0)]).T
+    total, span_s = plain.sum(axis=0), stretch.length_s
+    if telling.size:
+        long_s, sample = idle_s * (idle_s >= governing.short_s), telling[-scored:]
+        more = replayed(periods.only(telling), scored, span_s, governing) - plain[sample]
+        total += more[long_s[sample] > 0].sum(axis=0) * long_s.sum() / long_s[sample].sum()
+    joules = total[0] + costs.watts[0] * (span_s - idle_s.sum())
+    return Estimate(float(joules * DAY_S / span_s), float(np.clip(total[1] / span_s, 0, 1)))

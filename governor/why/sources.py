@@ -1,193 +1,154 @@
 """Uses are sorted into sources: by name where there is one, and by rhythm."""
 
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import re
+from collections import Counter, defaultdict
+from dataclasses import replace
+from itertools import pairwise, permutations
 
 import numpy as np
 from numpy.typing import NDArray
 
 from governor.core.arrays import Bools, Floats, Ints
-from governor.core.rhythms import POLL_SLACK_S, SAME, find_rhythms, is_met
-from governor.core.units import DAY_S, HOUR_S
-from governor.history.uses import ANSWERED_WITHIN_S, COMMAND, WAKE, Cause, is_silent
+from governor.core.rhythms import AMONG_OTHERS, OF_ONE_PROGRAM, Standard, find_rhythms, is_alike
+from governor.core.rhythms.times import is_met
+from governor.history.uses import ASKED, CHANGE, COMMAND, FLUSH, WAKE
+from governor.why.advice import serves_people
+from governor.why.commands import is_answered
+from governor.why.source import SITTING_S, Source
 from governor.why.use_table import UseTable
+from governor.why.writeback import with_echoes, with_flushes, writer_of_each_row
 
-GONE_AFTER_TICKS = 6
-TELLING_COMMANDS = 3
-"""Only the latest commands count, so that a monitor which has been mended is soon seen to be."""
-MOST_NAMES = 12
+MOST_NAMES = 24
 """The rarer ones are searched for timers together, with what has no name."""
-MOST_UNITS = 3
-"""A program in more than these, such as a new container each time, goes by its name alone."""
-ALONE_S = 600.0
-"""Sources are ranked by how long each alone would keep a disk awake under this timeout."""
+MOST_CONTAINERS = 3
+"""A program that has been in more than these, one after another, goes by its name alone."""
+STREAMING_S, EPISODES = 120.0, 14
+"""A player reads more often than this, or fewer times."""
+
+_PASSING = re.compile(r"(.*) \((?:container .*|.*\.scope)\)")
 
 
-@dataclass(eq=False)
-class Source:
-    rows: Ints
-    every_s: float | None = None
-    ticks: int | None = None
-    who: str | None = None
-
-    def mask(self, table: UseTable) -> Bools:
-        return np.bincount(self.rows, minlength=len(table.rows)) > 0
-
-    def cause(self, table: UseTable) -> Cause:
-        """Return its commonest cause. A timer with no name takes one that most uses have."""
-        counts = np.bincount(table.rows["cause"][self.rows]).tolist()
-        seen = Counter({c: n for c, n in zip(table.causes, counts, strict=False) if c and n})
-        usual = seen.most_common(1)[0][0]
-        is_most = sum(seen[each] for each in seen if each.who == usual.who) > len(self.rows) / 2
-        who = self.who or (usual.who if is_most and self.every_s else None)
-        own = [
-            cause for cause, _ in seen.most_common() if who and (cause.who or "").startswith(who)
-        ]
-        file = next((cause.file for cause in own if cause.file), None)
-        return usual._replace(who=who, is_sure=any(cause.is_sure for cause in own), file=file)
-
-    def is_gone(self, table: UseTable) -> bool:
-        """A timer is gone once quiet for longer than ever, so one that runs by night stays."""
-        *gaps_s, quiet_s = np.diff(np.sort(table.clock_s[self.rows]), append=table.watched_s)
-        return bool(
-            self.every_s
-            and quiet_s > max(GONE_AFTER_TICKS * self.every_s, 1.2 * max(gaps_s, default=0))
-        )
-
-    def awake_alone_s(self, table: UseTable) -> float:
-        gaps_s = np.diff(np.sort(table.clock_s[self.rows]), append=table.watched_s)
-        return float(np.minimum(gaps_s, ALONE_S + table.busy_after_s[np.sort(self.rows)]).sum())
-
-
-def find_sources(table: UseTable) -> list[Source]:
-    sources, whos = [], _whos(table)
-    for lane in _lanes(table):
-        names = whos[table.rows["cause"][lane]]
-        is_left, found = np.ones(len(lane), dtype=bool), []
-        for who, _ in Counter(filter(None, names.tolist())).most_common(MOST_NAMES):
-            found += [replace(each, who=who) for each in _of_one_name(table, lane[names == who])]
-            is_left &= names != who
-        sources += [*found, *_unnamed(table, lane[is_left], found)]
+def find_sources(table: UseTable, poll_s: float = 1.0) -> list[Source]:
+    whos, sources = _whos(table), []
+    whos = whos[writer_of_each_row(table, whos != "")]
+    is_io = table.where(lambda cause: cause is not None) & (~table.is_silent | table.has(CHANGE))
+    is_explained = np.roll(is_answered(table), 1)
+    for is_in in (is_io, table.has(COMMAND), table.has(WAKE) & ~is_explained):
+        rows, named = np.flatnonzero(is_in), []
+        for who, _ in Counter(filter(None, whos[rows].tolist())).most_common(MOST_NAMES):
+            named += _of_one_name(Source(table, rows[whos[rows] == who], who), poll_s)
+            rows = rows[whos[rows] != who]
+        sources += _under_latest_names(_with_the_unnamed(table, named, rows, poll_s))
     return sources
 
 
-def timers(table: UseTable, rows: Ints, span_s: float) -> list[Source]:
+def timers(
+    table: UseTable, rows: Ints, span_s: float, standard: Standard, poll_s: float = 1.0
+) -> list[Source]:
     # A use after no idle time is only another look at a disk that stayed busy.
     rows = rows[table.is_silent[rows] | (table.rows["idle_s"][rows] > 0)]
     found = []
-    for rhythm in find_rhythms(table.at_s[rows], span_s):
+    for rhythm in find_rhythms(table.at_s[rows], span_s, standard, poll_s):
         # A tick that is busy for far longer than usual has run on into somebody else's use.
         busy_s = table.busy_after_s[own := rows[rhythm.events]]
-        is_usual = busy_s <= 2 * np.quantile(busy_s, 0.75) + 2 * POLL_SLACK_S
-        found.append(Source(own[is_usual], rhythm.every_s, rhythm.count))
+        is_usual = busy_s <= 2 * np.quantile(busy_s, 0.75) + 3 * poll_s
+        found.append(Source(table, own[is_usual], None, rhythm.every_s, rhythm.count))
     return found
 
 
-def did_wake(table: UseTable, source: Source) -> bool | None:
-    """Return whether its latest commands woke the drive, or None if that could not be seen."""
-    rows, woke = np.sort(source.rows), _is_answered(table)
-    telling = rows[woke[rows] | table.rows["was_asleep"][rows]]
-    return bool(woke[telling[-TELLING_COMMANDS:]].any()) if telling.size else None
+def may_be_a_sitting(timer: Source) -> bool:
+    """Return whether this may be somebody watching, for whom a server reads at a steady pace."""
+    if not (timer.every_s and serves_people(timer.cause)):
+        return False
+    if timer.every_s < STREAMING_S:
+        return bool(timer.occasions_s.max() < SITTING_S)
+    return (timer.ticks or 0) < min(EPISODES, SITTING_S / timer.every_s)
 
 
 def _whos(table: UseTable) -> NDArray[np.str_]:
-    """Return the name that each cause goes by."""
-    whos = [cause.who or "" if cause else "" for cause in table.causes]
-    units = Counter(who.partition(" (")[0] for who in set(whos))
-    programs = (who.partition(" (")[0] for who in whos)
-    return np.array(
-        [p if units[p] > MOST_UNITS else w for p, w in zip(programs, whos, strict=True)]
-    )
+    """Return the name that each row goes by."""
+    whos = np.array([cause.who or "" if cause else "" for cause in table.causes])
+    numbers, by_program = table.rows["cause"], defaultdict(list)
+    for who in set(whos.tolist()):
+        passing = _PASSING.fullmatch(who)
+        if passing and (rows := np.flatnonzero((whos == who)[numbers])).size:
+            by_program[passing[1]].append((rows[0], rows[-1], who))
+    for program, lives in by_program.items():
+        in_turn = sum(one[1] < other[0] for one, other in pairwise(sorted(lives)))
+        if in_turn >= MOST_CONTAINERS:
+            whos[np.isin(whos, [who for _, _, who in lives])] = program
+    return whos.take(numbers)
 
 
-def _lanes(table: UseTable) -> Iterator[Ints]:
-    """Yield the rows of I/O, of commands, and of the wakes that no command explains."""
-    is_explained = np.roll(_is_answered(table), 1)
-    is_io = table.where(lambda cause: cause is not None and not is_silent(cause))
-    for is_in in (is_io, _has(table, COMMAND), _has(table, WAKE) & ~is_explained):
-        yield np.flatnonzero(is_in)
+def _of_one_name(named: Source, poll_s: float) -> list[Source]:
+    """Its rhythms are looked for among its own uses, and in its own lifetime."""
+    table, own = named.table, named.own_rows
+    if named.who == ASKED.who:
+        return [named]
+    life_s = float(np.ptp(table.clock_s[own]))
+    found = [replace(t, who=named.who) for t in timers(table, own, life_s, OF_ONE_PROGRAM, poll_s)]
+    found = [timer for timer in found if not (timer.has_stopped and may_be_a_sitting(timer))]
+    found = _with_the_rest(table, found, _but(own, found), named.who)
+    return with_flushes(found, np.setdiff1d(named.rows, own))
 
 
-def _is_answered(table: UseTable) -> Bools:
-    """Mark the commands right after which the drive was found awake."""
-    is_soon = np.diff(table.at_s, append=np.inf) < ANSWERED_WITHIN_S
-    return _has(table, COMMAND) & np.roll(_has(table, WAKE), -1) & is_soon
-
-
-def _has(table: UseTable, access: str) -> Bools:
-    return table.where(lambda cause: cause is not None and cause.access == access)
-
-
-def _of_one_name(table: UseTable, rows: Ints) -> list[Source]:
-    return _with_the_rest(table, *_timers_at_any_time(table, rows))
-
-
-def _with_the_rest(table: UseTable, found: list[Source], rest: Ints) -> list[Source]:
+def _with_the_rest(
+    table: UseTable, found: list[Source], rest: Ints, who: str | None
+) -> list[Source]:
     """A few uses beside one program's timer are its odd ticks, and no second use."""
-    running = (source for source in found if not source.is_gone(table))
-    largest = max(running, key=lambda source: len(source.rows), default=None)
-    if largest and len(rest) < len(largest.rows) / 2:
-        largest.rows = np.append(largest.rows, rest)
-        return found
-    return [*found, Source(rest)] if rest.size else found
+    if largest := max(found, key=lambda source: len(source.rows), default=None):
+        is_beside = (rest < largest.rows[-1]) | (not largest.has_stopped)
+        if is_beside.sum() < len(largest.rows) / 2:
+            found = [s.with_rows(rest[is_beside]) if s is largest else s for s in found]
+            rest = rest[~is_beside]
+    return [*found, Source(table, rest, who)] if rest.size else found
 
 
-def _unnamed(table: UseTable, rows: Ints, named: list[Source]) -> list[Source]:
+def _with_the_unnamed(
+    table: UseTable, named: list[Source], rows: Ints, poll_s: float
+) -> list[Source]:
     """What falls in with a named timer is that timer's, where a name was missed."""
+    sources = []
     for source in named:
-        if source.every_s:
-            is_own = _fills_a_gap(
-                table.at_s[rows], np.sort(table.at_s[source.rows]), source.every_s
-            )
-            source.rows, rows = np.append(source.rows, rows[is_own]), rows[~is_own]
-    named_s = min((table.clock_s[source.rows.min()] for source in named), default=0.0)
-    found, rest = _timers_at_any_time(table, rows, named_s)
-    apart = []
-    for source in found:
-        # Its ticks from before there were names.
-        later = (n for n in named if _is_alike(n, source) and n.rows.min() > np.median(source.rows))
-        if same := next(later, None):
-            _join(same, source)
-        else:
-            apart.append(source)
-    if table.is_silent[rest].all():  # no person sends commands
-        return _with_the_rest(table, apart, rest)
-    return [*apart, Source(rest)]
+        is_own = _fills_a_gap(table.at_s[rows], source, poll_s) & ~table.has(FLUSH)[rows]
+        sources.append(source.with_rows(rows[is_own]))
+        rows = rows[~is_own]
+    found = timers(table, rows, table.watched_s, AMONG_OTHERS, poll_s)
+    if table.is_silent[rows].all():  # No person sends commands.
+        return sources + _with_the_rest(table, found, _but(rows, found), None)
+    sources, rest = with_echoes(sources + found, _but(rows, found))
+    return [*sources, Source(table, rest)] if rest.size else sources
 
 
-def _fills_a_gap(times_s: Floats, ticks_s: Floats, every_s: float) -> Bools:
-    slack_s = min(max(POLL_SLACK_S, 0.01 * every_s), every_s / 4)
-    is_on_grid = np.zeros(len(times_s), dtype=bool)
-    for ticks in (-2, -1, 1, 2):
-        is_on_grid |= is_met(ticks_s, times_s + ticks * every_s, slack_s)
-    return is_on_grid & ~is_met(ticks_s, times_s, slack_s)
+def _fills_a_gap(times_s: Floats, timer: Source, poll_s: float) -> Bools:
+    if not (every_s := timer.every_s):
+        return np.zeros(len(times_s), dtype=bool)
+    ticks_s = timer.table.at_s[timer.own_rows]
+    slack_s = min(max(1.5 * poll_s, 0.01 * every_s), every_s / 4)
+    beside_s = np.add.outer(np.array([-2, -1, 1, 2]) * every_s, times_s)
+    return is_met(ticks_s, beside_s, slack_s).any(axis=0) & ~is_met(ticks_s, times_s, slack_s)
 
 
-def _timers_at_any_time(
-    table: UseTable, rows: Ints, named_s: float = 0.0
-) -> tuple[list[Source], Ints]:
-    """Also find the timers that began lately, ended or got a name. Return the other rows too."""
-    found: list[Source] = []
-    clock_s, end_s = table.clock_s, table.watched_s
-    stretches_s = [(0.0, end_s)]
-    stretches_s += [(end_s - s, end_s) for s in (DAY_S, 3 * HOUR_S) if 1.5 * s < end_s]
-    stretches_s += [(0.0, s) for s in (0.4 * end_s, named_s) if s > HOUR_S]
-    for first_s, last_s in stretches_s:
-        within = rows[(clock_s[rows] >= first_s) & (clock_s[rows] <= last_s)]
-        for source in timers(table, within, last_s - first_s):
-            rows = rows[~source.mask(table)[rows]]
-            if same := next((each for each in found if _is_alike(each, source)), None):
-                _join(same, source)
-            else:
-                found.append(source)
-    return found, rows
+def _under_latest_names(sources: list[Source]) -> list[Source]:
+    """A timer that goes on under another name, or has got one, has not stopped."""
+    for earlier, later in permutations(sources, 2):
+        if _goes_on_as(earlier, later):
+            rest = [source for source in sources if source not in (earlier, later)]
+            return _under_latest_names([*rest, later.joined(earlier)])
+    return sources
 
 
-def _is_alike(one: Source, other: Source) -> bool:
-    return bool(one.every_s and other.every_s and abs(one.every_s / other.every_s - 1) < SAME)
+def _goes_on_as(earlier: Source, later: Source) -> bool:
+    if not (earlier.every_s and later.every_s and is_alike(earlier.every_s, later.every_s)):
+        return False
+    if earlier.who is None and later.who and later.rows[0] > np.median(earlier.rows):
+        return True
+    idle_s = earlier.table.idle_clock_s
+    between_s = idle_s[later.own_rows[0]] - idle_s[earlier.own_rows[-1]]
+    return bool(-2 * later.every_s <= between_s <= earlier.patience_s)
 
 
-def _join(source: Source, more: Source) -> None:
-    source.rows = np.append(source.rows, more.rows)
-    source.ticks = (source.ticks or 0) + (more.ticks or 0)
+def _but(rows: Ints, sources: list[Source]) -> Ints:
+    for source in sources:
+        rows = np.setdiff1d(rows, source.rows, assume_unique=True)
+    return rows

@@ -1,9 +1,9 @@
-"""A table holds uses as columns, and gives the periods that would have been without some."""
+"""A table holds uses as columns, with their times on several clocks."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +13,6 @@ from governor.history.order import in_order
 from governor.history.timeline import HARMLESS_JUMP_S
 from governor.history.uses import MOST_USES, Cause, Use, Uses, is_silent
 from governor.traces.trace import Trace
-
-
-class Periods(NamedTuple):
-    """These are on a clock that runs only while the device is watched."""
-
-    start_s: Floats
-    idle_s: Floats
-    wall_s: Floats
-    """This is the Unix time of each start."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +70,7 @@ class UseTable:
             rows["busy_s"][index] += busy_s
             if not is_silent(cause):
                 is_same = (
-                    cause is not None and before is not None and cause.who in (None, before.who)
+                    cause is not None and before is not None and _is_akin(cause.who, before.who)
                 )
                 is_glimpse[index] = is_same and not idle_s
                 busy_s, before = (busy_s + more_s, before) if is_glimpse[index] else (0.0, cause)
@@ -97,10 +88,20 @@ class UseTable:
     def where(self, is_meant: Callable[[Cause | None], bool]) -> Bools:
         return np.fromiter(map(is_meant, self.causes), bool).take(self.rows["cause"])
 
+    def has(self, access: str) -> Bools:
+        return self.where(lambda cause: cause is not None and cause.access == access)
+
     @cached_property
     def clock_s(self) -> Floats:
-        """Return each row's time on the clock of `Periods`."""
-        length_s = self.rows["busy_s"].astype(float) + self.rows["idle_s"]
+        """This is each row's time on a clock that runs only while the device is watched."""
+        return self._added_up_s(self.rows["busy_s"].astype(float) + self.rows["idle_s"])
+
+    @cached_property
+    def idle_clock_s(self) -> Floats:
+        """This one runs only while it is idle too, since a busy device hides who else comes."""
+        return self._added_up_s(self.rows["idle_s"].astype(float))
+
+    def _added_up_s(self, length_s: Floats) -> Floats:
         clock_s: Floats = np.cumsum(length_s * ~self.is_silent) + length_s * self.is_silent
         return clock_s
 
@@ -115,12 +116,8 @@ class UseTable:
         after_s[loud[:-1]] = self.rows["busy_s"][loud[1:]]
         return after_s
 
-    def without(self, is_gone: Bools) -> Periods:
-        """A use that is gone takes its busy time along, and the periods around it become one."""
-        rows, clock_s = self.rows[~self.is_silent], self.clock_s[~self.is_silent]
-        ends = ~is_gone[~self.is_silent]
-        ends[-1] = True
-        begins = np.roll(ends, 1)
-        start_s = (clock_s - rows["idle_s"])[begins]
-        idle_s = (clock_s[ends] - start_s).clip(0)
-        return Periods(start_s, idle_s, (rows["at_s"] - rows["idle_s"])[begins])
+
+def _is_akin(who: str | None, before: str | None) -> bool:
+    """A unit that has run for long goes by each of its programs, and no longer by its script."""
+    unit = (who or "").rpartition(" (")[2]
+    return who in (None, before) or (unit.endswith(".service)") and (before or "").endswith(unit))

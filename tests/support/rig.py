@@ -196,7 +196,7 @@ class Rig:
         return device_page(self.service.snapshot(name), self.service.overview())
 
     def why(self, name="d"):
-        return self.call(self.service.why(name))
+        return self.call(self.service.why(name, is_owner=True))
 
     def periods(self, name="d"):
         return [round(record.idle_s) for record in self.service.snapshot(name).recent]

@@ -12,7 +12,7 @@ from governor.devices.disk import sgio
 from governor.history.uses import MOST_CAUSES, MOST_USES, Cause, Use, Uses
 from governor.store.reading import read_histories
 from governor.why.advice import advice_for
-from governor.why.prices import Governing
+from governor.why.replays import Governing
 from governor.why.report import Question, answer
 from tests.support.devices import disk_table, table
 from tests.support.drives import AtaDrive

@@ -85,13 +85,13 @@ class Recorder:
 
     def found_woken(self, at_s: float, slept_in: int) -> None:
         """Record a wake that came with no I/O, and so leaves the period running."""
-        self.disturbed(at_s, Cause(WAKE), was_asleep=True)
+        self._add_silent_use(at_s, Cause(WAKE), was_asleep=True)
         self.found(at_s)
         self.woke(at_s, slept_in, silent_waker(self._history.uses))
 
-    def disturbed(self, at_s: float, cause: Cause, *, was_asleep: bool) -> None:
-        """Record a command or a wake that does not end the period."""
-        self._add_use(self._use_timer.running(at_s)._replace(was_asleep=was_asleep, cause=cause))
+    async def commanded(self, at_s: float, cause: Cause, *, was_asleep: bool) -> None:
+        await self.add_changes(at_s)
+        self._add_silent_use(at_s, cause, was_asleep=was_asleep)
 
     def busy(self, at_s: float) -> None:
         self._announce("busy", at_s, self._controller.state)
@@ -102,8 +102,14 @@ class Recorder:
         joules = round(sum(part.joules["governed"] for part in parts), 1)
         self._log.debug("period ended", idle_s=round(period.idle_s, 3), joules_so_far=joules)
 
-    def used(self, at_s: float, cause: Cause | None) -> None:
+    async def used(self, at_s: float, cause: Cause | None) -> None:
+        await self.add_changes(at_s)
         self._add_use(self._use_timer.note_use(at_s, cause or Cause("request")))
+
+    async def add_changes(self, until_s: float) -> None:
+        """Changes in memory are fetched before each other use, so that all stay in order."""
+        for at_s, cause in await self._driver.changes(until_s):
+            self._add_silent_use(at_s, cause, was_asleep=False)
 
     def woke(self, at_s: float, slept_in: int, cause: str | None) -> None:
         name, wall_s = self._controller.profile.names[slept_in], self._clock.wall_s(at_s)
@@ -213,6 +219,10 @@ class Recorder:
         now_in = names[0 if what == "busy" else self._controller.state]
         self._note_state(at_s, None if self._sight.activity == "unknown" else now_in)
         self.events.emit(Event(self._name, what, at_s, names[state], cause))
+
+    def _add_silent_use(self, at_s: float, cause: Cause, *, was_asleep: bool) -> None:
+        """Record something that does not end the period."""
+        self._add_use(self._use_timer.running(at_s)._replace(was_asleep=was_asleep, cause=cause))
 
     def _add_use(self, use: Use | None) -> None:
         if use and self._driver.tells_causes:

@@ -39,11 +39,9 @@ from governor.devices.reports import (
     SwitchedOff,
     Unknown,
 )
-from governor.history.uses import COMMAND, Cause
+from governor.history.uses import ASKED, ASKED_IN_WORDS, COMMAND, Cause
 from governor.system.clock import local_s
 from governor.system.tasks import run_together
-
-ASKED = Cause("it was asked to wake")
 
 
 class Runner:
@@ -114,11 +112,11 @@ class Runner:
             case Busy(at_s):
                 await self._use(at_s)
             case StillBusy(at_s):
-                recorder.used(at_s, await self._driver.cause(report))
+                await recorder.used(at_s, await self._driver.cause(report))
             case Commanded(at_s):
                 was_asleep = self._controller.is_surely_asleep
                 cause = await self._driver.cause(report) or Cause(COMMAND)
-                recorder.disturbed(at_s, cause, was_asleep=was_asleep)
+                await recorder.commanded(at_s, cause, was_asleep=was_asleep)
             case GroupUsed() | GroupIdle() if self._following:
                 await self._following.handle(report)
             case _:
@@ -157,10 +155,11 @@ class Runner:
         if period:
             await self.device.learning.predictor.learn(period.idle_s)
         cause = ASKED if is_asked else await self._driver.cause(Busy(at_s))
-        recorder.used(at_s, cause)
+        await recorder.used(at_s, cause)
+        in_words = ASKED_IN_WORDS if is_asked else cause and str(cause)
         if slept_in:
-            recorder.woke(at_s, slept_in, cause and str(cause))
-        self.device.hooks.catch_up(cause and str(cause))
+            recorder.woke(at_s, slept_in, in_words)
+        self.device.hooks.catch_up(in_words)
 
     def _abandon(self, at_s: float) -> None:
         self._controller.abandon(at_s)

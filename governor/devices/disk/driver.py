@@ -119,6 +119,9 @@ class DiskDriver(Driver):
             return await attached.causes.cause_of_commands()
         return await attached.causes.cause_of_use()
 
+    async def changes(self, until_s: float) -> list[tuple[float, Cause]]:
+        return await self._attachment.causes.changes(until_s) if self._attachment else []
+
     def details(self) -> Mapping[str, str]:
         details = {
             "path": str(self._settings.path),

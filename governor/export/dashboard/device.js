@@ -25,7 +25,7 @@ export function detail(device, prices, { width, dayCount, isUnfolded }, redraw) 
       html("p", {}, state(device), device.plan.length > 0 && html("small", {}, `Next: ${device.reason}.`)),
       axis(device.now_s), strip(device), legend([device])),
     device.is_disk &&
-      panel("What keeps it awake", `${report ? `Over the last ${duration(report.watched_s)}, in` : "In"} the order in which to stop them. Costs are estimates.`, sourceList(report, prices)),
+      panel("What keeps it awake", `${report ? `Over the last ${duration(report.watched_s)}. ` : ""}Costs are estimates, for as long as each goes on as it does now.`, sourceList(report, prices)),
     month(device, prices, dayCount, inside(3)),
     html("div", { class: "panels" },
       panel("The week", "Blue hours are asleep, and orange ones awake.", week(device, inside(2))),

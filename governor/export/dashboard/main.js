@@ -5,6 +5,7 @@ import { html, patch } from "./dom.js";
 import { overview } from "./overview.js";
 
 const REFRESH_MS = 3000;
+const BUSY = "The daemon is busy with other viewers.";
 const [main, gone] = [document.querySelector("main"), document.querySelector("#gone")];
 const view = { dayCount: 7, isUnfolded: false };
 let [timer, latest, seenAt, shown] = [0, 0, null, null];
@@ -12,7 +13,7 @@ let [timer, latest, seenAt, shown] = [0, 0, null, null];
 async function get(path) {
   const response = await fetch(path, { signal: AbortSignal.timeout(8000) });
   if (response.status === 404) return null;
-  if (!response.ok) throw new Error(response.statusText);
+  if (!response.ok) throw new Error(response.status === 503 && (await response.text()).startsWith("too many") ? BUSY : response.statusText);
   return response.json();
 }
 
@@ -38,12 +39,15 @@ async function refresh() {
   clearTimeout(timer);
   if (document.hidden) return; // a tab that nobody sees must not keep the daemon busy
   const turn = ++latest;
-  const news = await load().catch(() => null);
+  let trouble = "The daemon is not answering.";
+  const news = await load().catch((error) => {
+    if (error.message === BUSY) trouble = BUSY;
+  });
   if (turn !== latest) return;
   timer = setTimeout(refresh, REFRESH_MS);
   if (news) [shown, seenAt] = [news, new Date()];
   const since = seenAt ? ` This is how things stood at ${seenAt.toLocaleTimeString()}.` : "";
-  gone.textContent = news ? "" : `The daemon is not answering.${since}`;
+  gone.textContent = news ? "" : `${trouble}${since}`;
   gone.hidden = Boolean(news);
   main.classList.toggle("stale", !news);
   draw();

@@ -2,7 +2,7 @@
 
 import { html } from "./dom.js";
 import { capital, count, counted, depth, duration, kwh, money, percent, watts } from "./format.js";
-import { cost, dearest, habit, reportsOn, who } from "./sources.js";
+import { cost, dearest, habit, howToName, reportsOn, who } from "./sources.js";
 import { axis, legend, strip } from "./strip.js";
 
 const MOST_ASKED = 8;
@@ -73,13 +73,18 @@ function keptAwake(devices, prices, redraw) {
   const restless = disks.toSorted((a, b) => a.asleep_share - b.asleep_share).slice(0, MOST_ASKED);
   const reports = reportsOn(restless.map((device) => device.name), redraw);
   const source = dearest(reports);
+  const mends = reports.flatMap((report) => report?.mended.map((mend) => ({ ...mend, device: report.name })) ?? []);
+  const [latest] = mends.sort((a, b) => b.since_s - a.since_s);
+  const mended = latest && [html("a", { href: link(latest.device) }, latest.device), `: ${latest.text}`];
   if (source) {
+    const report = reports.find((each) => each?.name === source.device);
     return answer(question, who(source),
       [`It ${habit(source)} and keeps `, html("a", { href: link(source.device) }, source.device), " awake."],
-      `That costs ${cost(source, prices)}${source.order > 1 ? ", along with others" : ""}.`);
+      `That costs ${cost(source, prices)}${source.order > 1 ? ", along with others" : ""}.`,
+      !source.who && report.how_to_name && howToName(report), mended);
   }
   if (reports.includes(undefined)) return answer(question, "Looking…");
-  return answer(question, "No timer found", "A quick one shows in minutes, and a daily one in a week.");
+  return answer(question, "No timer found", mended || "A quick one shows in minutes, and a daily one within a week.");
 }
 
 function table(devices, wear) {

@@ -1,17 +1,19 @@
-// What keeps devices awake. The daemon replays a week to find out, so it is asked seldom.
+// What keeps devices awake. It costs the daemon much to find out, so it is asked less often than the rest.
 
 import { html } from "./dom.js";
 import { DAY_S, duration, kwhAndMoney, watts, YEAR_S } from "./format.js";
 
-const KEPT_MS = 600_000;
+const [LEAST_KEPT_S, MOST_KEPT_S] = [3, 30];
 const WORTH_TELLING_JOULES_A_DAY = 0.01 * DAY_S;
 const DOES = { read: "reads", write: "writes", "read and write": "reads and writes", command: "sends commands" };
+const HEADINGS = { culprit: "To stop, in this order", use: "Other use, which may be people’s own", bystander: "Seen, but not blamed" };
 const reports = new Map();
 let isAsking = false;
 
-// The reports that have come so far. The first that is missing or old is asked for.
+// The reports that have come so far. The one that has been due for longest is asked for.
 export function reportsOn(names, onNews) {
-  const wanted = names.find((name) => !(Date.now() < reports.get(name)?.until));
+  const due = (name) => reports.get(name)?.until ?? 0;
+  const [wanted] = names.filter((name) => due(name) <= Date.now()).sort((a, b) => due(a) - due(b));
   if (wanted !== undefined && !isAsking) ask(wanted).then(onNews);
   return names.map((name) => reports.get(name)?.report);
 }
@@ -19,10 +21,11 @@ export function reportsOn(names, onNews) {
 async function ask(name) {
   isAsking = true;
   const answer = await fetch(`api/why?name=${encodeURIComponent(name)}`).then((r) => r.json()).catch(() => null);
-  const report = answer ? (answer.devices[0] ?? { name, sources: [] }) : reports.get(name)?.report;
-  // A young history soon says something else.
-  const keptMs = Math.min(Math.max(100 * (report?.watched_s ?? 0), 10_000), KEPT_MS);
-  reports.set(name, { report, until: Date.now() + keptMs });
+  const report = answer ? (answer.devices[0] ?? { name, sources: [], mended: [] }) : reports.get(name)?.report;
+  // A timer that has been stopped is to be gone from the page within a tick of the daemon's knowing.
+  const ticksS = report?.sources.filter((source) => source.is_avoidable).map((source) => source.every_s ?? Infinity) ?? [0];
+  const keptS = Math.max(Math.min(MOST_KEPT_S, (report?.watched_s ?? 0) / 10, ...ticksS), LEAST_KEPT_S);
+  reports.set(name, { report, until: Date.now() + 1000 * keptS });
   isAsking = false;
 }
 
@@ -37,7 +40,7 @@ export function habit(source) {
 export function cost(source, prices) {
   if (source.joules_per_day < WORTH_TELLING_JOULES_A_DAY) return null;
   const aYear = kwhAndMoney((source.joules_per_day * YEAR_S) / DAY_S, prices);
-  return `${watts(source.joules_per_day / DAY_S)}, ${aYear} a year${source.wakes === null ? ", if they wake it" : ""}`;
+  return `${watts(source.joules_per_day / DAY_S)}, ${aYear} a year`;
 }
 
 // Among what nobody is waiting for.
@@ -49,16 +52,29 @@ export function dearest(found) {
 
 export function sourceList(report, prices) {
   if (!report) return html("p", { class: "quiet" }, "Looking…");
-  if (!report.sources.length) return html("p", { class: "quiet" }, "Nothing has been found.");
+  const sources = report.sources.toSorted((a, b) => a.order - b.order);
   const price = (source) => {
-    const text = cost(source, prices);
-    return text ? `${text}${source.order > 1 ? ", once the above is gone" : ""}` : "little by itself";
+    const [text, isBehind] = [cost(source, prices), sources.some((each) => each.order < source.order && !each.unpriced)];
+    return source.unpriced ?? (text ? `${text}${isBehind ? ", once the above is gone" : ""}` : "little by itself");
   };
-  return html("ol", { class: "sources" }, report.sources.toSorted((a, b) => a.order - b.order).map((source) =>
+  const item = (source) =>
     html("li", {},
       html("p", {}, html("b", {}, who(source)), ` ${habit(source)}`),
       html("p", { class: "cost" }, price(source)),
       (source.advice || source.file) && html("p", { class: "quiet advice" },
         source.file && `${source.file}. `, source.advice, " ",
-        source.docs && html("a", { href: source.docs, rel: "noreferrer" }, "Its manual")))));
+        source.docs && html("a", { href: source.docs, rel: "noreferrer" }, "Its manual")));
+  const group = ([role, heading]) => {
+    const members = sources.filter((source) => source.role === role);
+    return members.length > 0 && [html("h4", {}, heading), html("ol", { class: `sources ${role}` }, members.map(item))];
+  };
+  return html("div", {},
+    report.mended.map((mend) => html("p", { class: "mended" }, mend.text)),
+    !sources.length && html("p", { class: "quiet" }, "Nothing keeps it awake now."),
+    Object.entries(HEADINGS).map(group),
+    report.how_to_name && html("p", { class: "quiet naming" }, howToName(report)));
 }
+
+// Its commands stand between backticks.
+export const howToName = (report) =>
+  report.how_to_name.split("`").map((part, index) => (index % 2 ? html("code", {}, part) : part));

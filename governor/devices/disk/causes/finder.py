@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from governor.devices.disk.causes.open_files import Holders, file_of, holders, sole_mover
-from governor.devices.disk.causes.tasks import describe
+from governor.devices.disk.causes.tasks import living_process
 from governor.devices.disk.causes.tracer import LastUse, Tracer
-from governor.devices.disk.causes.volumes import Volume, volumes_of
+from governor.devices.disk.causes.volumes import Volume, folders_of, volumes_of
 from governor.devices.disk.diskstats import STILL, Counters, Diskstats, movement
 from governor.devices.disk.mounts import mount_table
 from governor.devices.disk.sysfs import Block
 from governor.devices.machine import Machine
-from governor.history.uses import COMMAND, Cause
+from governor.history.uses import CHANGE, COMMAND, FLUSH, Cause
 from governor.system.threads import Worker
 
 T = TypeVar("T")
@@ -48,6 +48,7 @@ class CauseFinder:
         self._last_who: str | None = None
         self._clue = Clue({}, {}, -math.inf, -math.inf)
         self.commands_since_s = math.inf
+        self._changes_since_s = machine.clock.now_s()
 
     def note_use(self, moved: Mapping[str, Counters], busy_polls: int, used_s: float) -> bool:
         """Note a poll that finds the disk busy. Return True if it may have a new cause."""
@@ -88,6 +89,14 @@ class CauseFinder:
         culprit = await self._call(lambda: self._tracer.commander(self._volumes()[0], since_s))
         return Cause(COMMAND, None, culprit.who, culprit.is_sure) if culprit else Cause(COMMAND)
 
+    async def changes(self, until_s: float) -> list[tuple[float, Cause]]:
+        """Return the changes to its files since the last call, each with its time."""
+        if not self._tracer.is_on or until_s <= self._changes_since_s:
+            return []
+        since_s, self._changes_since_s = self._changes_since_s, until_s
+        found = await self._call(lambda: self._tracer.changes(self._volumes(), since_s, until_s))
+        return [(at_s, Cause(CHANGE, None, who, is_sure=True)) for at_s, who in found or ()]
+
     def _cause_of_use(self, clue: Clue, before: Holders | None) -> Cause:
         volumes, moved = self._volumes(), clue.moved
         active = [volume for volume in volumes if any(moved.get(volume.name, ()))] or volumes[:1]
@@ -103,11 +112,15 @@ class CauseFinder:
 
         since_s = max(clue.since_s - QUEUED_S, clue.used_s)
         if culprit := self._tracer.user(volumes, since_s, LastUse(clue.used_s, self._last_who)):
-            file = file_of(self._proc, culprit.thread, self._places(), culprit.inode)
+            cause = cause._replace(access=FLUSH) if culprit.is_delayed and writes else cause
+            file = culprit.who and file_of(
+                self._proc, culprit.thread, self._places(), culprit.inode
+            )
             return cause._replace(who=culprit.who, is_sure=culprit.is_sure, file=file)
         if before is not None and (pid := sole_mover(before, holders(self._proc, self._places()))):
-            file = file_of(self._proc, pid, self._places(), None)
-            return cause._replace(who=describe(self._proc, pid), file=file)
+            process = living_process(self._proc, pid)
+            who = process and self._tracer.names.of(process, clue.since_s)
+            return cause._replace(who=who, file=file_of(self._proc, pid, self._places(), None))
         return cause
 
     def _volumes(self) -> list[Volume]:
@@ -117,10 +130,8 @@ class CauseFinder:
         return self._layout[1]
 
     def _places(self) -> list[Path]:
-        """Return where the disk's files lie, but for the root folder, which holds all others."""
         volumes = self._volumes()
-        points = [m.point for volume in volumes for m in volume.mounts if m.point != Path("/")]
-        return [*points, *(Path("/dev", volume.name) for volume in volumes)]
+        return [*folders_of(volumes), *(Path("/dev", volume.name) for volume in volumes)]
 
     async def _call(self, call: Callable[[], T]) -> T | None:
         try:

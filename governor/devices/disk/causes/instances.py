@@ -1,9 +1,10 @@
-"""The daemon's two private tracefs instances. Only root can make them, so a small unit does:
+"""The daemon has three private tracefs instances. Only root can make them, so a small unit does:
 
     python -m governor.devices.disk.causes.instances start|stop
 
-One takes what reaches the watched disks, and the other the comings and goings of processes, so that
-a storm of forks cannot push a disk's events out. Both are rings that nobody reads until asked.
+One takes what reaches the watched disks, and one the comings and goings of processes, so that a
+storm of forks cannot push a disk's events out. The third takes details that come in floods and can
+be done without. All are rings that nobody reads until asked.
 """
 
 import os
@@ -13,15 +14,19 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-DISKS, TASKS = "governor", "governor-tasks"
+INSTANCES = DISKS, TASKS, DETAILS = "governor", "governor-tasks", "governor-details"
 GROUP = "disk"
 RING_KB = 256
 """For all CPUs together. It bounds what one question can cost."""
 
 _BIO, _REQUEST = "block/block_bio_queue", "block/block_rq_issue"
 _DIRTYING = ("writeback/writeback_dirty_inode_enqueue", "xfs/xfs_log_reserve")
+_EACH_CHANGE = "ext4/ext4_mark_inode_dirty"
+"""Without it, a program that writes more often than the kernel flushes shows the flushes' pace."""
+_RECEIVED, _FILE_SERVERS = "tcp/tcp_rcv_space_adjust", "sport == 445 || sport == 2049"
 _LIVES = (
     "sched/sched_process_fork",
+    "sched/sched_process_exec",
     "sched/sched_process_exit",
     "cgroup/cgroup_attach_task",
     "cgroup/cgroup_notify_populated",
@@ -30,37 +35,49 @@ _LONGEST_FILTER = 4_000
 
 
 def instances_folder(sys_folder: Path) -> Path:
-    """Where the two lie, or where a sandbox has been handed them."""
+    """Return where they lie, or where a sandbox has been handed them."""
     return Path(os.environ.get("GOVERNOR_TRACE_FOLDER") or sys_folder / "kernel/tracing/instances")
 
 
 def write_filters(folder: Path, blocks: Collection[int], filesystems: Collection[int]) -> None:
     """Let only these devices' events through. It blocks for some hundredths of a second."""
-    filters = {_BIO: _any_of(blocks), _REQUEST: f'({_any_of(blocks)}) && rwbs ~ "N*"'}
-    for event, text in (filters | dict.fromkeys(_DIRTYING, _any_of(filesystems))).items():
-        if (file := folder / DISKS / "events" / event / "filter").exists():
-            with suppress(PermissionError):  # its module was loaded later, so it is not enabled
-                file.write_text(text)
+    filters = {
+        (DISKS, _BIO): _any_of(blocks),
+        (DISKS, _REQUEST): f'({_any_of(blocks)}) && rwbs ~ "N*"',
+        **{(DISKS, event): _any_of(filesystems) for event in _DIRTYING},
+        (DETAILS, _EACH_CHANGE): _any_of(filesystems),
+    }
+    for (name, event), text in filters.items():
+        _filter(folder / name, event, text)
 
 
 def start(folder: Path) -> None:
     stop(folder)
-    for name in (DISKS, TASKS):
+    for name in INSTANCES:
         (folder / name).mkdir()
         ring_kb = max(RING_KB // (os.cpu_count() or 1), 16)
         (folder / name / "buffer_size_kb").write_text(str(ring_kb))
         (folder / name / "trace_clock").write_text("mono")
         _share(folder / name, "trace_pipe", 0o440)
     write_filters(folder, (), ())
-    for event in _enabled(folder / DISKS, (_BIO, _REQUEST, *_DIRTYING)):
-        _share(folder / DISKS, f"events/{event}/filter", 0o660)
+    _filter(folder / DETAILS, _RECEIVED, _FILE_SERVERS)
+    for name, events in ((DISKS, (_BIO, _REQUEST, *_DIRTYING)), (DETAILS, [_EACH_CHANGE])):
+        for event in _enabled(folder / name, events):
+            _share(folder / name, f"events/{event}/filter", 0o660)
+    _enabled(folder / DETAILS, [_RECEIVED])
     _enabled(folder / TASKS, _LIVES)
 
 
 def stop(folder: Path) -> None:
-    for name in (DISKS, TASKS):
+    for name in INSTANCES:
         with suppress(FileNotFoundError):
             (folder / name).rmdir()
+
+
+def _filter(instance: Path, event: str, text: str) -> None:
+    if (file := instance / "events" / event / "filter").exists():
+        with suppress(PermissionError):  # Its module was loaded later, so it is not enabled.
+            file.write_text(text)
 
 
 def _any_of(devices: Iterable[int]) -> str:

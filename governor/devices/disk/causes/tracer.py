@@ -15,15 +15,25 @@ from typing import NamedTuple
 
 from governor.core.units import DAY_S
 from governor.devices.disk.causes.events import LOST, Pipe, TraceEvent
-from governor.devices.disk.causes.instances import DISKS, TASKS, instances_folder, write_filters
+from governor.devices.disk.causes.instances import (
+    DETAILS,
+    DISKS,
+    INSTANCES,
+    TASKS,
+    instances_folder,
+    write_filters,
+)
+from governor.devices.disk.causes.names import Names
 from governor.devices.disk.causes.tasks import Tasks
-from governor.devices.disk.causes.volumes import Volume
+from governor.devices.disk.causes.volumes import Volume, folders_of
 from governor.devices.machine import Machine
 
 FLUSHED_WITHIN_S = 90.0
 """Data is written half a minute after it was dirtied, and the metadata of that as late again."""
 KEPT_FOR_EACH_DEVICE = 64
 MOMENT_S = 0.25
+ONE_CHANGE_S = 1.5
+"""What a program changes with no longer a pause counts as one change."""
 ZFS = "ZFS"
 
 _HELPER = re.compile(
@@ -55,10 +65,20 @@ class LastUse(NamedTuple):
 
 
 class Culprit(NamedTuple):
-    who: str
+    who: str | None
     is_sure: bool
     thread: int
     inode: int | None
+    is_delayed: bool = False
+    """The kernel has done this by itself, for something that was changed earlier."""
+
+
+NOBODY = Culprit(None, False, 0, None)
+
+
+class Change(NamedTuple):
+    at_s: float
+    who: str
 
 
 class Tracer:
@@ -69,9 +89,13 @@ class Tracer:
         """They are kept by device, and by whether they only dirtied its memory."""
         self._lost_until_s = -math.inf
         self._filtered: tuple[set[int], set[int]] | None = None
-        self._pipes: list[Pipe] = []
+        self.names = Names(machine.paths)
+        self._pipes: dict[str, Pipe] = {}
         with suppress(OSError):
-            self._pipes = [Pipe(self._folder / name) for name in (DISKS, TASKS)]
+            for name in INSTANCES:
+                self._pipes[name] = Pipe(self._folder / name)
+        if TASKS not in self._pipes:
+            self.close()
         self.wanted: Mapping[str, Sequence[Volume]] = {}
         """This is keyed by disk. It is replaced and not changed, since another thread reads it."""
 
@@ -87,7 +111,7 @@ class Tracer:
     def close(self) -> None:
         with self._turn:
             while self._pipes:
-                self._pipes.pop().close()
+                self._pipes.popitem()[1].close()
 
     def filter(self) -> None:
         """Trace the wanted disks, and no others."""
@@ -102,7 +126,7 @@ class Tracer:
         with self._turn:
             self._read()
             sent = [t for t in self._since(disk.device, since_s) if t.access == "command"]
-            return self._sole([touch for touch in sent if not touch.is_helper], is_sure=True)
+            return self._sole([touch for touch in sent if not touch.is_helper], [disk], True)
 
     def user(self, volumes: Sequence[Volume], since_s: float, last: LastUse) -> Culprit | None:
         """Return who has used a disk that was still idle at `since_s`."""
@@ -115,42 +139,56 @@ class Tracer:
             if first is None:
                 return None
             if not first.is_helper:
-                return self._sole([first], is_whole)
+                return self._sole([first], volumes, is_whole)
             for volume in reversed(above):
                 for touch in self._transfers(volume, since_s):
                     if touch.access == first.access and not touch.is_helper:
-                        return self._sole([touch], is_whole and not volume.is_shared)
-            return self._dirtier(volumes, first, last) if first.access == "write" else None
+                        return self._sole([touch], volumes, is_whole and not volume.is_shared)
+            dirtier = self._dirtier(volumes, first, last) if first.access == "write" else None
+            return (dirtier or NOBODY)._replace(is_delayed=True)
+
+    def changes(self, volumes: Sequence[Volume], since_s: float, until_s: float) -> list[Change]:
+        """Return when programs began to change files there, which the kernel writes later."""
+        with self._turn:
+            self._read()
+            found, last_s = [], dict[str, float]()
+            for touch in self._dirtying(volumes, since_s - ONE_CHANGE_S, until_s):
+                if who := self._who(touch, volumes):
+                    if touch.at_s > max(since_s, last_s.get(who, -math.inf) + ONE_CHANGE_S):
+                        found.append(Change(touch.at_s, who))
+                    last_s[who] = touch.at_s
+            return found
 
     def _dirtier(self, volumes: Sequence[Volume], flush: Touch, last: LastUse) -> Culprit | None:
         """One from before the last use counts only if that was its doing, and is less sure."""
         since_s = flush.at_s - FLUSHED_WITHIN_S
-        touches = sorted(
-            (
-                touch
-                for device in {mount.device for volume in volumes for mount in volume.mounts}
-                for touch in self._since(device, since_s, is_dirtying=True)
-                if touch.at_s <= flush.at_s and not touch.is_helper
-            ),
-            key=lambda touch: touch.at_s,
-        )
+        touches = self._dirtying(volumes, since_s, flush.at_s)
         if fresh := [touch for touch in touches if touch.at_s > last.at_s]:
-            return self._sole(fresh, self._lost_until_s < max(since_s, last.at_s))
-        return self._sole([t for t in touches if self._who(t) == last.who], is_sure=False)
+            return self._sole(fresh, volumes, self._lost_until_s < max(since_s, last.at_s))
+        return self._sole([t for t in touches if self._who(t, volumes) == last.who], volumes, False)
 
-    def _sole(self, touches: Sequence[Touch], is_sure: bool) -> Culprit | None:
+    def _dirtying(self, volumes: Sequence[Volume], since_s: float, until_s: float) -> list[Touch]:
+        devices = {mount.device for volume in volumes for mount in volume.mounts}
+        touches = (t for device in devices for t in self._since(device, since_s, is_dirtying=True))
+        return sorted((t for t in touches if t.at_s <= until_s), key=lambda touch: touch.at_s)
+
+    def _sole(
+        self, touches: Sequence[Touch], volumes: Sequence[Volume], is_sure: bool
+    ) -> Culprit | None:
         """Return the first, who is only a likely one if there are others."""
-        names = [self._who(touch) for touch in touches]
+        names = [self._who(touch, volumes) for touch in touches]
         if not (touches and names[0]):
             return None
         inode = next((t.inode for t in touches if t.thread == touches[0].thread and t.inode), None)
         return Culprit(names[0], is_sure and len(set(names)) == 1, touches[0].thread, inode)
 
-    def _who(self, touch: Touch) -> str | None:
+    def _who(self, touch: Touch, volumes: Sequence[Volume]) -> str | None:
         if _ZFS.match(touch.name or ""):
             return ZFS
-        who = self._tasks.who(touch.thread, touch.name)
-        return None if _HELPER.match(who or "") else who
+        process = self._tasks.process_of(touch.thread, touch.name)
+        if process is None or _HELPER.match(process.program):
+            return None
+        return self.names.of(process, touch.at_s, folders_of(volumes))
 
     def _transfers(self, volume: Volume, since_s: float) -> Iterator[Touch]:
         return (t for t in self._since(volume.device, since_s) if t.access != "command")
@@ -161,10 +199,18 @@ class Tracer:
     def _read(self) -> None:
         if not self._pipes:
             return
-        # In this order, so that whoever is in an event has been seen to start.
-        for event in self._pipes[0].events():
+        # The tasks come last, so that whoever is in an event has been seen to start.
+        events = list(self._pipes[DISKS].events())
+        for event in self._pipes[DETAILS].events() if DETAILS in self._pipes else ():
+            if event.name == LOST:
+                self.names.clients.forget_all()
+            elif event.name.startswith("tcp_"):
+                self.names.clients.follow(event)
+            else:
+                events.append(event)
+        for event in sorted(events, key=lambda event: event.at_s):
             self._note(event)
-        for event in self._pipes[1].events():
+        for event in self._pipes[TASKS].events():
             self._tasks.follow(event)
 
     def _note(self, event: TraceEvent) -> None:
@@ -177,7 +223,7 @@ class Tracer:
             elif int(match[4]):  # a flush of nothing is no use
                 access = "read" if "R" in match[3] else "write"
                 self._add(match, Touch(at_s, access, thread, match[5]))
-        elif match := _DIRTYING.match(event.text):
+        elif (match := _DIRTYING.match(event.text)) and not _HELPER.match(event.thread_name or ""):
             inode = int(match[3]) if match[3] else None
             self._add(match, Touch(at_s, "dirty", thread, event.thread_name, inode))
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from governor.core.text import as_text
@@ -19,7 +20,8 @@ class Volume(NamedTuple):
 
     @property
     def keeps_atime(self) -> bool:
-        return any("noatime" not in mount.options for mount in self.mounts)
+        """Under the default, relatime, a file that is only read is stamped once a day at most."""
+        return any({"noatime", "relatime"}.isdisjoint(mount.options) for mount in self.mounts)
 
 
 def volumes_of(disk: Block) -> list[Volume]:
@@ -32,3 +34,8 @@ def volumes_of(disk: Block) -> list[Volume]:
         is_shared = block.disks() != disk.disks()
         volumes.append(Volume(block.name, as_text(label), device, is_shared, mounts))
     return volumes
+
+
+def folders_of(volumes: Sequence[Volume]) -> list[Path]:
+    """Return where their files lie, but for the root folder, which holds all others."""
+    return [m.point for volume in volumes for m in volume.mounts if m.point != Path("/")]
