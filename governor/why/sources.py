@@ -116,7 +116,7 @@ def _with_the_unnamed(
     found = timers(table, rows, table.watched_s, AMONG_OTHERS, poll_s)
     if table.is_silent[rows].all():  # No person sends commands.
         return sources + _with_the_rest(table, found, _but(rows, found), None)
-    sources, rest = with_echoes(sources + found, _but(rows, found))
+    sources, rest = with_echoes(sources + found, _but(rows, found), poll_s)
     return [*sources, Source(table, rest)] if rest.size else sources
 
 

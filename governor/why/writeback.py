@@ -10,20 +10,25 @@ from dataclasses import replace
 import numpy as np
 
 from governor.core.arrays import Bools, Ints
+from governor.core.rhythms.times import is_met
 from governor.history.uses import CHANGE, FLUSH
 from governor.why.source import Source
 from governor.why.use_table import UseTable
 
 ECHO_S = 200.0
 """XFS goes on tidying its log for so long after the last change."""
-BRIEF_S = 2.0
-PACES_S = ((5.05, 6.2), (30.1, 37.0), (60.9, 62.5))
+BRIEF_S, EXPIRE_S = 2.0, 30.0
+PACES_S = ((5.05, 6.2), (29.5, 37.0), (60.9, 62.5))
 """Journal commits and flushes come at 5 or 30 s, each a little late, or skip every other turn."""
+LOG_S, MOST_TURNS = 30.72, 12
+"""XFS keeps this pace exactly, so its multiples show behind a slower writer."""
 
 
 def is_a_pace(source: Source) -> bool:
-    """Return whether this is an unnamed timer that only shows how often the kernel flushes."""
-    is_near = any(low_s <= (source.every_s or 0) <= high_s for low_s, high_s in PACES_S)
+    """Return whether this is an unnamed timer that may only show how often the kernel flushes."""
+    every_s, turns = source.every_s or 0.0, round((source.every_s or 0.0) / LOG_S)
+    is_near = any(low_s <= every_s <= high_s for low_s, high_s in PACES_S)
+    is_near |= 0 < turns <= MOST_TURNS and abs(every_s - turns * LOG_S) < 0.25
     return is_near and source.cause.who is None and source.cause.access == "write"
 
 
@@ -47,21 +52,30 @@ def with_flushes(sources: Sequence[Source], flushes: Ints) -> list[Source]:
     return [source.with_rows(flushes[owner == number]) for number, source in enumerate(sources)]
 
 
-def with_echoes(sources: Sequence[Source], rest: Ints) -> tuple[list[Source], Ints]:
-    """Give each timer that writes the unnamed writes that follow its ticks. Return the rest too."""
-    paces = [source for source in sources if is_a_pace(source)]
-    found = [source for source in sources if source not in paces]
-    pool = np.unique(np.concatenate([rest, *(pace.rows for pace in paces)]))
-    for number, source in enumerate(found):
-        if source.every_s and "write" in source.cause.access:
-            is_echo = _follows(source, pool)
-            echoes, pool = pool[is_echo], pool[~is_echo]
-            found[number] = replace(source.with_rows(echoes), echoes=echoes)
-    for pace in paces:
-        if len(left := np.intersect1d(pace.rows, pool)) > len(pace.rows) / 4:
-            found.append(replace(pace, rows=left))
-            pool = np.setdiff1d(pool, left)
+def with_echoes(sources: Sequence[Source], rest: Ints, poll_s: float) -> tuple[list[Source], Ints]:
+    """Give each timer that writes the unnamed writes that follow its ticks. Return the rest too.
+
+    Those have rhythms of their own, so an unnamed timer stands only if enough of it is left.
+    """
+    writers = [_undoubled(s, poll_s) for s in sources if s.every_s and "write" in s.cause.access]
+    found = [s for s in sources if not (s.every_s and "write" in s.cause.access)]
+    pool = np.unique(np.concatenate([rest, *(each.rows for each in writers if not each.who)]))
+    for writer in sorted(writers, key=lambda s: (not s.who, is_a_pace(s), -len(s.rows))):
+        rows = writer.rows if writer.who else np.intersect1d(writer.rows, pool)
+        if len(rows) > len(writer.rows) / 3:
+            ticks, pool = replace(writer, rows=rows), np.setdiff1d(pool, rows)
+            echoes, pool = pool[is_echo := _follows(ticks, pool)], pool[~is_echo]
+            found.append(replace(ticks.with_rows(echoes), echoes=echoes))
     return found, pool
+
+
+def _undoubled(writer: Source, poll_s: float) -> Source:
+    """ext4 commits a change after 5 s and writes it after 35, which makes two ticks a minute."""
+    every_s, at_s = writer.every_s or 0.0, writer.table.at_s[writer.rows]
+    once, twice = (is_met(at_s, at_s + n * every_s, poll_s / 2).mean() for n in (1, 2))
+    if writer.who or every_s > EXPIRE_S * 1.2 or twice < 1.3 * once:
+        return writer
+    return replace(writer, every_s=2 * every_s, ticks=(writer.ticks or 0) // 2)
 
 
 def _follows(source: Source, rows: Ints) -> Bools:

@@ -21,6 +21,8 @@ COVERAGE, SLOW_COVERAGE, SLOW_S = 0.25, 0.5, 5_400.0
 """A timer may run only by night. A slow one would then have too few ticks to tell."""
 EXACT = 0.0006
 """A timer keeps time exactly if its slack is within this share of its interval."""
+SLOPPY, SLOPPY_TICKS = 0.01, 4
+"""A run with more slack takes more ticks, or an evening of episodes would pass for a timer."""
 SAME = 0.02
 """Intervals this close are one rhythm, whose ticks are several events."""
 FEW_TICKS, SAMPLED_TICKS = 13, 500
@@ -57,9 +59,8 @@ class Standard(NamedTuple):
 
 
 LASTING = Standard(8, 8, math.inf)
-AMONG_OTHERS = Standard(8, 4, 14)
-"""Nobody watches so many episodes of one length in a row."""
-OF_ONE_PROGRAM = Standard(4, 4, 14, 0.1)
+AMONG_OTHERS = Standard(8, 4, 10)
+OF_ONE_PROGRAM = Standard(4, 4, 10, 0.1)
 
 
 def find_rhythms(
@@ -133,6 +134,7 @@ class Search:
             has_enough = round(sure_s / every_s) >= exact
         else:
             has_enough = longest >= loose or sure_s >= 3 * loose * every_s
+        passing += SLOPPY_TICKS * (candidate.slack_s > max(SLOPPY * every_s, 1.5 * self._poll_s))
         if not (has_enough if lasts else longest >= passing):
             return None
         at_s = np.sort(np.concatenate([run.ticks_s for run in runs]))
