@@ -16,7 +16,7 @@ from tests.support.project import NO_RECORDINGS
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["TZ"] = "UTC"  # the tests count days and hours from its midnight
 time.tzset()
-SECOND_LANE = {"test_unit.py"}
+SECOND_LANE = {"test_unit.py", "test_culprits.py"}
 """The slow tests run in two lanes of about equal length, each in order and with its own guest."""
 pytest_plugins = [f"tests.support.{name}" for name in ("rig", "daemon", "servers", "devices")]
 

@@ -88,8 +88,20 @@ def _of_one_name(named: Source, poll_s: float) -> list[Source]:
     life_s = float(np.ptp(table.clock_s[own]))
     found = [replace(t, who=named.who) for t in timers(table, own, life_s, OF_ONE_PROGRAM, poll_s)]
     found = [timer for timer in found if not (timer.has_stopped and may_be_a_sitting(timer))]
+    found = [_resumed(timer, _but(own, found), poll_s) for timer in found]
     found = _with_the_rest(table, found, _but(own, found), named.who)
     return with_flushes(found, np.setdiff1d(named.rows, own))
+
+
+def _resumed(timer: Source, rest: Ints, poll_s: float) -> Source:
+    """A program's timer is back once its last three uses keep the interval."""
+    last, every_s = rest[rest > timer.rows[-1]][-3:], timer.every_s or 0.0
+    is_on_time = np.abs(np.diff(timer.table.at_s[last]) - every_s) <= _slack_s(every_s, poll_s)
+    return timer.with_rows(last) if is_on_time.sum() == 2 else timer
+
+
+def _slack_s(every_s: float, poll_s: float) -> float:
+    return min(max(1.5 * poll_s, 0.01 * every_s), every_s / 4)
 
 
 def _with_the_rest(
@@ -124,7 +136,7 @@ def _fills_a_gap(times_s: Floats, timer: Source, poll_s: float) -> Bools:
     if not (every_s := timer.every_s):
         return np.zeros(len(times_s), dtype=bool)
     ticks_s = timer.table.at_s[timer.own_rows]
-    slack_s = min(max(1.5 * poll_s, 0.01 * every_s), every_s / 4)
+    slack_s = _slack_s(every_s, poll_s)
     beside_s = np.add.outer(np.array([-2, -1, 1, 2]) * every_s, times_s)
     return is_met(ticks_s, beside_s, slack_s).any(axis=0) & ~is_met(ticks_s, times_s, slack_s)
 

@@ -11,6 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 from governor import Profile, State
 from governor.core.units import DAY_S, HOUR_S
 from governor.export.page import device_page, render_overview
+from tests.support.devices import disk_table
 from tests.support.machine import Machine
 from tests.support.project import need, wait_for
 
@@ -140,6 +141,32 @@ def test_a_device_has_its_days_its_week_and_its_sources(known, page, daemon):
     assert page.locator("rect.hour").count() == 6 * 24 + 13
     page.goto(f"{daemon.url}/#busy")
     expect(page.locator(".sources li").first).to_contain_text("Set data-root in daemon.json")
+    expect(page.locator(".panel h4")).to_contain_text(["To stop", "may be people’s own"])
+
+
+def test_an_open_page_drops_a_timer_that_has_stopped_and_tells_how_to_name_it(page, daemon):
+    machine = Machine(daemon.folder / "machine")
+    machine.add_disk("sda", "A")
+    daemon.start(f"poll_interval_s = 0.05\n{machine.paths_toml}{disk_table(mode='observe')}")
+    page.goto(f"{daemon.url}/#d")
+    began_s = time.monotonic()
+    for tick in range(1, 30):
+        time.sleep(max(began_s + 2 * tick - time.monotonic(), 0))
+        machine.io("sda")
+        if page.locator(".sources.culprit").count():
+            break
+    expect(page.locator(".sources.culprit")).to_contain_text("An unnamed timer reads every 2 s")
+    expect(page.locator(".naming")).to_contain_text("sudo make names")
+    expect(page.locator(".mended")).to_contain_text("Mended: whatever read every", timeout=40_000)
+    expect(page.locator(".sources.culprit")).to_have_count(0)
+    page.goto(daemon.url)
+    expect(page.locator(".answer").nth(3)).to_contain_text("d: Mended:")
+
+
+def test_a_busy_daemon_is_not_said_to_be_gone(page, daemon):
+    page.route("**/api/overview", lambda r: r.fulfill(status=503, body="too many requests at once"))
+    page.goto(daemon.start("").url)
+    expect(page.locator("#gone")).to_have_text("The daemon is busy with other viewers.")
 
 
 @pytest.fixture

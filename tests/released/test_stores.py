@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from governor.store.folder import backlog_path
+from governor.why.advice import ATIME
 from tests.released import second_release
 from tests.support.drives import AtaDrive
 from tests.support.profiles import disk
@@ -16,11 +17,21 @@ MEDIA = '[devices.media]\nkind = "disk"\npath = "/dev/sda"\nprofile = "disk.toml
 CORRECTED = {
     "/devices/media/wear/0/left": 1,
     "/devices/spare/wear/0/left": 18,
-    "/why/media/replayed_asleep_share": 0.4068166,
-    "/why/media/avoidable_joules_per_day": 212_106.1,
-    "/why/media/sources/0/joules_per_day": 212_106.1,
+    "/why/media/replayed_asleep_share": 0.4170796,
+    "/why/media/possible_asleep_share": 0.9995955,
+    "/why/media/avoidable_joules_per_day": 208_587.0,
+    "/why/media/sources/0/joules_per_day": 208_587.0,
+    "/why/media/sources/0/advice": ATIME,
+    "/why/spare/replayed_asleep_share": 0.9908313,
+    "/why/spare/possible_asleep_share": 0.9908313,
+    "/why/spare/avoidable_joules_per_day": 0.0,
+    "/why/spare/sources/0/order": 1,
+    "/why/spare/sources/1/order": 2,
+    "/why/spare/sources/1/is_avoidable": False,
+    "/why/spare/sources/1/joules_per_day": 0.0,
 }
-"""A wear budget has whole entries, which come back a day after each spin-up and not bit by bit."""
+"""A wear budget has whole entries, which come back a day after each spin-up and not bit by bit.
+What has happened once is not projected, and a timer is priced as if it had always run."""
 
 
 def restore(dump, folder):

@@ -127,4 +127,4 @@ def test_the_daemon_gains_no_capability_and_sees_no_more_of_tracefs(traced):
     pid = traced.unit("MainPID")
     assert f"CapEff:\t{1 << 17:016x}" in traced.sh(f"cat /proc/{pid}/status")
     assert traced.sh("stat -c %a /sys/kernel/tracing") == "700"
-    traced.sh("systemd-analyze verify --recursive-errors=no governor-trace.service")
+    traced.sh("systemd-analyze verify --recursive-errors=no governor-{trace,names}.service")

@@ -7,7 +7,7 @@ import stat
 from governor.daemon.configuration import load_places
 from tests.support.daemon import fetch
 from tests.support.project import governor, wait_for
-from tests.why.test_names import Kernel
+from tests.why.kernel import Kernel
 
 RESTLESS = """
 [devices."a b"]

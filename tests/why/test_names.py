@@ -1,76 +1,10 @@
-"""Who is blamed for which of the kernel's events. The lines have the form that 6.1 gives them."""
-
-import os
+"""Who is blamed for which of the kernel's events."""
 
 import pytest
 
-from governor.devices.disk.causes import instances
+from governor.devices.disk.causes import listing
 from tests.support.devices import disk_table
-
-DOCKER = f"/system.slice/docker-{'ab' * 32}.scope"
-
-
-class Kernel:
-    def __init__(self, rig):
-        self._rig, machine = rig, rig.machine
-        machine.add_disk("sda", "A", partitions=1)  # 8:1 and 8:3
-        machine.add_disk("sdb", "B")  # 8:4
-        machine.add_stack("dm-0", ["sda1"], "vault")  # 8:6
-        machine.mount("dm-0", "/srv")
-        folder = instances.instances_folder(machine.sys)
-        self.disks, self.tasks = folder / instances.DISKS, folder / instances.TASKS
-        for folder in (self.disks, self.tasks):
-            machine.write(folder / "trace_pipe", b"")
-        machine.write(self.disks / "events/block/block_bio_queue/filter", "")
-
-    @property
-    def filter(self):
-        return (self.disks / "events/block/block_bio_queue/filter").read_text()
-
-    def line(self, name, pid, event, text):
-        pipe = (self.tasks if event.startswith(("sched", "cgroup")) else self.disks) / "trace_pipe"
-        head = b"%16s-%-7d [000] ..... %.6f: " % (os.fsencode(name), pid, self._rig.loop.time())
-        with pipe.open("ab") as file:
-            file.write(head + os.fsencode(f"{event}: {text}\n"))
-
-    def lose(self, folder):
-        with (folder / "trace_pipe").open("a") as file:
-            file.write("CPU:0 [LOST 71 EVENTS]\n")
-
-    def bio(self, name, pid, rwbs="R", device="8,1", sectors=8):
-        self.line(name, pid, "block_bio_queue", f"{device} {rwbs} 2048 + {sectors} [{name}]")
-
-    def dirty(self, name, pid, inode=12):
-        text = f"dev 8,6 ino {inode} dirtied 4294 state I_DIRTY_SYNC mode 0100644"
-        self.line(name, pid, "writeback_dirty_inode_enqueue", text)
-
-    def fork(self, name, pid, child):
-        text = f"comm={name} pid={pid} child_comm={name} child_pid={child}"
-        self.line(name, pid, "sched_process_fork", text)
-
-    def exit(self, name, pid):
-        self.line(name, pid, "sched_process_exit", f"comm={name} pid={pid} prio=120")
-
-    def attach(self, pid, path):
-        text = f"dst_root=0 dst_id=9 dst_level=2 dst_path={path} pid={pid} comm=(x)"
-        self.line("systemd", 1, "cgroup_attach_task", text)
-
-    def process(self, pid, name, cgroup, file=None):
-        machine = self._rig.machine
-        machine.add_process(pid, os.fsencode(name), 0, file)
-        machine.write(machine.proc / f"{pid}/comm", os.fsencode(name))
-        machine.write(machine.proc / f"{pid}/cgroup", f"0::{cgroup}")
-        machine.write(machine.proc / f"{pid}/fdinfo/3", "pos:\t0\nino:\t12")
-
-    def cause(self, **counters):
-        self._rig.io("sda", "sda1", "dm-0", **counters)
-        self._rig.wait(3)
-        cause = self._rig.device().records.history.uses.latest(1)[0].cause
-        return cause.who, cause.is_sure, cause.file
-
-    def flush(self):
-        self.bio("kworker/u2:1", 40, "W")
-        return self.cause(writes=1, written=8)
+from tests.why.kernel import DOCKER, Kernel, shown
 
 
 @pytest.fixture
@@ -229,3 +163,152 @@ def test_without_tracing_a_process_that_only_holds_a_file_open_is_not_blamed(rig
         rig.io("sda")
         rig.wait(2)
         assert rig.status()["wakes"][0]["best_guess"] == guess
+
+
+def run(kernel, starter, *programs, unit="cron.service"):
+    """Each program starts the next, and the last reads. All have ended by the next poll."""
+    kernel.fork(starter, 1, pid := 20)
+    kernel.attach(pid, f"/system.slice/{unit}")
+    for number, program in enumerate(programs):
+        if number:
+            kernel.fork(programs[number - 1].rpartition("/")[2], pid, pid := pid + 1)
+        kernel.exec(pid, program)
+    kernel.bio(name := programs[-1].rpartition("/")[2], pid)
+    kernel.exit(name, pid)
+    return kernel.cause()[0]
+
+
+JOBS = [
+    ("cron job in /etc/cron.d/stamp", "date >> /srv/log"),
+    ("cron job in /etc/cron.d/other", "date >> /mnt/log; echo >> /mnt/more"),
+    ("cron job of root", "nice -n 19 bash -e '/root/rotate.sh' --password=hunter2"),
+    ("cron job of www-data", "php -d memory_limit=1G -f /var/www/cron.php"),
+    ("cron job of www-data", "sh -c 'curl -u me:secret.word https://example.org/a.b'"),
+    ("nightly.service", "/bin/sh /opt/nightly.sh"),
+]
+
+
+@pytest.mark.parametrize(
+    ("programs", "who"),
+    [
+        ("/usr/bin/date", "date (cron job in /etc/cron.d/stamp)"),
+        ("", "sh (cron job in /etc/cron.d/stamp)"),
+        ("/usr/bin/nice /usr/bin/bash /usr/bin/date", "rotate.sh (cron job of root)"),
+        ("/usr/bin/php", "cron.php (cron job of www-data)"),
+        ("/bin/sh /usr/bin/curl", "curl (cron job of www-data)"),
+        ("/usr/bin/flock /opt/backup.sh /usr/bin/date", "backup.sh (cron job)"),
+        (
+            "/usr/bin/run-parts /etc/cron.daily/tidy /usr/bin/rm",
+            "tidy (cron job in /etc/cron.daily)",
+        ),
+    ],
+)
+def test_a_cron_job_goes_by_its_script_and_its_place(kernel, programs, who):
+    kernel.listed(listing.JOBS, JOBS)
+    assert run(kernel, "cron", "/bin/sh", *programs.split()) == who
+
+
+def test_a_cron_job_has_its_script_though_nothing_is_listed(kernel):
+    assert run(kernel, "cron", "/bin/sh", "/opt/stamp.sh", "/bin/date") == "stamp.sh (cron job)"
+
+
+@pytest.mark.parametrize(
+    ("programs", "unit", "script"),
+    [
+        ("/opt/backup.sh /usr/bin/date", "backup.service", "backup.sh"),
+        ("/proc/self/fd/9 /opt/backup.sh /usr/bin/date", "backup.service", "backup.sh"),
+        ("/bin/sh /usr/bin/date", "nightly.service", "nightly.sh"),
+    ],
+)
+def test_a_timers_job_goes_by_its_script(kernel, programs, unit, script):
+    kernel.listed(listing.JOBS, JOBS)
+    assert run(kernel, "systemd", *programs.split(), unit=unit) == f"{script} ({unit})"
+
+
+def test_a_daemons_helper_keeps_its_own_name(rig, kernel):
+    kernel.fork("systemd", 1, 20)
+    kernel.attach(20, "/system.slice/pvestatd.service")
+    kernel.exec(20, "/usr/bin/pvestatd")
+    rig.wait(600)
+    kernel.fork("pvestatd", 20, 21)
+    kernel.exec(21, "/sbin/vgs")
+    kernel.bio("vgs", 21)
+    assert kernel.cause()[0] == "vgs (pvestatd.service)"
+
+
+@pytest.mark.parametrize(
+    ("cgroup", "unit"),
+    [
+        (DOCKER, "container sonarr"),
+        (f"/docker/{'ab' * 32}", "container sonarr"),
+        (f"/machine.slice/libpod-{'cd' * 32}.scope/container", "container photos"),
+        (f"/system.slice/docker-{'ef' * 32}.scope", "container efefefefefef"),
+        (f"/system.slice/immich.service/libpod-payload-{'cd' * 32}/a.service", "immich.service"),
+        ("/qemu.slice/100.scope", "Proxmox guest 100"),
+        ("/lxc/101/ns/system.slice/cron.service", "container 101"),
+    ],
+)
+def test_a_container_or_a_guest_goes_by_the_name_that_its_owner_knows(rig, kernel, cgroup, unit):
+    kernel.listed(listing.CONTAINERS, {"ab" * 32: "sonarr"})
+    kernel.process(6, "conmon", "/machine.slice")
+    rig.machine.write(rig.machine.proc / "6/cmdline", f"conmon\0-c\0{'cd' * 32}\0-n\0photos\0")
+    kernel.process(7, "app", cgroup)
+    kernel.bio("app", 7)
+    assert kernel.cause()[0] == f"app ({unit})"
+
+
+def test_a_samba_client_is_named_by_its_address_also_once_it_has_gone(kernel):
+    kernel.process(5, "smbd", "/system.slice/smbd.service")
+    for pid, address in ((7, "::ffff:192.0.2.7"), (8, "2001:db8::8")):
+        kernel.fork("smbd", 5, pid)
+        kernel.receive("smbd", pid, address)
+    for pid, address in ((7, "192.0.2.7"), (8, "2001:db8::8")):
+        kernel.fork("smbd", pid, 10 + pid)
+        kernel.bio("smbd[192.0.2.7]", 10 + pid)
+        assert kernel.cause()[0] == f"smbd for {address} (smbd.service)"
+
+
+def test_an_nfs_thread_works_for_the_client_that_it_had_last_heard(rig, kernel):
+    kernel.receive("nfsd", 7, "::ffff:192.0.2.1")
+    kernel.bio("nfsd", 7)
+    rig.wait(0.1)
+    kernel.receive("nfsd", 7, "::ffff:192.0.2.2")
+    assert kernel.cause()[0] == "nfsd for 192.0.2.1"
+
+
+def test_no_client_is_guessed_across_lost_events(kernel):
+    kernel.receive("nfsd", 7, "::ffff:192.0.2.1")
+    kernel.lose(kernel.details)
+    kernel.receive("nfsd", 8, "::ffff:192.0.2.2")
+    kernel.bio("nfsd", 7)
+    assert kernel.cause()[:2] == ("nfsd", True)
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "advice"),
+    [
+        (".dockerenv", "", "cannot be named from inside a container"),
+        ("proc/self/cgroup", "0::/system.slice/governor.service", "named, run `sudo make names`"),
+        ("proc/self/cgroup", "0::/user.slice", "`sudo make install`, and then"),
+        ("run/governor-names/jobs.json", "[]", "`systemctl status governor-trace`"),
+    ],
+)
+def test_the_advice_on_names_works_where_it_is_given(rig, polls, capsys, file, text, advice):
+    rig.machine.write(rig.machine.root / file, text)
+    rig.start(disk_table(mode="observe"))
+    rig.wait(5)
+    rig.io("sda")
+    rig.wait(5)
+    assert advice in shown(rig, capsys)
+
+
+def test_nobody_is_told_to_turn_on_names_that_are_on(rig, kernel):
+    kernel.cause()
+    assert [(s["who"], rig.why()["how_to_name"]) for s in rig.why()["sources"]] == [(None, None)]
+
+
+def test_a_read_that_the_counters_cannot_tell_is_known_by_its_event(rig, kernel):
+    kernel.bio("cat", 7)
+    rig.io("sda", in_flight=1)
+    rig.wait(3)
+    assert [(s["who"], s["access"]) for s in rig.why()["sources"]] == [("cat", "read")]

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks.planted import SPAN_S, human_use, rates, timer
+from benchmarks.planted import SPAN_S, human_use, rates, start_and_stop, timer, writer
 from governor import read_trace
 from governor.core.rhythms import find_rhythms
 from tests.support.project import ROOT, governor, recordings
@@ -36,6 +36,19 @@ def test_timers_among_peoples_use_are_found_at_their_true_intervals(planted_s):
 def test_peoples_use_alone_has_no_rhythm():
     counts = rates(range(0, 80, 4))
     assert (counts["without"], counts["without, false"]) == (20, 0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_timer_that_starts_late_in_the_week_is_found_and_cleared_in_time(seed):
+    to_find, to_clear = start_and_stop(seed, is_named=True)
+    assert to_find <= 20
+    assert to_clear <= 10
+
+
+@pytest.mark.parametrize("filesystem", ["ext4", "XFS", "btrfs"])
+@pytest.mark.parametrize("is_named", [True, False])
+def test_a_writer_has_its_own_interval_and_the_flushes_none(filesystem, is_named):
+    assert [writer(seed, filesystem, is_named) for seed in (1, 2, 4, 10)] == [(True, False)] * 4
 
 
 @pytest.mark.parametrize("times_s", [[], [5.0], [5.0] * 50, [0, 1e9], [0, 100, 200]])

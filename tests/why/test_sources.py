@@ -6,43 +6,19 @@ import pytest
 
 from governor import load_profile
 from governor.cli.status import print_device
-from governor.cli.why import print_why
+from governor.cli.why_text import print_why
 from governor.core.units import DAY_S, HOUR_S
-from governor.devices.disk import sgio
 from governor.history.uses import MOST_CAUSES, MOST_USES, Cause, Use, Uses
 from governor.store.reading import read_histories
 from governor.why.advice import advice_for
 from governor.why.replays import Governing
 from governor.why.report import Question, answer
+from tests.setup.test_init_and_check import run_hd_idle
 from tests.support.devices import disk_table, table
 from tests.support.drives import AtaDrive
+from tests.why.kernel import Polls, every, in_order, shown
 
 DISK = "poll_interval_s = 2\n" + disk_table(policy="auto:600", profile="hdd-3.5")
-
-
-class Polls:
-    """The SCSI layer's count of requests, and a monitor that adds to it."""
-
-    def __init__(self, rig):
-        self._rig, self._count = rig, 2**32 - 20
-        self.send(0)
-
-    def send(self, count, *, wakes=False):
-        self._count = (self._count + count) % 2**32
-        self._rig.machine.set("sda", "device/iorequest_cnt", hex(self._count))
-        if wakes:
-            self._rig.drives["sda"].state = "active"
-
-
-@pytest.fixture
-def polls(rig, monkeypatch):
-    rig.machine.add_disk("sda", "A", partitions=1)
-    rig.machine.mount("sda1", "/srv/media")
-    rig.drives["sda"] = AtaDrive()
-    polls = Polls(rig)
-    send = sgio.send
-    monkeypatch.setattr(sgio, "send", lambda *command: polls.send(1) or send(*command))
-    return polls
 
 
 def read(rig, polls):
@@ -50,29 +26,11 @@ def read(rig, polls):
     rig.io("sda", "sda1")
 
 
-def every(rig, hours, *timers):
-    """Each timer is an interval, and what to do."""
-    events = [
-        (at_s, number)
-        for number, (every_s, _) in enumerate(timers)
-        for at_s in range(7 + 13 * number, int(hours * HOUR_S), every_s)
-    ]
-    now_s = 0
-    for at_s, number in sorted(events):
-        rig.wait(at_s - now_s)
-        timers[number][1]()
-        now_s = at_s
-    rig.wait(15)
-
-
 def found(rig):
-    sources = sorted(rig.why()["sources"], key=lambda source: source["order"])
-    return [(s["access"], s["every_s"] and round(s["every_s"]), s["wakes"]) for s in sources]
+    return [(s["access"], s["every_s"] and round(s["every_s"]), s["wakes"]) for s in in_order(rig)]
 
 
-def test_a_disk_that_never_rests_is_told_of_its_timers_in_the_order_to_remove_them(
-    rig, polls, capsys
-):
+def test_a_disk_that_never_rests_is_told_of_its_timer_and_of_the_commands_apart(rig, polls, capsys):
     rig.start(DISK)
     every(rig, 6, (30, lambda: read(rig, polls)), (900, lambda: polls.send(8)))
     why = rig.why()
@@ -83,16 +41,15 @@ def test_a_disk_that_never_rests_is_told_of_its_timers_in_the_order_to_remove_th
 
     print_why({"devices": [why], "price_per_kwh": 0.3, "currency": "€"})
     print_device(rig.status())
-    shown = capsys.readouterr().out
+    printed = " ".join(capsys.readouterr().out.split())
     for text in (
-        "d   never rests: asleep 0% of the last 6.0 h, where it could be 9",
-        "every 30 s     reads      unknown, on sda1 (/srv/media)",
-        "a year once the above is gone, if they wake the drive",
-        "Without the first 2: 3.",
+        "d never rests: asleep 0% of the last 6.0 h, where it could be 100%",
+        "To stop, in this order: every 30 s reads unknown, on sda1 (/srv/media) 3.5 W, 31 kWh (9.",
+        "Seen, but not blamed: every 15 min commands unknown not seen to wake the drive",
         "sudo make names",
         "never rests: asleep 0% of the last 6.0 h; `governor why d` says who",
     ):
-        assert text in shown
+        assert text in printed
     assert rig.metrics()("asleep_ratio") == 0
 
 
@@ -102,7 +59,7 @@ def test_the_drive_shows_whether_a_monitors_commands_wake_it(rig, polls, wakes):
     every(rig, 8, (1_800, lambda: polls.send(8, wakes=wakes)))
     assert found(rig) == [("command", 1_800, wakes)]
     (source,) = rig.why()["sources"]
-    assert (source["joules_per_day"] > DAY_S, "smartd" in source["advice"]) == (wakes, wakes)
+    assert (source["joules_per_day"] > DAY_S, "smartd" in str(source["advice"])) == (wakes, wakes)
     assert [wake["best_guess"] for wake in rig.status()["wakes"]][:1] == ["command"] * wakes
 
 
@@ -185,7 +142,7 @@ def test_removing_a_source_saves_what_was_predicted(rig, policy, profile, worklo
     (predicted,) = (s["joules_per_day"] for s in rig.why()["sources"] if s["who"] == "w")
     with_it, without = (rig.status(name)["estimated_joules"]["governed"] / 7 for name in "de")
     print(f"predicted {predicted:.0f} J a day, saved {with_it - without:.0f}")
-    assert with_it - without == pytest.approx(predicted, rel=0.1)
+    assert predicted == pytest.approx(with_it - without, rel=0.1)
 
 
 def test_ticks_whose_name_was_missed_go_with_their_timer():
@@ -206,7 +163,7 @@ def test_ticks_whose_name_was_missed_go_with_their_timer():
         ("smartd (smartmontools.service)", "command", "-n standby,q"),
         ("smartctl (scrutiny.service)", "command", "collector.yaml"),
         ("smartctl (container 0123456789ab)", "command", "smartctl -n standby"),
-        ("udisksd (udisks2.service)", "command", "mask"),
+        ("udisksd (udisks2.service)", "command", "ID_ATA_SMART_ACCESS=none"),
         ("sensors", "command", "drivetemp"),
         ("hddtemp (hddtemp.service)", "command", "-w"),
         ("vgs (pvestatd.service)", "read", "global_filter"),
@@ -223,10 +180,50 @@ def test_ticks_whose_name_was_missed_go_with_their_timer():
         ("php (nextcloud-cron.service)", "write", "config.php"),
         ("mergerfs", "read", "cannot be seen"),
         ("cat (backup.service)", "write", "noatime"),
+        ("backup.sh (backup.service)", "read", "systemctl edit backup.timer"),
+        ("date (cron job in /etc/cron.d/{stamp})", "write", "is in /etc/cron.d/{stamp}."),
+        ("rotate.sh (cron job of root)", "write", "crontab -u root -e"),
+        ("smbd for 192.0.2.7 (smbd.service)", "read", "machine at 192.0.2.7"),
+        ("python3 (container hass)", "write", "Look in hass"),
+        ("kvm (Proxmox guest 100)", "write", "Guest 100"),
+        ("fstrim (fstrim.service)", "write", "X-fstrim.notrim"),
+        ("btrfs", "read", "worth keeping"),
+        ("snapraid (cron job of root)", "read", "one after the other"),
+        ("mount.ntfs", "read", "noatime"),
+        ("Radarr (container radarr)", "read", "rescan"),
+        ("qbittorrent-nox (container torrents)", "read", "active ones"),
+        ("syncthing (syncthing@me.service)", "read", "rescan interval"),
+        ("immich (container immich_server)", "read", "thumbnails"),
+        ("scrub (cron job in /etc/cron.d/zfsutils-linux)", "read", "worth keeping"),
     ],
 )
 def test_known_sources_have_their_mend(who, access, mend):
-    assert mend in advice_for(Cause(access, who=who, keeps_atime=True), 77).text
+    assert mend in advice_for(Cause(access, who=who, keeps_atime=True), 77, {"wakes"}).text
+
+
+@pytest.mark.parametrize(
+    ("who", "access", "harm"),
+    [
+        ("fancontrol (fancontrol.service)", "command", "modprobe"),
+        ("zpool (zed.service)", "read", "scrub"),
+        ("udisksd (udisks2.service)", "command", "mask"),
+    ],
+)
+def test_no_advice_does_harm_or_comes_without_cause(who, access, harm):
+    assert harm not in str(advice_for(Cause(access, who=who), 600))
+
+
+def test_php_every_five_minutes_may_be_nextcloud():
+    assert "Nextcloud" in advice_for(Cause("write", who="php (container cloud)"), 300).text
+
+
+@pytest.mark.parametrize(("options", "is_advised"), [("rw", True), ("rw,relatime", False)])
+def test_noatime_is_advised_only_where_each_read_is_stamped(rig, polls, options, is_advised):
+    table = rig.machine.proc / "self/mountinfo"
+    table.write_text(table.read_text().replace(" rw - ", f" {options} - "))
+    rig.start(DISK)
+    every(rig, 1, (120, lambda: rig.io("sda", "sda1", writes=1, written=8)))
+    assert ["noatime" in str(s["advice"]) for s in in_order(rig)] == [is_advised]
 
 
 def test_a_hint_from_the_interval_is_not_given_against_a_name():
@@ -305,12 +302,24 @@ def test_the_last_day_holds_only_its_own_sleep_and_outlasts_a_kill(rig, polls):
 def test_when_observing_the_figures_are_said_to_be_what_would_have_been(rig, polls, capsys):
     rig.start(DISK.replace("control", "observe"))
     every(rig, 3, (300, lambda: polls.send(8)))
-    print_why({"devices": [rig.why()], "price_per_kwh": None, "currency": ""})
-    shown = capsys.readouterr().out
-    assert ("would have been asleep 9" in shown, "% if the commands wake it" in shown) == (
-        True,
-        True,
-    )
+    assert "would have been asleep 9" in shown(rig, capsys)
+
+
+@pytest.mark.parametrize("timeout_s", [600, 1_800])
+def test_hd_idles_stops_are_no_source_though_nothing_names_them(rig, timeout_s):
+    """The second timeout is not the one that governor has been told of."""
+    rig.machine.add_disk("sda", "A")
+    run_hd_idle(rig.machine, f"-i {timeout_s}")
+    polls, rng = Polls(rig), Random(1)
+    rig.start("poll_interval_s = 5\n" + disk_table(mode="observe", profile="hdd-3.5"))
+    rig.wait(20)
+    for _ in range(14):
+        polls.send(1)
+        rig.io("sda")
+        rig.wait(timeout_s * rng.uniform(1, 1.1))
+        polls.send(1)
+        rig.wait(rng.uniform(600, 11_000))
+    assert [source["access"] for source in in_order(rig)] == ["read"]
 
 
 def test_a_files_name_does_not_choose_the_advice():
@@ -321,7 +330,7 @@ def test_timeouts_for_states_that_the_drive_lacks_do_not_stop_the_answer(rig):
     rig.machine.add_disk("sda", "A")
     rig.drives["sda"] = AtaDrive()
     rig.start(disk_table(profile="hdd-3.5-epc", policy="timeout:120,300,600"))
-    for _ in range(4):
+    for _ in range(9):
         rig.io("sda")
-        rig.wait(1_200)
-    assert rig.why()["replayed_asleep_share"] == pytest.approx(0.5, abs=0.01)
+        rig.wait(3_600)
+    assert rig.why()["replayed_asleep_share"] == pytest.approx(5 / 6, abs=0.01)

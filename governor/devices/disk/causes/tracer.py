@@ -27,6 +27,7 @@ from governor.devices.disk.causes.names import Names
 from governor.devices.disk.causes.tasks import Tasks
 from governor.devices.disk.causes.volumes import Volume, folders_of
 from governor.devices.machine import Machine
+from governor.history.uses import FLUSH
 
 FLUSHED_WITHIN_S = 90.0
 """Data is written half a minute after it was dirtied, and the metadata of that as late again."""
@@ -69,8 +70,7 @@ class Culprit(NamedTuple):
     is_sure: bool
     thread: int
     inode: int | None
-    is_delayed: bool = False
-    """The kernel has done this by itself, for something that was changed earlier."""
+    access: str = "request"
 
 
 NOBODY = Culprit(None, False, 0, None)
@@ -145,7 +145,7 @@ class Tracer:
                     if touch.access == first.access and not touch.is_helper:
                         return self._sole([touch], volumes, is_whole and not volume.is_shared)
             dirtier = self._dirtier(volumes, first, last) if first.access == "write" else None
-            return (dirtier or NOBODY)._replace(is_delayed=True)
+            return (dirtier or NOBODY)._replace(access=FLUSH)
 
     def changes(self, volumes: Sequence[Volume], since_s: float, until_s: float) -> list[Change]:
         """Return when programs began to change files there, which the kernel writes later."""
@@ -180,7 +180,8 @@ class Tracer:
         if not (touches and names[0]):
             return None
         inode = next((t.inode for t in touches if t.thread == touches[0].thread and t.inode), None)
-        return Culprit(names[0], is_sure and len(set(names)) == 1, touches[0].thread, inode)
+        is_sole, first = len(set(names)) == 1, touches[0]
+        return Culprit(names[0], is_sure and is_sole, first.thread, inode, first.access)
 
     def _who(self, touch: Touch, volumes: Sequence[Volume]) -> str | None:
         if _ZFS.match(touch.name or ""):
