@@ -16,7 +16,7 @@ from governor.why.sources import find_sources
 
 USUAL_S = (5, 10, 30, 60, 120, 300, 600, 900, 1_800, 3_600, 7_200, 14_400, 43_200, 86_400)
 SPAN_S = 7 * DAY_S
-SEEDS = range(400)
+SEEDS = range(10_000, 10_400)
 """The finder was tuned on seeds below 1,000."""
 MOST_TICKS = 40
 NAMES = {True: "with names", False: "with none"}

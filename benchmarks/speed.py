@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from random import Random
@@ -141,12 +142,19 @@ def replay_seconds(code, trace, cores):
     return time.perf_counter() - began_s
 
 
-def default_replay():
-    """Time it on full stores. This takes a clone, for the release's code."""
-    rows, cores = [], os.sched_getaffinity(0)
+@contextmanager
+def released_code():
+    """Yield a folder with the release's code. This takes a clone."""
     with tempfile.TemporaryDirectory() as release:
         sh("git", "archive", "--output", Path(release, "all.tar"), RELEASE, cwd=ROOT)
         sh("tar", "-xf", "all.tar", cwd=release)
+        yield release
+
+
+def default_replay():
+    """Time it on full stores."""
+    rows, cores = [], os.sched_getaffinity(0)
+    with released_code() as release:
         trace = Path(release, "full.csv")
         for workload in (daily, polled, heavy_tailed, seldom_used):
             periods = list(islice(workload(Random(1), 0), HISTORY_PERIODS))

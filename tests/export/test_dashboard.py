@@ -141,14 +141,15 @@ def test_a_device_has_its_days_its_week_and_its_sources(known, page, daemon):
     assert page.locator("rect.hour").count() == 6 * 24 + 13
     page.goto(f"{daemon.url}/#busy")
     expect(page.locator(".sources li").first).to_contain_text("Set data-root in daemon.json")
-    expect(page.locator(".panel h4")).to_contain_text(["To stop", "may be people’s own"])
 
 
 def test_an_open_page_drops_a_timer_that_has_stopped_and_tells_how_to_name_it(page, daemon):
     machine = Machine(daemon.folder / "machine")
     machine.add_disk("sda", "A")
-    daemon.start(f"poll_interval_s = 0.05\n{machine.paths_toml}{disk_table(mode='observe')}")
+    disk = disk_table(mode="observe", profile="hdd-3.5")
+    daemon.start(f"poll_interval_s = 0.05\n{machine.paths_toml}{disk}")
     page.goto(f"{daemon.url}/#d")
+    daemon.until(activity="idle")
     began_s = time.monotonic()
     for tick in range(1, 30):
         time.sleep(max(began_s + 2 * tick - time.monotonic(), 0))

@@ -13,9 +13,9 @@ import socket
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import closing, suppress
-from http.client import HTTPConnection, HTTPException, HTTPResponse
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 from urllib.parse import quote
 
 FOLDER = "run/governor-names"
@@ -82,12 +82,15 @@ def container_names(root: Path) -> Iterator[tuple[str, str]]:
             yield actor["ID"], actor["Attributes"]["name"]
 
 
-def _asked(root: Path, route: str) -> closing[HTTPResponse]:
-    connection = HTTPConnection("docker")
-    with socket.socket(socket.AF_UNIX) as connection.sock:
-        connection.sock.connect(str(root / "run/docker.sock"))
-        connection.request("GET", route, headers={"Connection": "close"})
-        return closing(connection.getresponse())
+@contextmanager
+def _asked(root: Path, route: str) -> Iterator[BinaryIO]:
+    """In HTTP 1.0 an answer is plain bytes up to the end. A library for it would take 8 MB."""
+    with socket.socket(socket.AF_UNIX) as connection, connection.makefile("rb") as answer:
+        connection.connect(str(root / "run/docker.sock"))
+        connection.sendall(f"GET {route} HTTP/1.0\r\nHost: docker\r\n\r\n".encode())
+        while answer.readline().strip():
+            pass
+        yield answer
 
 
 def _docker_runs(root: Path) -> bool:
@@ -108,7 +111,7 @@ def _publish(root: Path, name: str, value: object) -> None:
 def list_containers(root: Path) -> None:
     names: dict[str, str] = {}
     while True:
-        with suppress(OSError, HTTPException, ValueError, LookupError, TypeError):
+        with suppress(OSError, ValueError, LookupError, TypeError):
             for container, name in container_names(root) if _docker_runs(root) else ():
                 names.pop(container, None)
                 names = dict([*names.items(), (container, name)][-MOST_CONTAINERS:])
