@@ -8,11 +8,13 @@ from typing import Self
 import numpy as np
 
 from governor.core.arrays import Floats, Ints
+from governor.core.rhythms.times import gaps_before_s
 from governor.core.units import DAY_S, HOUR_S
 from governor.history.uses import CHANGE, FLUSH, Cause
 from governor.why.use_table import UseTable
 
 GONE_AFTER_TICKS = 8
+ONE_USE_S = 1.5
 PAUSE_S = 600.0
 """Uses that lie closer are one occasion, in which a disk under the usual timeout stays awake."""
 SITTING_S = 6 * HOUR_S
@@ -65,7 +67,10 @@ class Source:
         """Return how often it has come from this time on, on the clock of watching."""
         table, own = self.table, self.own_rows
         is_recent = table.clock_s[own] + table.busy_after_s[own] >= first_s
-        return round(self.ticks * is_recent.mean()) if self.ticks else int(is_recent.sum())
+        if self.ticks:
+            return round(self.ticks * is_recent.mean())
+        # One use may both reach the disk and change a file.
+        return int((is_recent & (gaps_before_s(table.at_s[own]) > ONE_USE_S)).sum())
 
     @property
     def last_s(self) -> float:

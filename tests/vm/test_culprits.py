@@ -20,7 +20,7 @@ MKFS = {
 }
 CRON, TIMER = "stamp.sh (cron job in /etc/cron.d/stamp)", "scan.sh (scan.service)"
 CLIENT = "smbd for 127.0.0.1 (smbd.service)"
-SERVICES = "cron smbd smartmontools"
+SERVICES = "cron smbd"
 SHARE = "[global]\nmap to guest = bad user\n[srv]\npath = /srv\nguest ok = yes"
 
 
@@ -59,7 +59,7 @@ def nas(booted):
         systemctl unmask {SERVICES}; systemctl start cron smbd; systemctl stop governor
         cd /src; {doc_block("docs/why.md", "## Names").replace("sudo ", "")}""")
     yield guest
-    guest.sh(f"""systemctl stop governor rival {SERVICES}; systemctl stop scan.timer || true
+    guest.sh(f"""systemctl stop governor {SERVICES}; systemctl stop monitor rival scan.timer || true
         systemctl mask {SERVICES}; rm -r /etc/cron.d/stamp /etc/systemd/system/governor.service.d
         systemctl daemon-reload; {on_each("umount /srv/NAME")}""")
     for name in MKFS:
@@ -89,8 +89,9 @@ def test_a_cron_job_a_timer_and_a_client_are_named_and_the_timer_is_then_mended(
             --timer-property=AccuracySec=100ms /bin/sh /opt/scan.sh
         echo '* * * * * root /opt/stamp.sh' > /etc/cron.d/stamp; systemctl start governor""")
     nas.wait_until("idle", activity="idle")
-    nas.sh(f"""systemctl start smartmontools; hdparm -C {SATA}
-        systemd-run -q --unit=rival hd-idle -d -i 20; sleep 6
+    # smartd's own unit does not start in a virtual machine.
+    nas.sh(f"""systemd-run -q --unit=monitor --service-type=notify smartd -n; sleep 8
+        hdparm -C {SATA}; sleep 8; systemd-run -q --unit=rival hd-idle -d -i 20
         dd if={SATA} of=/dev/null iflag=direct count=1""")
 
     first = until(nas, lambda report: TIMER in culprits(report))
@@ -118,7 +119,7 @@ def test_a_cron_job_a_timer_and_a_client_are_named_and_the_timer_is_then_mended(
         assert [s["who"] for s in last[name]["sources"] if s["joules_per_day"]] == [CRON]
         assert [s["who"] for s in last[name]["sources"] if s["every_s"]] == [CRON]
         assert [s["role"] for s in last[name]["sources"] if s["who"] == CLIENT] == ["use"]
-        assert mend["text"].startswith(f"Mended: {TIMER} has been quiet since")
+        assert mend["text"].startswith("Mended: scan.sh has been quiet since")
 
     assert nas.ata_commands().count("e0") > stops
     seen = {(source["who"] or "").split()[0]: source for source in last["idle"]["sources"]}

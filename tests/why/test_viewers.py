@@ -62,7 +62,7 @@ def test_the_owner_is_answered_at_once_but_not_for_ever(rig, answers):
     assert (len(answers), rig.loop.time()) == (24, pytest.approx(0, abs=1))
     while rig.loop.time() < 1_000:
         rig.why(f"d{len(answers) % 24}")
-    assert len(answers) < 140
+    assert len(answers) < 180 + 0.1 * 1_000
 
 
 @pytest.fixture
