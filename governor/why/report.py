@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from governor.core.rhythms import LASTING
+from governor.core.rhythms.standards import LASTING
 from governor.core.units import DAY_S
 from governor.history.uses import COMMAND
 from governor.traces.trace import Trace

@@ -68,7 +68,7 @@ class Source:
         table, own = self.table, self.own_rows
         is_recent = table.clock_s[own] + table.busy_after_s[own] >= first_s
         if self.ticks:
-            return round(self.ticks * is_recent.mean())
+            return round(self.ticks * float(is_recent.mean()))
         # One use may both reach the disk and change a file.
         return int((is_recent & (gaps_before_s(table.at_s[own]) > ONE_USE_S)).sum())
 

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from governor.core.arrays import Bools, Floats, Ints
-from governor.core.rhythms import AMONG_OTHERS, OF_ONE_PROGRAM, Standard, find_rhythms, is_alike
+from governor.core.rhythms import find_rhythms, is_alike
+from governor.core.rhythms.standards import AMONG_OTHERS, OF_ONE_PROGRAM, Standard
 from governor.core.rhythms.times import is_met
 from governor.history.uses import ASKED, CHANGE, COMMAND, FLUSH, WAKE
 from governor.why.advice import serves_people

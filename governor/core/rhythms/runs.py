@@ -5,6 +5,7 @@ makes it than chance does, and an event in a busy stretch adds little to that.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -77,7 +78,7 @@ class Events:
                 end_s = max(end_s, run.ticks_s[-1])
         return kept
 
-    def _links(self, candidate: Candidate) -> "zip[tuple[int, int, float]]":
+    def _links(self, candidate: Candidate) -> Iterator[tuple[int, int, float]]:
         """Return, in order, each event with one a few ticks before it, and their evidence."""
         every_s, slack_s, _ = candidate
         wide_s = max(min(SLIP_SLACKS * slack_s, 0.3 * every_s), slack_s)

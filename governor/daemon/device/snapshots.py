@@ -5,6 +5,7 @@ from governor.daemon.device.balance import balance_of
 from governor.daemon.device.governed import GovernedDevice
 from governor.export.snapshot import PlannedStep, Snapshot
 from governor.history.days import day_of
+from governor.history.uses import last_cause
 
 
 def take_snapshot(device: GovernedDevice) -> Snapshot:
@@ -47,7 +48,7 @@ def take_snapshot(device: GovernedDevice) -> Snapshot:
         recent=tuple(history.recent),
         wakes=history.wakes,
         wait_s=driver.wait_s,
-        last_cause=next((use.cause for use in history.uses.latest(1)), None),
+        last_cause=last_cause(history.uses),
         rest=device.recorder.last_day(),
         rest_by_hour=calendar.hours[account],
         timeline=history.timeline,
