@@ -11,7 +11,7 @@ from governor.daemon.device.governed import GovernedDevice
 from governor.daemon.device.runner import Runner
 from governor.daemon.why_questions import MachineFacts, question_about
 from governor.history.hours import Rest
-from governor.history.mends import Mend
+from governor.history.mends import Habit, Mend
 from governor.system.clock import Clock
 from governor.system.threads import Worker
 from governor.why.question import Question
@@ -23,6 +23,7 @@ VIEWERS_AHEAD_S, OWNER_AHEAD_S = 0.2, 180.0
 """The owner's command may take much at once, so that many disks are answered without a pause."""
 SERVING_S = 0.003
 """An answer that is at hand still takes about so much CPU time to send."""
+MOST_BLAMED = 32
 
 
 class Answer(NamedTuple):
@@ -35,6 +36,8 @@ class WhyAnswers:
     def __init__(self, runners: Mapping[str, Runner], clock: Clock, facts: MachineFacts) -> None:
         self._runners, self._clock, self.facts = runners, clock, facts
         self._worker, self._answers = Worker(), dict[str, Answer]()
+        self._blamed: dict[str, list[Habit]] = {}
+        """These have been shown as culprits of each device, so their end is worth telling."""
         self._viewers = Allowance(clock, CPU_SHARE, VIEWERS_AHEAD_S)
         self._owner = Allowance(clock, CPU_SHARE, OWNER_AHEAD_S)
 
@@ -51,7 +54,7 @@ class WhyAnswers:
             if known is None or self._clock.now_s() >= known.good_until_s:
                 work = partial(_timed, await self._question(runner.device), allowance)
                 report, took_s = await self._worker.run(work, None)
-                _keep_mends(runner.device, report)
+                self._remember(runner.device, report)
                 known = Answer(runner, report, self._clock.now_s() + took_s / CPU_SHARE)
                 self._answers[name] = known
             return known.report
@@ -65,7 +68,19 @@ class WhyAnswers:
             running=recorder.running_use(now_s),
             rest=recorder.last_day() or Rest(),
             tracing=device.driver.details().get("tracing"),
+            blamed=self._blamed.get(device.name, ()),
         )
+
+    def _remember(self, device: GovernedDevice, report: dict[str, Any]) -> None:
+        culprits = [source for source in report["sources"] if source["is_avoidable"]]
+        blamed = [Habit(*(each[key] for key in Habit._fields)) for each in culprits]
+        before = self._blamed.get(device.name, [])
+        blamed += [old for old in before if not any(map(old.is_like, blamed))]
+        self._blamed[device.name] = blamed[:MOST_BLAMED]
+        mends = [Mend(*(each[key] for key in Mend._fields)) for each in report["mended"]]
+        if mends != device.records.history.mends:
+            device.records.history.mends = mends
+            device.records.note_change()
 
 
 def _timed(question: Question, allowance: Allowance) -> tuple[dict[str, Any], float]:
@@ -74,10 +89,3 @@ def _timed(question: Question, allowance: Allowance) -> tuple[dict[str, Any], fl
         return answer(question), time.thread_time() - began_s
     finally:
         allowance.spend(time.thread_time() - began_s)
-
-
-def _keep_mends(device: GovernedDevice, report: dict[str, Any]) -> None:
-    mends = [Mend(*(each[key] for key in Mend._fields)) for each in report["mended"]]
-    if mends != device.records.history.mends:
-        device.records.history.mends = mends
-        device.records.note_change()

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 from governor.core.units import DAY_S, KWH_JOULES, YEAR_S, parse_duration, show_kwh
 from governor.export.snapshot import Snapshot
 from governor.history.tally import Tally
+from governor.system.clock import local_time
 
 ENOUGH_S = DAY_S
 """Less would be a verdict on the evening, or on the night."""
@@ -91,9 +92,10 @@ def summary(devices: Sequence[DeviceTotal], price: float | None, currency: str) 
         answer["verdict"] = "No verdict yet: nothing here can be seen just now."
     else:
         at_s = min(each.now_s + ENOUGH_S - each.total.watched_s for each in seen)
+        time_of_day = time.strftime("%H:%M", local_time(at_s))
         answer["verdict"] = (
             "Too early to tell: a verdict takes a day of watching. "
-            f"Come back on {_date(at_s, first.now_s)} after {time.strftime('%H:%M', _local(at_s))}."
+            f"Come back on {_date(at_s, first.now_s)} after {time_of_day}."
         )
     return answer
 
@@ -150,10 +152,6 @@ def _count(a_day: float) -> str:
 
 
 def _date(at_s: float, now_s: float) -> str:
-    then = _local(at_s)
+    then = local_time(at_s)
     is_long_ago = now_s - at_s > 0.9 * YEAR_S
     return f"{then.tm_mday} {time.strftime('%B %Y' if is_long_ago else '%B', then)}"
-
-
-def _local(at_s: float) -> time.struct_time:
-    return time.localtime(at_s % 2**36)  # a simulated clock can run past the last year

@@ -160,6 +160,7 @@ class History:
         first = max(len(self.wakes) - run.wakes, 0)
         moved = (wake._replace(at_s=wake.at_s + set_s) for wake in self.wakes[first:])
         self.wakes = [*self.wakes[:first], *moved]
+        self.mends = [m.moved(set_s) if m.since_s >= run.since_s else m for m in self.mends]
         if run.first_period < self._periods_logged:
             step = ClockStep(run.first_period, self._periods_logged, set_s)
             self._clock_steps = [*self._clock_steps, step][-MOST_CLOCK_STEPS:]

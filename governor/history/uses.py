@@ -31,6 +31,8 @@ class Cause(NamedTuple):
     file: str | None = None
     keeps_atime: bool = False
     """On that volume a read can lead to a write."""
+    is_of_group: bool = False
+    """The use was of another disk of the group, and this one has only stayed awake for it."""
 
     def __str__(self) -> str:
         """The file is left out, since it is for its owner's eyes."""

@@ -70,6 +70,7 @@ class UnknownFormatError(GovernorError):
 _STORED, _CAUSE = TypeAdapter(Stored), TypeAdapter[CauseRow | None](CauseRow | None)
 _STEPS, _SIZES = TypeAdapter(list[tuple[float, str]]), TypeAdapter(list[int])
 _FIGURE = TypeAdapter(dict[str, FigureShape])
+_OF_GROUP = "on another disk of its group"
 _hour_row, _tally_row = itemgetter(*HourRow._fields), itemgetter(*TallyRow._fields)
 _LATER_FIGURES = {f"daily_{name}": name for name in Tally._fields if name not in TallyRow._fields}
 
@@ -140,8 +141,7 @@ def decode_period(start_s: float, idle_s: float, predicted_s: float, steps: str)
 
 
 def encode_use(use: Use) -> tuple[object, ...]:
-    """The cause's file is left out, since others may be able to read the store."""
-    cause = use.cause and CauseRow(**use.cause._asdict())._replace(file=None)
+    cause = use.cause and _cause_row(use.cause)
     return use.at_s, use.busy_s, use.idle_s, use.was_asleep, json.dumps(cause)
 
 
@@ -149,8 +149,7 @@ def decode_uses(rows: Sequence[Sequence[Any]]) -> Uses:
     @cache
     def cause_of(text: str) -> Cause | None:
         row = _validated(_CAUSE, json.loads(text), "a use")
-        is_asked = row and row.access == ASKED_IN_WORDS  # An earlier build stored it so.
-        return ASKED if is_asked else row and Cause(**row._asdict())
+        return row and _cause(row)
 
     uses = Uses.of_rows([(*row[:-1], cause_of(row[-1])) for row in rows])
     table = uses.rows()
@@ -173,6 +172,18 @@ def decode_learned(rows: Iterable[Sequence[Any]]) -> Learned:
         _not_nan(float(array.max(initial=0)))
         learned.setdefault(owner, {})[name] = array
     return learned
+
+
+def _cause_row(cause: Cause) -> CauseRow:
+    """The file is left out, since others may be able to read the store. So its column is free."""
+    access, volume, who, is_sure, _, keeps_atime, is_of_group = cause
+    return CauseRow(access, volume, who, is_sure, _OF_GROUP if is_of_group else None, keeps_atime)
+
+
+def _cause(row: CauseRow) -> Cause:
+    if row.access == ASKED_IN_WORDS:  # The second release has stored it so.
+        return ASKED
+    return Cause(**row._replace(file=None)._asdict(), is_of_group=row.file == _OF_GROUP)
 
 
 def _not_nan(number: float) -> float:

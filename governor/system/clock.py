@@ -74,6 +74,10 @@ class JumpDetector:
 
 def local_s(wall_s: float) -> float:
     """Return Unix time, shifted so that its days begin at local midnight."""
+    return wall_s + local_time(wall_s).tm_gmtoff
+
+
+def local_time(wall_s: float) -> time.struct_time:
     time.tzset()  # The C library would not notice that the machine's time zone has changed.
     # A simulated clock can run past the last year that the C library knows.
-    return wall_s + time.localtime(wall_s % 2**40).tm_gmtoff
+    return time.localtime(wall_s % 2**40)

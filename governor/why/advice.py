@@ -21,6 +21,7 @@ class Advice(NamedTuple):
     is_timer: bool = False
     needs: Sequence[str] = ()
     is_chore: bool = True
+    is_wanted: bool = False
     docs: str | None = None
 
     def fits(self, cause: Cause, every_s: float | None, facts: Collection[str]) -> bool:
@@ -31,7 +32,7 @@ class Advice(NamedTuple):
         if (self.is_timer and not every_s) or not all(fact in facts for fact in self.needs):
             return False
         if self.who is None:
-            return self.every_s is None or cause.who is None
+            return cause.who is None or not (self.every_s or self.is_timer)
         is_its_file = self.file is not None and (cause.file or "").endswith(self.file)
         return is_its_file or bool(re.search(self.who, cause.who or "", re.IGNORECASE))
 

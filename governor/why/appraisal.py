@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from enum import StrEnum
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +11,15 @@ from governor.core.units import DAY_S, HOUR_S
 from governor.history.uses import COMMAND, WAKE, Cause
 from governor.why.advice import Advice, advice_for, serves_people
 from governor.why.commands import did_wake
-from governor.why.question import Surroundings
-from governor.why.source import PAUSE_S, SITTING_S, Source
-from governor.why.sources import may_be_a_sitting
+from governor.why.question import Question, Surroundings
+from governor.why.source import SITTING_S, Source
+from governor.why.sources import STREAMING_S, may_be_a_sitting
 from governor.why.writeback import is_a_pace
 
 FEWEST_OCCASIONS = 3
 """What has happened less often is not projected over a year."""
-MOST_PRICED, MOST_UNPRICED = 8, 5
+MOST_CULPRITS, MOST_OTHERS = 8, 4
+FILM_S = 2.5 * HOUR_S
 TOO_EARLY = "too early to price"
 BY_EVIDENCE = {None: "not seen to wake the drive", False: "seen to leave the drive asleep"}
 RESETS_TIMER = (
@@ -42,60 +44,87 @@ class Appraisal(NamedTuple):
     role: Role
     advice: Advice | None
     wakes: bool | None
-    unpriced: str | None
+    unpriced: str | None = None
     """This says why it has no price, if it has none."""
-    is_steady: bool
+    is_steady: bool = False
     """It is expected to go on as it has lately, and not as on the week's average."""
+    has_ended: bool = False
 
 
-def appraise(source: Source, surroundings: Surroundings) -> Appraisal:
+def appraise(source: Source, question: Question) -> Appraisal:
     cause, wakes = source.cause, did_wake(source) if source.cause.access == COMMAND else True
-    advice = _advice(source, wakes, surroundings)
+    advice = _advice(source, wakes, question.surroundings)
+    bystander = Appraisal(source, cause, Role.BYSTANDER, advice, wakes)
     if not wakes:
-        return Appraisal(source, cause, Role.BYSTANDER, advice, wakes, BY_EVIDENCE[wakes], False)
+        has_ended = bool(source.every_s) and source.has_stopped
+        return bystander._replace(unpriced=BY_EVIDENCE[wakes], has_ended=has_ended)
     is_chore = cause.access in (COMMAND, WAKE) or bool(advice and advice.is_chore)
-    if source.every_s:
-        is_steady = not may_be_a_sitting(source)
-    else:
-        least_s = HOUR_S if is_chore else SITTING_S
-        is_steady = bool(source.occasions_s[-1] >= least_s) and not serves_people(cause)
-    # In a young history one long occasion is all that there is to go by.
-    fills_the_time = source.occasions_s.sum() >= max(HOUR_S, source.table.watched_s / 2)
-    if not (is_steady or fills_the_time or len(source.occasions_s) >= FEWEST_OCCASIONS):
-        role = Role.BYSTANDER if is_chore else Role.USE
-        return Appraisal(source, cause, role, advice, wakes, TOO_EARLY, False)
-    is_culprit = is_steady or (is_chore and source.silences_s[-1] < 2 * DAY_S)
-    role = Role.CULPRIT if is_culprit else Role.BYSTANDER if is_chore else Role.USE
-    return Appraisal(source, cause, role, advice, wakes, None, is_steady)
+    unblamed = bystander if is_chore else bystander._replace(role=Role.USE)
+    culprit = bystander._replace(role=Role.USE if advice and advice.is_wanted else Role.CULPRIT)
+    is_steady = _is_steady(source, is_chore)
+    if source.has_stopped:
+        if (is_steady or is_chore) and was_a_habit(source, question, is_chore=is_chore):
+            return culprit._replace(has_ended=True)
+    elif is_steady:
+        return culprit._replace(is_steady=True)
+    if not _has_recurred(source):
+        return unblamed._replace(unpriced=TOO_EARLY)
+    return culprit if is_chore and source.silences_s[-1] < 2 * DAY_S else unblamed
+
+
+def was_a_habit(source: Source, question: Question, *, is_chore: bool = False) -> bool:
+    """Return whether its end is news, and not that of a copy, a download or a film."""
+    if any(source.habit.is_like(habit) for habit in question.blamed):
+        return True
+    if source.every_s and source.cause.who:
+        return source.life_s >= HOUR_S
+    return source.life_s >= (FILM_S if source.every_s or is_chore else DAY_S)
 
 
 def in_order(appraisals: list[Appraisal]) -> list[Appraisal]:
-    """Return the weightiest by their roles. Among culprits the first hides the most of the rest."""
-
-    def weight(appraisal: Appraisal) -> tuple[bool, float, int]:
-        source = appraisal.source
-        if appraisal.is_steady:
-            source = replace(source, rows=source.present_rows)
-        since_s = source.table.clock_s[source.rows[0]] * appraisal.is_steady
-        share = source.awake_alone_s / max(source.table.watched_s - since_s, 1e-3)
-        often = len(source.own_rows) / max(source.table.watched_s - since_s, PAUSE_S)
-        return appraisal.role is Role.CULPRIT, round(share, 2), round(often * DAY_S)
-
-    appraisals = sorted(appraisals, key=weight, reverse=True)
-    priced = _at_most(MOST_PRICED, [each for each in appraisals if not each.unpriced])
-    unpriced = _at_most(MOST_UNPRICED, [each for each in appraisals if each.unpriced])
-    return sorted([*priced, *unpriced], key=lambda each: list(Role).index(each.role))
+    """Return the weightiest of each role, and the others as one."""
+    listed = []
+    for role, is_priced in product(Role, (True, False)):
+        alike = [each for each in appraisals if (each.role, not each.unpriced) == (role, is_priced)]
+        alike.sort(key=_weight, reverse=True)
+        most = MOST_CULPRITS if role is Role.CULPRIT else MOST_OTHERS
+        listed += alike if len(alike) <= most + 1 else [*alike[:most], _as_one(alike[most:])]
+    return listed
 
 
-def _at_most(count: int, appraisals: list[Appraisal]) -> list[Appraisal]:
-    """The rest are listed as one, which has no name."""
-    if len(appraisals) <= count + 1:
-        return appraisals
-    first, rest = appraisals[count], appraisals[count:]
-    source = Source(first.source.table, np.unique(np.concatenate([a.source.rows for a in rest])))
-    role, unpriced = (Role.BYSTANDER, TOO_EARLY) if first.unpriced else (Role.USE, None)
-    others = Appraisal(source, Cause("request"), role, None, True, unpriced, False)
-    return [*appraisals[:count], others]
+def _is_steady(source: Source, is_chore: bool) -> bool:
+    """Return whether it has last gone on in a way that no person would."""
+    if source.every_s:
+        return not may_be_a_sitting(source)
+    least_s = HOUR_S if is_chore else SITTING_S
+    return bool(source.occasions_s[-1] >= least_s) and not serves_people(source.cause)
+
+
+def _has_recurred(source: Source) -> bool:
+    """In a young history one long occasion that still goes on is all that there is to go by."""
+    fills_the_time = source.occasions_s[-1] >= max(HOUR_S, source.table.watched_s / 2)
+    return len(source.occasions_s) >= FEWEST_OCCASIONS or (
+        fills_the_time and not source.has_stopped
+    )
+
+
+def _weight(appraisal: Appraisal) -> tuple[float, float]:
+    """Whatever hides the most of the rest comes first, and then whatever comes most often."""
+    source, since_s = appraisal.source, 0.0
+    if appraisal.is_steady:
+        source = replace(source, rows=source.present_rows)
+        since_s = source.table.clock_s[source.rows[0]]
+    length_s = max(source.table.watched_s - since_s, 1e-3)
+    return round(source.awake_alone_s / length_s, 2), len(source.own_rows) / length_s
+
+
+def _as_one(appraisals: list[Appraisal]) -> Appraisal:
+    first = appraisals[0]
+    rows = np.unique(np.concatenate([each.source.rows for each in appraisals]))
+    cause = Cause("request", who=f"{len(appraisals)} others", is_sure=True)
+    return first._replace(
+        source=Source(first.source.table, rows), cause=cause, advice=None, is_steady=False
+    )
 
 
 def _advice(source: Source, wakes: bool | None, surroundings: Surroundings) -> Advice | None:
@@ -103,6 +132,7 @@ def _advice(source: Source, wakes: bool | None, surroundings: Surroundings) -> A
         "wakes": wakes is True,
         "smartd spares": surroundings.smartd_spares,
         "flush pace": is_a_pace(source),
+        "young": source.life_s < FILM_S and (source.every_s or 0) < STREAMING_S,
     }
     true = {fact for fact, is_true in facts.items() if is_true}
     advice = None if wakes is False else advice_for(source.cause, source.every_s, true)

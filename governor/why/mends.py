@@ -5,52 +5,46 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from governor.core.rhythms import is_alike
+import numpy as np
+
+from governor.core.rhythms.times import is_met
 from governor.core.units import DAY_S, show_interval
 from governor.history.hours import rest_between
 from governor.history.mends import Mend
-from governor.history.uses import COMMAND
+from governor.history.uses import CHANGE
+from governor.system.clock import local_time
 from governor.why.appraisal import Appraisal, Role
 from governor.why.commands import waking_rows
 from governor.why.question import Question
-from governor.why.source import Source
+from governor.why.source import GONE_AFTER_TICKS, Source
 
 TOLD_FOR_S = 7 * DAY_S
 MOST_MENDS = 5
-FEWEST_USES = 20
-"""With no rhythm it takes so many to tell a habit that has ended from a task that is done."""
 FEWEST_WAKES = 2
+RARER = 2.0
+"""What goes on has been mended only if it is at least so many times rarer."""
 DOINGS = {"read": "read", "write": "wrote", "command": "sent commands", "wake": "woke it"}
-
-
-def has_ended(appraisal: Appraisal) -> bool:
-    """Return whether it is no longer to be listed."""
-    source = appraisal.source
-    is_a_habit = appraisal.role is Role.CULPRIT and len(source.own_rows) >= FEWEST_USES
-    return source.has_stopped and (bool(source.every_s) or is_a_habit)
 
 
 def mends(question: Question, appraisals: Sequence[Appraisal], now_s: float) -> list[Mend]:
     """Return those that show in the uses and those from before that still hold, latest first."""
-    going = [each for each in appraisals if each.wakes and not has_ended(each)]
+    going = [each for each in appraisals if each.wakes and not each.has_ended]
     found = [mend for each in appraisals if (mend := _mend(question, each, going))]
     kept: list[Mend] = []
-    # What was found first has seen more of the time before.
+    # Of two that are the same the older comes first, since it has seen more of the time before.
     for mend in sorted([*question.mends, *found], key=lambda mend: -round(mend.since_s)):
-        is_back = any(_is_of(mend, *_marks(each)) and _came_after(each, mend) for each in going)
-        is_told = any(_is_of(mend, *other[:3]) for other in kept)
+        is_back = any(_is_back(mend, each) for each in going)
+        is_told = any(mend.habit.is_like(other.habit) for other in kept)
         if now_s < mend.until_s and not (is_back or is_told):
             kept.append(mend)
     return kept[:MOST_MENDS]
 
 
 def as_json(
-    mend: Mend, question: Question, appraisals: Sequence[Appraisal], now_s: float
+    mend: Mend, question: Question, listed: Sequence[Appraisal], now_s: float
 ) -> dict[str, Any]:
     since = _asleep_share(question, mend.since_s, now_s)
-    is_still_seen = any(
-        each.cause.who == mend.who and _came_after(each, mend) for each in appraisals
-    )
+    is_still_seen = any(each.cause.who == mend.who and _came_after(each, mend) for each in listed)
     verb = "has been quiet" if mend.is_quiet else "has let the drive sleep"
     text = f"Mended: {_subject(mend, is_still_seen)} {verb} since {_moment(mend.since_s, now_s)}."
     if since is not None:
@@ -62,45 +56,58 @@ def as_json(
 
 
 def _mend(question: Question, appraisal: Appraisal, going: Sequence[Appraisal]) -> Mend | None:
-    source, wakes_s = appraisal.source, appraisal.source.table.at_s[waking_rows(appraisal.source)]
-    if appraisal.wakes is False and len(wakes_s) >= FEWEST_WAKES:
-        is_quiet, since_s, sure_s = False, float(wakes_s[-1]), 0.0
-    elif has_ended(appraisal) and appraisal.role is Role.CULPRIT:
-        if not source.every_s and _may_be_renamed(question, appraisal, going):
+    source, table = appraisal.source, appraisal.source.table
+    if appraisal.wakes is False and len(wakes := waking_rows(source)) >= FEWEST_WAKES:
+        is_quiet, since_s, known_after_s = False, float(table.at_s[wakes[-1]]), 0.0
+    elif appraisal.has_ended and appraisal.role is Role.CULPRIT:
+        if _may_go_on_unseen(source, question) or any(_takes_over(e.source, source) for e in going):
             return None
-        is_quiet, since_s, sure_s = True, source.last_s, source.patience_s
+        is_quiet, since_s, known_after_s = True, source.last_s, source.patience_s
     else:
         return None
-    began_s = float(source.table.at_s[source.present_rows[0]])
-    day_s = max(DAY_S, source.every_s or 0)
-    before = _asleep_share(question, max(began_s, since_s - day_s), since_s)
-    return Mend(*_marks(appraisal), is_quiet, since_s, since_s + sure_s + TOLD_FOR_S, before)
+    began_s = float(table.at_s[source.present_rows[0]])
+    before = _asleep_share(question, max(began_s, since_s - DAY_S), since_s)
+    return Mend(*source.habit, is_quiet, since_s, since_s + known_after_s + TOLD_FOR_S, before)
 
 
-def _may_be_renamed(question: Question, appraisal: Appraisal, going: Sequence[Appraisal]) -> bool:
-    """Return whether it may go on under another name, or with none. A timer's rhythm would tell."""
-    source = appraisal.source
-
-    def takes_over(other: Source) -> bool:
-        names = [(each.cause.who or "").partition(" (")[0] for each in (source, other)]
-        is_akin = names[0] == names[1] or "" in names
-        return is_akin and (other.rows > source.rows[-1]).sum() >= FEWEST_USES
-
-    is_untraced = question.tracing == "off" and appraisal.cause.who is not None
-    return is_untraced or any(takes_over(each.source) for each in going if each.is_steady)
-
-
-def _marks(appraisal: Appraisal) -> tuple[str | None, str, float | None]:
-    return appraisal.cause.who, appraisal.cause.access, appraisal.source.every_s
-
-
-def _is_of(mend: Mend, who: str | None, access: str, every_s: float | None) -> bool:
-    if (mend.access == COMMAND) != (access == COMMAND):
+def _may_go_on_unseen(source: Source, question: Question) -> bool:
+    """A disk does not see what its group does while it sleeps, nor the second of two to come."""
+    table = source.table
+    if source.cause.is_of_group:
+        return True
+    if source.every_s is None:
+        return question.tracing == "off" and source.cause.who is not None
+    if table.has(CHANGE)[source.rows].any() or table.is_silent[source.rows].all():
         return False
-    if mend.every_s and every_s and mend.is_quiet:
-        is_same_name = who == mend.who or None in (who, mend.who)
-        return is_same_name and is_alike(mend.every_s, every_s)
-    return who == mend.who and not (mend.every_s and mend.is_quiet)
+    due_s = table.at_s[source.own_rows[-1]] + source.every_s * np.arange(1, GONE_AFTER_TICKS + 1)
+    others_s = table.at_s[~table.is_silent]
+    return bool(is_met(others_s, due_s, 1.1 * question.surroundings.poll_s).mean() > 0.8)
+
+
+def _takes_over(other: Source, ended: Source) -> bool:
+    """Return whether this may be the same, under another name or in another rhythm."""
+    table, last = ended.table, ended.own_rows[-1]
+    if other.habit.sends_commands != ended.habit.sends_commands:
+        return False
+    programs = [(each.cause.who or "").partition(" (")[0] for each in (other, ended)]
+    is_new = table.clock_s[other.present_rows[0]] > table.clock_s[last] - ended.patience_s
+    is_akin = other.cause.who == ended.cause.who or programs[0] == programs[1] or "" in programs
+    if not (is_akin and (is_new or (other.cause.who and other.cause.who == ended.cause.who))):
+        return False
+    uses_before = len(ended.own_rows) / max(float(ended.silences_s[:-1].sum()), 1.0)
+    uses_since = (other.rows > last).sum() / max(float(ended.silences_s[-1]), 1.0)
+    is_busy = table.busy_after_s[other.rows[other.rows > last]].sum() > ended.silences_s[-1]
+    return bool(is_busy or uses_since * RARER > uses_before)
+
+
+def _is_back(mend: Mend, appraisal: Appraisal) -> bool:
+    habit = appraisal.source.habit
+    if not _came_after(appraisal, mend) or habit.sends_commands != mend.habit.sends_commands:
+        return False
+    if mend.habit.is_like(habit):
+        return True
+    is_as_often = appraisal.is_steady and (habit.every_s or 0) < RARER * (mend.every_s or np.inf)
+    return mend.who is not None and habit.who == mend.who and (is_as_often or not mend.is_quiet)
 
 
 def _came_after(appraisal: Appraisal, mend: Mend) -> bool:
@@ -124,6 +131,6 @@ def _subject(mend: Mend, is_still_seen: bool) -> str:
 
 
 def _moment(at_s: float, now_s: float) -> str:
-    local = time.localtime(at_s % 2**40)
+    local = local_time(at_s)
     is_this_week = now_s - at_s < 6 * DAY_S
     return time.strftime("%A %H:%M" if is_this_week else f"{local.tm_mday} %B, %H:%M", local)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from governor.history.hours import Rest, RestByHour
-from governor.history.mends import Mend
+from governor.history.mends import Habit, Mend
 from governor.history.timeline import Timeline
 from governor.history.uses import Use, Uses
 from governor.why.replays import Governing
@@ -41,3 +41,5 @@ class Question:
     timeline: Timeline = field(default_factory=Timeline)
     mends: Sequence[Mend] = ()
     """Earlier answers have found these."""
+    blamed: Sequence[Habit] = ()
+    """Earlier answers have listed these as culprits."""

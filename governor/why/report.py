@@ -11,17 +11,16 @@ import numpy as np
 
 from governor.core.rhythms.standards import LASTING
 from governor.core.units import DAY_S
-from governor.history.uses import COMMAND
 from governor.traces.trace import Trace
 from governor.why import mends
-from governor.why.appraisal import Appraisal, Role, appraise, in_order
+from governor.why.appraisal import Appraisal, Role, appraise, in_order, was_a_habit
 from governor.why.commands import without_stops
 from governor.why.prices import estimates, savings
 from governor.why.projection import LONGEST_S, Stretch, activity, as_it_was, stretch_for
 from governor.why.question import Question
 from governor.why.replays import Governing
 from governor.why.source import Source
-from governor.why.sources import find_sources, timers
+from governor.why.sources import find_sources, timers, without_rhythms
 from governor.why.use_table import UseTable
 
 WINDOW_S = 14 * DAY_S
@@ -32,7 +31,7 @@ def answer(question: Question) -> dict[str, Any]:
     """Its sources are dearest first. They were taken away, to price them, by `order`."""
     rest, table = question.rest, UseTable.of(question.uses, question.running, WINDOW_S)
     appraisals = _appraisals(table, question) if table.watched_s else []
-    listed = in_order([each for each in appraisals if not mends.has_ended(each)])
+    listed = in_order([each for each in appraisals if not each.has_ended])
     now_s = float(table.at_s[-1])
     is_unnamed = question.tracing == "off" and any(not each.cause.is_sure for each in listed)
     report: dict[str, Any] = {
@@ -71,18 +70,23 @@ def rhythms_of(trace: Trace, governing: Governing) -> list[dict[str, float]]:
 
 
 def _appraisals(table: UseTable, question: Question) -> list[Appraisal]:
-    surroundings, found = question.surroundings, []
-    is_recent = table.clock_s + table.busy_after_s >= table.watched_s - LONGEST_S
-    for whole in find_sources(table, surroundings.poll_s):
-        source: Source | None = whole
-        if whole.cause.access == COMMAND:
-            source = without_stops(whole, surroundings.timeout_s, surroundings.poll_s)
-        if source and not source.every_s:
-            rows = source.rows[is_recent[source.rows]]
-            source = replace(source, rows=rows) if rows.size else None
-        if source:
-            found.append(appraise(source, surroundings))
-    return found
+    surroundings, sources = question.surroundings, list[Source]()
+    for source in find_sources(table, surroundings.poll_s):
+        if not source.habit.sends_commands:
+            sources.append(source)
+        elif polls := without_stops(source, surroundings.timeout_s, surroundings.poll_s):
+            sources.append(polls)
+    passed = [s for s in sources if s.every_s and s.has_stopped and not was_a_habit(s, question)]
+    recent = filter(None, map(_of_the_last_week, without_rhythms(sources, passed)))
+    return [appraise(source, question) for source in recent]
+
+
+def _of_the_last_week(source: Source) -> Source | None:
+    table = source.table
+    is_recent = (table.clock_s + table.busy_after_s)[source.rows] >= table.watched_s - LONGEST_S
+    if source.every_s:
+        return source
+    return replace(source, rows=source.rows[is_recent]) if is_recent.any() else None
 
 
 def _priced(table: UseTable, listed: list[Appraisal], governing: Governing) -> dict[str, Any]:
@@ -104,7 +108,7 @@ def _priced(table: UseTable, listed: list[Appraisal], governing: Governing) -> d
 
 
 def _as_json(appraisal: Appraisal, joules_per_day: float, order: int) -> dict[str, Any]:
-    source, cause, role, advice, wakes, unpriced, _ = appraisal
+    source, cause, role, advice, wakes, unpriced, *_ = appraisal
     table = source.table
     return {
         "who": cause.who,
@@ -113,7 +117,7 @@ def _as_json(appraisal: Appraisal, joules_per_day: float, order: int) -> dict[st
         "volume": cause.volume,
         "file": cause.file,
         "every_s": source.every_s,
-        "count": source.count_since(table.watched_s - LONGEST_S),
+        "count": max(source.count_since(table.watched_s - LONGEST_S), 1),
         "busy_s": float(table.busy_after_s[source.rows].sum()),
         "quiet_s": max(float(table.at_s[-1]) - source.last_s, 0.0),
         "wakes": wakes,

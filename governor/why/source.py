@@ -10,6 +10,7 @@ import numpy as np
 from governor.core.arrays import Floats, Ints
 from governor.core.rhythms.times import gaps_before_s
 from governor.core.units import DAY_S, HOUR_S
+from governor.history.mends import Habit
 from governor.history.uses import CHANGE, FLUSH, Cause
 from governor.why.use_table import UseTable
 
@@ -57,11 +58,19 @@ class Source:
         own = [cause for cause in causes if who and (cause.who or "").startswith(who)]
         # A reader's access times are written later, but it is the reading that it does.
         told = [cause for cause in causes if cause.access != CHANGE] or causes
-        direct = [cause for cause in told if cause.access != FLUSH]
+        direct = [cause for cause in told if cause.access not in (FLUSH, CHANGE)]
         is_direct = direct and seen[direct[0]] >= len(self.own_rows) / 4
         usual = direct[0] if is_direct else told[0]._replace(access="write")
         file = next((cause.file for cause in own if cause.file), None)
         return usual._replace(who=who, is_sure=any(cause.is_sure for cause in own), file=file)
+
+    @property
+    def habit(self) -> Habit:
+        return Habit(self.cause.who, self.cause.access, self.every_s)
+
+    @property
+    def life_s(self) -> float:
+        return self.last_s - float(self.table.at_s[self.rows[0]])
 
     def count_since(self, first_s: float) -> int:
         """Return how often it has come from this time on, on the clock of watching."""

@@ -12,12 +12,12 @@ from governor.core.arrays import Bools, Floats, Ints
 from governor.core.rhythms import find_rhythms, is_alike
 from governor.core.rhythms.standards import AMONG_OTHERS, OF_ONE_PROGRAM, Standard
 from governor.core.rhythms.times import is_met
-from governor.history.uses import ASKED, CHANGE, COMMAND, FLUSH, WAKE
+from governor.history.uses import ASKED, COMMAND, FLUSH, WAKE
 from governor.why.advice import serves_people
 from governor.why.commands import is_answered
 from governor.why.source import SITTING_S, Source
 from governor.why.use_table import UseTable
-from governor.why.writeback import with_echoes, with_flushes, writer_of_each_row
+from governor.why.writeback import is_written, with_echoes, with_flushes, writer_of_each_row
 
 MOST_NAMES = 24
 """The rarer ones are searched for timers together, with what has no name."""
@@ -32,7 +32,7 @@ _PASSING = re.compile(r"(.*) \((?:container .*|.*\.scope)\)")
 def find_sources(table: UseTable, poll_s: float = 1.0) -> list[Source]:
     whos, sources = _whos(table), []
     whos = whos[writer_of_each_row(table, whos != "")]
-    is_io = table.where(lambda cause: cause is not None) & (~table.is_silent | table.has(CHANGE))
+    is_io = table.where(lambda cause: cause is not None) & (~table.is_silent | is_written(table))
     is_explained = np.roll(is_answered(table), 1)
     for is_in in (is_io, table.has(COMMAND), table.has(WAKE) & ~is_explained):
         rows, named = np.flatnonzero(is_in), []
@@ -54,6 +54,16 @@ def timers(
         busy_s = table.busy_after_s[own := rows[rhythm.events]]
         is_usual = busy_s <= 2 * np.quantile(busy_s, 0.75) + 3 * poll_s
         found.append(Source(table, own[is_usual], None, rhythm.every_s, rhythm.count))
+    return found
+
+
+def without_rhythms(sources: list[Source], timers: list[Source]) -> list[Source]:
+    """Return the sources with these timers taken as plain uses by the same program."""
+    found = [source for source in sources if source not in timers]
+    for timer in timers:
+        plain = Source(timer.table, timer.rows, timer.who)
+        same = next((s for s in found if plain.habit.is_like(s.habit) and not s.every_s), None)
+        found = [*(s for s in found if s is not same), plain.joined(same) if same else plain]
     return found
 
 
@@ -154,9 +164,10 @@ def _under_latest_names(sources: list[Source]) -> list[Source]:
 def _goes_on_as(earlier: Source, later: Source) -> bool:
     if not (earlier.every_s and later.every_s and is_alike(earlier.every_s, later.every_s)):
         return False
-    if earlier.who is None and later.who and later.rows[0] > np.median(earlier.rows):
-        return True
     idle_s = earlier.table.idle_clock_s
+    is_mostly_before = np.median(idle_s[earlier.rows]) < idle_s[later.rows[0]]
+    if earlier.who is None and later.who and is_mostly_before:  # Names have been turned on.
+        return True
     between_s = idle_s[later.own_rows[0]] - idle_s[earlier.own_rows[-1]]
     return bool(-2 * later.every_s <= between_s <= earlier.patience_s)
 

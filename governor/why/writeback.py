@@ -17,6 +17,8 @@ from governor.why.use_table import UseTable
 
 ECHO_S = 200.0
 """XFS goes on tidying its log for so long after the last change."""
+HELD_BACK_S = 900.0
+"""Owners who want their disks to sleep have the kernel hold changes back for up to so long."""
 BRIEF_S, EXPIRE_S = 2.0, 30.0
 PACES_S = ((5.05, 6.2), (29.5, 37.0), (60.9, 62.5))
 """Journal commits and flushes come at 5 or 30 s, each a little late, or skip every other turn."""
@@ -30,6 +32,19 @@ def is_a_pace(source: Source) -> bool:
     is_near = any(low_s <= every_s <= high_s for low_s, high_s in PACES_S)
     is_near |= 0 < turns <= MOST_TURNS and abs(every_s - turns * LOG_S) < 0.25
     return is_near and source.cause.who is None and source.cause.access == "write"
+
+
+def is_written(table: UseTable) -> Bools:
+    """Mark the changes that reach this disk. A file system on several may write them to another."""
+    is_write = table.where(lambda cause: cause is not None and "write" in cause.access)
+    rows, writes = np.arange(len(table.rows)), np.flatnonzero(is_write)
+    written_s = np.append(table.clock_s[writes], np.inf)[writes.searchsorted(rows)]
+    was_written = table.has(CHANGE) & (written_s - table.clock_s <= HELD_BACK_S)
+    # The latest are still to be written, and are believed if the same program's have been.
+    is_waiting = np.isinf(written_s) & (table.watched_s - table.clock_s <= HELD_BACK_S)
+    causes = table.rows["cause"]
+    is_believed: Bools = was_written | (is_waiting & np.isin(causes, causes[was_written]))
+    return is_believed
 
 
 def writer_of_each_row(table: UseTable, is_named: Bools) -> Ints:
@@ -60,11 +75,13 @@ def with_echoes(sources: Sequence[Source], rest: Ints, poll_s: float) -> tuple[l
     writers = [_undoubled(s, poll_s) for s in sources if s.every_s and "write" in s.cause.access]
     found = [s for s in sources if not (s.every_s and "write" in s.cause.access)]
     pool = np.unique(np.concatenate([rest, *(each.rows for each in writers if not each.who)]))
+    # Named writers have the first claim, and the kernel's paces the last.
     for writer in sorted(writers, key=lambda s: (not s.who, is_a_pace(s), -len(s.rows))):
         rows = writer.rows if writer.who else np.intersect1d(writer.rows, pool)
         if len(rows) > len(writer.rows) / 3:
             ticks, pool = replace(writer, rows=rows), np.setdiff1d(pool, rows)
-            echoes, pool = pool[is_echo := _follows(ticks, pool)], pool[~is_echo]
+            is_echo = _follows(ticks, pool)
+            echoes, pool = pool[is_echo], pool[~is_echo]
             found.append(replace(ticks.with_rows(echoes), echoes=echoes))
     return found, pool
 

@@ -180,3 +180,25 @@ def test_a_writer_is_not_taken_to_have_stopped_while_the_kernel_holds_its_change
     rig.start(nas_table("observe"))
     every(rig, 0.5, (10, lambda: nas.dirty("stamp", 7)), (600, nas.write_out))
     assert (timers(rig), rig.why()["mended"]) == ({("stamp", 10)}, [])
+
+
+def test_culprits_beyond_the_eighth_are_culprits_still(rig, nas):
+    rig.start(nas_table("observe", poll_s=5))
+    jobs = [(900 + 50 * n, lambda n=n: nas.read(f"job{n}", 10 + n)) for n in range(11)]
+    every(rig, 5, *jobs)
+    assert [(s["role"], s["who"]) for s in in_order(rig)][8] == ("culprit", "3 others")
+    assert rig.why()["possible_asleep_share"] > 0.95
+
+
+def test_what_is_worth_keeping_is_not_among_the_things_to_stop(rig, nas):
+    rig.start(nas_table("observe", poll_s=60))
+    every(rig, 6 * 24, (int(DAY_S), lambda: nas.read("snapraid", 7)))
+    assert [(s["role"], s["joules_per_day"] > 0) for s in in_order(rig) if s["who"]] == [
+        ("use", True)
+    ]
+
+
+def test_changes_that_are_written_to_another_disk_blame_nobody_here(rig, nas):
+    rig.start(nas_table("observe"))
+    every(rig, 1, (60, lambda: nas.dirty("stamp", 7)))
+    assert in_order(rig) == []

@@ -122,7 +122,7 @@ def test_a_timer_that_was_made_rarer_is_not_called_quiet(rig, mended):
 def test_a_timer_that_gets_another_name_is_not_mended(rig, nas):
     rig.start(nas_table("observe"))
     for name in ("date", "stamp.sh"):
-        tick(rig, 20, 60, lambda name=name: nas.read(name, 7))
+        tick(rig, 70, 60, lambda name=name: nas.read(name, 7))
     assert (timers(rig), mends(rig)) == ({("stamp.sh", 60)}, [])
 
 
@@ -142,3 +142,59 @@ def test_a_monitor_that_no_longer_wakes_the_drive_is_mended(rig, nas):
     rig.wait(1_778)
     every(rig, 2, (1_800, lambda: nas.command("smartd", 7)))
     assert mends(rig)[0].startswith("Mended: smartd has let the drive sleep since Monday 02:30.")
+
+
+@pytest.mark.parametrize(("who", "count", "every_s"), [("dd", 25, 5), (None, 300, 20)])
+def test_a_download_or_a_film_that_nobody_saw_blamed_is_no_mend(rig, nas, who, count, every_s):
+    rig.start(nas_table("observe"))
+    rig.wait(9)
+    tick(rig, count, every_s, lambda: nas.read(who, 7) if who else rig.io("sda"))
+    rig.wait(HOUR_S)
+    assert (mends(rig), priced(rig), timers(rig)) == ([], [], {(who, 0)})
+
+
+@pytest.mark.parametrize(("who", "hours", "count"), [("dockerd", 3, 1), ("rsync", 7, 0)])
+def test_what_has_kept_the_disk_busy_is_cleared_once_it_ends(rig, nas, who, hours, count):
+    rig.start(nas_table("observe", poll_s=30))
+    rig.wait(100)
+    tick(rig, 120 * hours, 30, lambda: nas.read(who, 7))
+    rig.wait(HOUR_S)
+    assert (priced(rig), len(mends(rig))) == ([], count)
+
+
+def test_a_disk_that_sleeps_through_its_groups_use_claims_no_mend(rig, nas):
+    keys = {"mode": "observe", "profile": "hdd-3.5", "policy": "auto:600", "group": "tank"}
+    rig.start(
+        "poll_interval_s = 5\n" + disk_table(**keys) + disk_table("", "e", "/dev/sdb", **keys)
+    )
+    for _ in range(12):
+        tick(rig, 4, 300, lambda: nas.read("a.sh", 7))
+        assert rig.why("e")["mended"] == []
+    rig.stop()
+    rig.start()
+    assert [use.cause.is_of_group for use in rig.device("e").records.history.uses][2]
+
+
+def test_a_timer_that_another_hides_is_not_called_mended(rig, nas):
+    rig.start(nas_table("observe"))
+    tick(rig, 12, 900, lambda: nas.read("a.sh", 7))
+    tick(rig, 36, 300, lambda: nas.read("b.sh", 8))
+    assert (priced(rig), mends(rig)) == (["b.sh"], [])
+
+
+@pytest.mark.parametrize("gaps_s", [(60, 60), (30, 400)])
+def test_a_timer_that_gets_quicker_or_loses_its_rhythm_is_not_mended(rig, mended, gaps_s):
+    rng = Random(0)
+    assert mends(rig)
+    for _ in range(40):
+        tick(rig, 1, rng.uniform(*gaps_s) + 60, lambda: mended.read("dockerd", 7))
+    assert mends(rig) == []
+
+
+def test_a_mend_moves_with_a_clock_that_is_set(rig, mended):
+    assert mends(rig)
+    rig.clock.wall_offset_s -= 2 * HOUR_S
+    rig.wait(60)
+    assert "since Tuesday 12:10" in mends(rig)[0]
+    tick(rig, 4, 300, lambda: mended.read("dockerd", 7))
+    assert mends(rig) == []

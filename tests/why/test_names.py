@@ -184,6 +184,11 @@ JOBS = [
     ("cron job of root", "nice -n 19 bash -e '/root/rotate.sh' --password=hunter2"),
     ("cron job of www-data", "php -d memory_limit=1G -f /var/www/cron.php"),
     ("cron job of www-data", "sh -c 'curl -u me:secret.word https://example.org/a.b'"),
+    ("cron job of db", "cd /opt && python3 -m mybackup postgres://bob:hunter2@db.lan"),
+    ("cron job of db", "perl -e 'login(1)' Tr0ub4dor.3 && curl https://example.org/0123.4"),
+    ("cron job of db", "php8.2 occ files:scan --all > /var/log/scan.log"),
+    ("cron job of db", "node --token hunter2.x app.js"),
+    ("cron job of alice", "rsync -a /srv/photos far:"),
     ("nightly.service", "/bin/sh /opt/nightly.sh"),
 ]
 
@@ -192,7 +197,11 @@ JOBS = [
     ("programs", "who"),
     [
         ("/usr/bin/date", "date (cron job in /etc/cron.d/stamp)"),
-        ("", "sh (cron job in /etc/cron.d/stamp)"),
+        ("", "date (cron job in /etc/cron.d/stamp)"),
+        ("/usr/bin/python3", "python3 (cron job of db)"),
+        ("/usr/bin/perl", "perl (cron job of db)"),
+        ("/usr/bin/php8.2", "occ (cron job of db)"),
+        ("/usr/bin/node", "node (cron job of db)"),
         ("/usr/bin/nice /usr/bin/bash /usr/bin/date", "rotate.sh (cron job of root)"),
         ("/usr/bin/php", "cron.php (cron job of www-data)"),
         ("/bin/sh /usr/bin/curl", "curl (cron job of www-data)"),

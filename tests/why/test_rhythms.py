@@ -6,6 +6,7 @@ import pytest
 from benchmarks.planted import SPAN_S, human_use, rates, start_and_stop, timer, writer
 from governor import read_trace
 from governor.core.rhythms import find_rhythms
+from governor.core.rhythms.standards import AMONG_OTHERS
 from tests.support.project import ROOT, governor, recordings
 
 WITH_RHYTHM = {"disk_hplajw_0": 1_800, "disk_hplajw_1": 1_800, "disk_msr_wdev_1": 14_400}
@@ -49,6 +50,13 @@ def test_a_timer_that_starts_late_in_the_week_is_found_and_cleared_in_time(seed)
 @pytest.mark.parametrize("is_named", [True, False])
 def test_a_writer_has_its_own_interval_and_the_flushes_none(filesystem, is_named):
     assert [writer(seed, filesystem, is_named) for seed in (1, 2, 4, 10)] == [(True, False)] * 4
+
+
+def test_a_timer_that_has_nearly_lasted_is_not_taken_for_its_multiple():
+    for count in range(240, 320, 4):
+        times_s = 18_000 + 20.0 * np.arange(count)
+        found = find_rhythms(times_s, times_s[-1] + 20, AMONG_OTHERS, poll_s=2)
+        assert [rhythm.every_s for rhythm in found] == [20]
 
 
 @pytest.mark.parametrize("times_s", [[], [5.0], [5.0] * 50, [0, 1e9], [0, 100, 200]])

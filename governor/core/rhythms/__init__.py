@@ -34,14 +34,15 @@ def find_rhythms(
     times_s: Floats, span_s: float, standard: Standard = LASTING, poll_s: float = 1.0
 ) -> list[Rhythm]:
     """Return them shortest first. `times_s` is in order, and was watched for `span_s` in all."""
-    search, postponed_s = Search(times_s, span_s, standard, poll_s), []
+    search, postponed = Search(times_s, span_s, standard, poll_s), dict[float, Ticks]()
     for low_s in (each_s for each_s in BANDS_S if each_s * (standard.exact_ticks - 1) <= span_s):
         while (ticks := search.best(low_s)) and ticks.lasts:
-            search.take(ticks)
+            # A multiple covers a little more of the time than the timer itself does.
+            search.take(next((each for each in postponed.values() if each.hold(ticks)), ticks))
         if ticks:
-            postponed_s.append(low_s)
+            postponed[low_s] = ticks
     # Those that do not last come second, since two lasting timers can line up for a while.
-    for low_s in postponed_s:
+    for low_s in postponed:
         while ticks := search.best(low_s):
             search.take(ticks)
     return sorted(search.rhythms, key=lambda rhythm: rhythm.every_s)

@@ -52,6 +52,10 @@ class Ticks(NamedTuple):
     def sample_s(self) -> Floats:
         return self.at_s[:: len(self.at_s) // SAMPLED_TICKS + 1]
 
+    def hold(self, others: "Ticks") -> bool:
+        """Return whether most of those are among these."""
+        return bool(np.isin(others.at_s, self.at_s).mean() > 0.8)
+
     def wide_slack_s(self, poll_s: float) -> float:
         """Return by how much a tick that has slipped may be off."""
         wide_s = max(SLIP_SLACKS * self.slack_s, 1.5 * poll_s)

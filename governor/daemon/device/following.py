@@ -51,7 +51,7 @@ class Following:
             slept_in = await self._wake(at_s + use.wake_after_s)
         cause = search.result()
         if not self._controller.belief.deepest:  # A use that it sleeps through is none of its own.
-            await self._recorder.used(at_s, cause)
+            await self._recorder.used(at_s, cause and cause._replace(is_of_group=True))
         if slept_in:
             self._recorder.woke(at_s, slept_in, cause and str(cause))
             await self._device.write_ahead()  # A kill must not give the bet's credit back.

@@ -112,7 +112,8 @@ class CauseFinder:
 
         since_s = max(clue.since_s - QUEUED_S, clue.used_s)
         if culprit := self._tracer.user(volumes, since_s, LastUse(clue.used_s, self._last_who)):
-            if writes if culprit.access == FLUSH else not access:  # The trace knows better.
+            is_flush = culprit.access == FLUSH
+            if (is_flush and writes) or not (is_flush or access):  # The trace knows better.
                 cause = cause._replace(access=culprit.access)
             file = culprit.who and file_of(
                 self._proc, culprit.thread, self._places(), culprit.inode

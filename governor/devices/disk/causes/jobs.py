@@ -18,6 +18,7 @@ _LAUNCHER = re.compile(
 )
 """These only start another. Newer versions of systemd run their own by a descriptor's number."""
 _INTERPRETER = re.compile(r"(ba|da|a|z|k)?sh|(python|php|perl|ruby|node)[\d.]*")
+_REDIRECTION = re.compile(r"""(?:^|[;&|])\s*([\w./-]+)(?:\s[^;&|>]*)?>>?\s*["']?([^\s;&|"']+)""")
 
 
 class Job(NamedTuple):
@@ -40,15 +41,25 @@ def cron_job(job: Job, listed: Sequence[Listed], folders: Sequence[str]) -> tupl
     if own := next((p for p in job.programs if str(p.parent).startswith("/etc/cron.")), None):
         return own.name, f"{CRON} in {own.parent}"
     lines = [each for each in listed if each.place.startswith(CRON)]
-    # The first program is cron's own shell. What the others and the disk rule out cannot be it.
-    for program in job.programs[1:2]:
-        lines = [each for each in lines if program.name in map(_base, _words(each.command))]
-    is_told = len(job.programs) > 1
-    on_disk = [each for each in lines if any(_is_in(each.command, f) for f in folders)]
-    lines = on_disk or (lines if is_told else [])
+    if len(job.programs) == 1:
+        return _redirecting(lines, folders)
+    # The first program is cron's own shell. What the next and the disk rule out cannot be it.
+    lines = [each for each in lines if job.programs[1].name in map(_base, _words(each.command))]
+    lines = [each for each in lines if _may_use(each.command, folders)] or lines
     places, scripts = {each.place for each in lines}, {_script(job, e.command) for e in lines}
     script = scripts.pop() if len(scripts) == 1 else _script(job, "")
     return script, places.pop() if len(places) == 1 else CRON
+
+
+def _redirecting(lines: Sequence[Listed], folders: Sequence[str]) -> tuple[str | None, str]:
+    """cron's shell touches a disk itself only to open a file for a command's output."""
+    found = {
+        (_base(match[1]), each.place)
+        for each in lines
+        for match in _REDIRECTION.finditer(each.command)
+        if any(PurePath(match[2]).is_relative_to(folder) for folder in folders)
+    }
+    return found.pop() if len(found) == 1 else (None, CRON)
 
 
 def unit_job(job: Job, unit: str, listed: Sequence[Listed], at_s: float) -> str | None:
@@ -59,21 +70,32 @@ def unit_job(job: Job, unit: str, listed: Sequence[Listed], at_s: float) -> str 
 
 
 def _script(job: Job, command: str) -> str | None:
-    """Only a file's name is taken from the command line, which may also hold a password."""
-    words = _words(command)
-    names = list(map(_base, words))
     for program in (each.name for each in job.programs):
-        if _INTERPRETER.fullmatch(program) and program in names:
-            after = (w for w in words[names.index(program) + 1 :] if re.search(r"^-\w*c$|[/.]", w))
-            if (first := next(after, "-"))[0] != "-" and "=" not in first:
-                return _base(first)
+        if _INTERPRETER.fullmatch(program) and (script := _first_operand(program, command)):
+            return script
         if not _LAUNCHER.fullmatch(program):
             return program
     return None
 
 
-def _is_in(command: str, folder: str) -> bool:
-    return any(PurePath(word).is_relative_to(folder) for word in _words(command))
+def _first_operand(interpreter: str, command: str) -> str | None:
+    """Return the name of the file that it runs. All else on the line may be a password."""
+    takes_code = "c" if _LAUNCHER.fullmatch(interpreter) else "cmreEp"
+    for part in re.split(r"[;&|<>`]", command):
+        words = _words(part)
+        if interpreter not in (names := list(map(_base, words))):
+            continue
+        for word in words[names.index(interpreter) + 1 :]:
+            if re.match(rf"-\w*[{takes_code}]|--.", word):
+                break
+            if word[0] != "-" and "=" not in word:
+                return _base(word) if re.fullmatch(r"[\w./~$+-]+", word) else None
+    return None
+
+
+def _may_use(command: str, folders: Sequence[str]) -> bool:
+    paths = map(PurePath, _words(command))
+    return "$" in command or any(path.is_relative_to(f) for path in paths for f in folders)
 
 
 def _words(command: str) -> list[str]:
