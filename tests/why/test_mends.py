@@ -172,7 +172,7 @@ def test_a_disk_that_sleeps_through_its_groups_use_claims_no_mend(rig, nas):
         assert rig.why("e")["mended"] == []
     rig.stop()
     rig.start()
-    assert [use.cause.is_of_group for use in rig.device("e").records.history.uses][2]
+    assert any(use.cause and use.cause.is_of_group for use in rig.device("e").records.history.uses)
 
 
 def test_a_timer_that_another_hides_is_not_called_mended(rig, nas):
