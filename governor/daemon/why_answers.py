@@ -36,8 +36,6 @@ class WhyAnswers:
     def __init__(self, runners: Mapping[str, Runner], clock: Clock, facts: MachineFacts) -> None:
         self._runners, self._clock, self.facts = runners, clock, facts
         self._worker, self._answers = Worker(), dict[str, Answer]()
-        self._blamed: dict[str, list[Habit]] = {}
-        """These have been shown as culprits of each device, so their end is worth telling."""
         self._viewers = Allowance(clock, CPU_SHARE, VIEWERS_AHEAD_S)
         self._owner = Allowance(clock, CPU_SHARE, OWNER_AHEAD_S)
 
@@ -54,7 +52,7 @@ class WhyAnswers:
             if known is None or self._clock.now_s() >= known.good_until_s:
                 work = partial(_timed, await self._question(runner.device), allowance)
                 report, took_s = await self._worker.run(work, None)
-                self._remember(runner.device, report)
+                _remember(runner.device, report)
                 known = Answer(runner, report, self._clock.now_s() + took_s / CPU_SHARE)
                 self._answers[name] = known
             return known.report
@@ -68,19 +66,7 @@ class WhyAnswers:
             running=recorder.running_use(now_s),
             rest=recorder.last_day() or Rest(),
             tracing=device.driver.details().get("tracing"),
-            blamed=self._blamed.get(device.name, ()),
         )
-
-    def _remember(self, device: GovernedDevice, report: dict[str, Any]) -> None:
-        culprits = [source for source in report["sources"] if source["is_avoidable"]]
-        blamed = [Habit(*(each[key] for key in Habit._fields)) for each in culprits]
-        before = self._blamed.get(device.name, [])
-        blamed += [old for old in before if not any(map(old.is_like, blamed))]
-        self._blamed[device.name] = blamed[:MOST_BLAMED]
-        mends = [Mend(*(each[key] for key in Mend._fields)) for each in report["mended"]]
-        if mends != device.records.history.mends:
-            device.records.history.mends = mends
-            device.records.note_change()
 
 
 def _timed(question: Question, allowance: Allowance) -> tuple[dict[str, Any], float]:
@@ -89,3 +75,13 @@ def _timed(question: Question, allowance: Allowance) -> tuple[dict[str, Any], fl
         return answer(question), time.thread_time() - began_s
     finally:
         allowance.spend(time.thread_time() - began_s)
+
+
+def _remember(device: GovernedDevice, report: dict[str, Any]) -> None:
+    history, culprits = device.records.history, [s for s in report["sources"] if s["is_avoidable"]]
+    habits = (Habit(*(each[key] for key in Habit._fields)) for each in culprits)
+    new = [habit for habit in habits if not any(map(habit.is_like, history.blamed))]
+    mends = [Mend(*(each[key] for key in Mend._fields)) for each in report["mended"]]
+    if new or mends != history.mends:
+        history.mends, history.blamed = mends, [*history.blamed, *new][-MOST_BLAMED:]
+        device.records.note_change()

@@ -54,6 +54,7 @@ def question_about(
         hours=hours,
         timeline=Timeline(**history.timeline.dump()),
         mends=tuple(history.mends),
+        blamed=tuple(history.blamed),
     )
 
 

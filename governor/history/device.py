@@ -9,7 +9,7 @@ import numpy as np
 
 from governor.core.ledger import Totals, add_by_name
 from governor.history.calendar import Calendar, Span, lifetime_figures
-from governor.history.mends import Mend
+from governor.history.mends import Habit, Mend
 from governor.history.order import in_order, time_off_s
 from governor.history.pace import Pace
 from governor.history.periods import PeriodLog, Wake
@@ -50,6 +50,8 @@ class History:
         self.recent, self.uses = deque(periods, maxlen=RECENT_PERIODS), uses
         self.wakes = [Wake(**wake) for wake in fields["wakes"]]
         self.mends = [Mend(**mend) for mend in fields["mends"]]
+        self.blamed = [Habit(**habit) for habit in fields["blamed"]]
+        """`why` has shown these as culprits, so their end is worth telling."""
         running = fields["running"]
         self.running_use = Use(**running | {"cause": None}) if running else None
         """The time since the last use is stored for the run that comes after a kill."""
@@ -71,6 +73,7 @@ class History:
             "strip": self.timeline.dump(),
             "wakes": [wake._asdict() for wake in self.wakes],
             "mends": [mend._asdict() for mend in self.mends],
+            "blamed": [habit._asdict() for habit in self.blamed],
             "running": self.running_use and self.running_use._asdict(),
             "pace": self.pace and self.pace._asdict(),
             "quiet_s": 0.0,
@@ -96,6 +99,7 @@ class History:
         wakes = sorted({*stored.wakes, *self.wakes}, key=lambda wake: wake.at_s)
         self.wakes = wakes[-RECENT_WAKES:]
         self.mends = list(dict.fromkeys([*self.mends, *stored.mends]))
+        self.blamed = list(dict.fromkeys([*stored.blamed, *self.blamed]))
 
     def catch_up(self, fields: Mapping[str, Any], local_s: Callable[[float], float]) -> None:
         """Add the time for which a run went on quietly after it had stored these fields."""

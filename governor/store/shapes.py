@@ -115,10 +115,13 @@ class DaysShape(Shape):
     by_day: dict[int, TallyRow] = {}
 
 
-class MendShape(Shape):
+class HabitShape(Shape):
     who: str | None
     access: str
     every_s: float | None
+
+
+class MendShape(HabitShape):
     is_quiet: bool
     since_s: float
     until_s: float
@@ -151,6 +154,7 @@ class Stored(Shape):
     strip: TimelineShape = TimelineShape()
     wakes: list[WakeRow] = []
     mends: list[MendShape] = []
+    blamed: list[HabitShape] = []
     running: UseRow | None = None
     pace: PaceShape | None = None
     quiet_s: float = 0.0

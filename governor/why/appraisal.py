@@ -20,7 +20,7 @@ FEWEST_OCCASIONS = 3
 """What has happened less often is not projected over a year."""
 MOST_CULPRITS, MOST_OTHERS = 8, 4
 FILM_S = 2.5 * HOUR_S
-TOO_EARLY = "too early to price"
+TOO_EARLY, STOPPED = "too early to price", "has stopped"
 BY_EVIDENCE = {None: "not seen to wake the drive", False: "seen to leave the drive asleep"}
 RESETS_TIMER = (
     "They may keep restarting the drive's own standby timer, so that it never runs out. "
@@ -65,6 +65,8 @@ def appraise(source: Source, question: Question) -> Appraisal:
     if source.has_stopped:
         if (is_steady or is_chore) and was_a_habit(source, question, is_chore=is_chore):
             return culprit._replace(has_ended=True)
+        if is_chore and _has_recurred(source):
+            return bystander._replace(unpriced=STOPPED)
     elif is_steady:
         return culprit._replace(is_steady=True)
     if not _has_recurred(source):

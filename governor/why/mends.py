@@ -73,15 +73,17 @@ def _mend(question: Question, appraisal: Appraisal, going: Sequence[Appraisal]) 
 def _may_go_on_unseen(source: Source, question: Question) -> bool:
     """A disk does not see what its group does while it sleeps, nor the second of two to come."""
     table = source.table
-    if source.cause.is_of_group:
+    is_of_group = table.where(lambda cause: cause is not None and cause.is_of_group)
+    if is_of_group[source.own_rows[-GONE_AFTER_TICKS:]].all():
         return True
     if source.every_s is None:
         return question.tracing == "off" and source.cause.who is not None
     if table.has(CHANGE)[source.rows].any() or table.is_silent[source.rows].all():
         return False
     due_s = table.at_s[source.own_rows[-1]] + source.every_s * np.arange(1, GONE_AFTER_TICKS + 1)
-    others_s = table.at_s[~table.is_silent]
-    return bool(is_met(others_s, due_s, 1.1 * question.surroundings.poll_s).mean() > 0.8)
+    # Only a use at the same poll, or at the one before, hides another.
+    others_s, poll_s = table.at_s[~table.is_silent], question.surroundings.poll_s
+    return bool(is_met(others_s, due_s - poll_s / 2, poll_s).mean() > 0.8)
 
 
 def _takes_over(other: Source, ended: Source) -> bool:
@@ -90,7 +92,8 @@ def _takes_over(other: Source, ended: Source) -> bool:
     if other.habit.sends_commands != ended.habit.sends_commands:
         return False
     programs = [(each.cause.who or "").partition(" (")[0] for each in (other, ended)]
-    is_new = table.clock_s[other.present_rows[0]] > table.clock_s[last] - ended.patience_s
+    began_later_s = table.clock_s[other.present_rows[0]] - table.clock_s[last]
+    is_new = abs(began_later_s) < ended.patience_s
     is_akin = other.cause.who == ended.cause.who or programs[0] == programs[1] or "" in programs
     if not (is_akin and (is_new or (other.cause.who and other.cause.who == ended.cause.who))):
         return False
@@ -104,8 +107,9 @@ def _is_back(mend: Mend, appraisal: Appraisal) -> bool:
     habit = appraisal.source.habit
     if not _came_after(appraisal, mend) or habit.sends_commands != mend.habit.sends_commands:
         return False
-    if mend.habit.is_like(habit):
-        return True
+    if mend.habit.is_like(habit):  # Under another name it must not have run all along.
+        source = appraisal.source
+        return habit.who == mend.who or source.table.at_s[source.present_rows[0]] > mend.since_s
     is_as_often = appraisal.is_steady and (habit.every_s or 0) < RARER * (mend.every_s or np.inf)
     return mend.who is not None and habit.who == mend.who and (is_as_often or not mend.is_quiet)
 

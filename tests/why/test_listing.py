@@ -36,7 +36,11 @@ def test_a_crontab_gives_its_commands_however_it_was_saved(tmp_path, saved):
 def test_users_jobs_and_timers_are_listed_and_followed(tmp_path):
     write(tmp_path, "var/spool/cron/crontabs/me", "0 3 * * * backup.sh all")
     write(tmp_path, "etc/systemd/system/a.timer", "[Timer]\nUnit=b.service")
-    write(tmp_path, "etc/systemd/system/b.service", "[Service]\nExecStart=-/bin/sh \\\n/b.sh")
+    write(
+        tmp_path,
+        "etc/systemd/system/b.service",
+        "[Service]\nExecStart=\nExecStart=-/bin/sh \\\n/b.sh",
+    )
     write(tmp_path, "etc/systemd/system/lonely.timer", "")
     files = JobFiles(tmp_path)
     assert files.jobs() == [("cron job of me", "backup.sh all"), ("b.service", "/bin/sh  /b.sh")]

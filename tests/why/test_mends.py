@@ -198,3 +198,43 @@ def test_a_mend_moves_with_a_clock_that_is_set(rig, mended):
     assert "since Tuesday 12:10" in mends(rig)[0]
     tick(rig, 4, 300, lambda: mended.read("dockerd", 7))
     assert mends(rig) == []
+
+
+def test_a_chore_that_stopped_before_anybody_asked_is_neither_blamed_nor_mended(rig, nas):
+    rig.start(nas_table("observe", poll_s=10))
+    rig.wait(60)
+    for gap_s in (900, 1_400, 700, 30 * HOUR_S):
+        tick(rig, 1, gap_s, lambda: nas.read("rsyslogd", 7))
+    for _ in range(2):
+        assert (priced(rig), mends(rig)) == ([], [])
+        rig.wait(60)
+
+
+def test_what_was_shown_before_a_restart_is_mended_after_it(rig, nas):
+    rig.start(nas_table("observe"))
+    tick(rig, 20, 60, lambda: nas.read("a.sh", 7))
+    assert priced(rig) == ["a.sh"]
+    rig.stop()
+    rig.start()
+    rig.wait(600)
+    assert len(mends(rig)) == 1
+
+
+def test_peoples_later_use_cancels_no_mend(rig, nas):
+    rig.start(nas_table("observe"))
+    tick(rig, 36, 300, lambda: rig.io("sda"))
+    rig.wait(3_000)
+    rng = Random(0)
+    for _ in range(100):
+        tick(rig, 1, rng.uniform(5, 40), lambda: rig.io("sda"))
+    assert len(mends(rig)) == 1
+
+
+@pytest.mark.parametrize(("other", "after_s"), [("b.sh", 2), (None, 30)])
+def test_a_timer_is_mended_beside_another_of_its_interval(rig, nas, other, after_s):
+    rig.start(nas_table("observe"))
+    rig.wait(9)
+    for minute in range(80):
+        tick(rig, 1, after_s + 2, lambda m=minute: m < 70 and nas.read("a.sh", 7))
+        tick(rig, 1, 58 - after_s, lambda: nas.read(other, 8) if other else rig.io("sda"))
+    assert [text[:27] for text in mends(rig)] == ["Mended: a.sh has been quiet"]

@@ -200,7 +200,7 @@ JOBS = [
         ("", "date (cron job in /etc/cron.d/stamp)"),
         ("/usr/bin/python3", "python3 (cron job of db)"),
         ("/usr/bin/perl", "perl (cron job of db)"),
-        ("/usr/bin/php8.2", "occ (cron job of db)"),
+        ("/usr/bin/php8.2", "php8.2 (cron job of db)"),
         ("/usr/bin/node", "node (cron job of db)"),
         ("/usr/bin/nice /usr/bin/bash /usr/bin/date", "rotate.sh (cron job of root)"),
         ("/usr/bin/php", "cron.php (cron job of www-data)"),
@@ -215,6 +215,26 @@ JOBS = [
 def test_a_cron_job_goes_by_its_script_and_its_place(kernel, programs, who):
     kernel.listed(listing.JOBS, JOBS)
     assert run(kernel, "cron", "/bin/sh", *programs.split()) == who
+
+
+@pytest.mark.parametrize(
+    ("line", "programs", "name"),
+    [
+        (r"mysqldump -pab\&Secret9 db > /srv/db.sql", "", "mysqldump"),
+        ("sshpass -p 'x;hunter2 y' ssh h cat f > /srv/x", "", "sshpass"),
+        ("PGPASSWORD=x pg_dump db > /srv/db.sql", "", "pg_dump"),
+        ("nice -n 19 /opt/run.sh >> /srv/log 2>&1", "", "run.sh"),
+        ("/opt/run.sh 2>&1 >/dev/null 2>>/srv/log", "", "run.sh"),
+        ("if true; then /opt/a $(date) hunter2 > /srv/x; fi", "", "a"),
+        ("su -s /bin/sh backup -c /opt/x.sh", "/bin/su /bin/sh /opt/x.sh", "x.sh"),
+        ("/opt/job.sh -l sh -p hunter2 # uses sh with care", "/opt/job.sh", "job.sh"),
+        ("curl example.org | sh -s TOKEN.sh", "/bin/sh /bin/cat", "cat"),
+        ("python3 - hunter2.py < x.py", "/bin/python3", "python3"),
+    ],
+)
+def test_no_argument_of_a_job_gets_into_its_name(kernel, line, programs, name):
+    kernel.listed(listing.JOBS, [("cron job of me", line), ("cron job of you", "echo 'unclosed")])
+    assert run(kernel, "cron", "/bin/sh", *programs.split()) == f"{name} (cron job of me)"
 
 
 def test_a_cron_job_has_its_script_though_nothing_is_listed(kernel):

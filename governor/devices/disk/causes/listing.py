@@ -51,7 +51,7 @@ class JobFiles:
             named = re.findall(r"(?m)^\s*Unit\s*=\s*([^\s/]+)", self._text(timer))
             service = timer.with_name([f"{timer.stem}.service", *named][-1])
             text = self._text(service).replace("\\\n", " ")
-            lines = re.findall(r"(?m)^\s*ExecStart\s*=\s*[-@+!:]*(\S.*)", text)
+            lines = re.findall(r"(?m)^\s*ExecStart *=[ \t]*[-@+!:]*(\S.*)", text)
             found += [(service.name, line) for line in lines]
         return found
 

@@ -1,7 +1,7 @@
 """A process is given the name that its owner knows, like `backup.sh (cron job of root)`."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
@@ -9,7 +9,8 @@ from typing import Any
 
 from governor.core.text import as_text
 from governor.devices.disk.causes.clients import Clients
-from governor.devices.disk.causes.jobs import Listed, cron_job, unit_job
+from governor.devices.disk.causes.command_lines import commands
+from governor.devices.disk.causes.jobs import Line, cron_job, unit_job
 from governor.devices.disk.causes.listing import CONTAINERS, FOLDER, JOBS
 from governor.devices.disk.causes.tasks import Process
 from governor.devices.disk.causes.units import podman_name, unit_of
@@ -31,7 +32,7 @@ class Names:
         unit = unit_of(process.cgroups, self._container_name)
         is_contained = bool(unit and unit.startswith("container "))
         if job and job.programs and not is_contained and program == process.program:
-            listed = [Listed(*each) for each in self._list(JOBS) or ()]
+            listed = self._list(JOBS, _lines) or ()
             if job.is_cron:
                 script, unit = cron_job(job, listed, list(map(str, folders)))
             else:
@@ -49,11 +50,15 @@ class Names:
         return f"{program} for {client}" if client else program
 
     def _container_name(self, container: str) -> str | None:
-        return (self._list(CONTAINERS) or {}).get(container) or self._podman_name(container)
+        return (self._list(CONTAINERS, dict) or {}).get(container) or self._podman_name(container)
 
-    def _list(self, name: str) -> Any:
+    def _list(self, name: str, parse: Callable[[Any], object]) -> Any:
         with suppress(OSError, ValueError):
             changed_ns = (file := self._folder / name).stat().st_mtime_ns
             if self._lists.get(name, (0, None))[0] != changed_ns:
-                self._lists[name] = changed_ns, json.loads(file.read_text())
+                self._lists[name] = changed_ns, parse(json.loads(file.read_text()))
         return self._lists.get(name, (0, None))[1]
+
+
+def _lines(jobs: list[tuple[str, str]]) -> list[Line]:
+    return [Line(place, commands(text)) for place, text in jobs]
