@@ -59,7 +59,8 @@ class Source:
         # A reader's access times are written later, but it is the reading that it does.
         told = [cause for cause in causes if cause.access != CHANGE] or causes
         direct = [cause for cause in told if cause.access not in (FLUSH, CHANGE)]
-        is_direct = direct and seen[direct[0]] >= len(self.own_rows) / 4
+        direct_count = sum(seen[cause] for cause in direct if cause.access == direct[0].access)
+        is_direct = direct_count >= len(self.own_rows) / 3
         usual = direct[0] if is_direct else told[0]._replace(access="write")
         file = next((cause.file for cause in own if cause.file), None)
         return usual._replace(who=who, is_sure=any(cause.is_sure for cause in own), file=file)

@@ -334,3 +334,11 @@ def test_timeouts_for_states_that_the_drive_lacks_do_not_stop_the_answer(rig):
         rig.io("sda")
         rig.wait(3_600)
     assert rig.why()["replayed_asleep_share"] == pytest.approx(5 / 6, abs=0.01)
+
+
+def test_a_reader_of_many_files_is_not_taken_for_a_writer():
+    uses = Uses(
+        Use(60.0 * n, 0, 60, False, Cause("read", "sda", "scan", True, f"/{n}")) for n in range(40)
+    )
+    why = answer(Question("d", Governing(load_profile("hdd-3.5"), "timeout:600"), uses))
+    assert [source["access"] for source in why["sources"]] == ["read"]
