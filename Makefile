@@ -5,16 +5,17 @@ TEST_PACKAGES := prometheus mosquitto chromium fonts-dejavu-core openssl git
 VM_PACKAGES := qemu-system-x86 mmdebstrap e2fsprogs acpica-tools buildah systemd
 
 DROP_INS := /etc/systemd/system/governor.service.d
+HOST_UNITS := $(addprefix systemd/governor-,power.socket power@.service gate.service)
 
 # Many tests start governor anew, and without bytecode each would compile it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run install uninstall lan names quick test test-vm lint docs
+.PHONY: run install uninstall lan names host quick test test-vm lint docs
 
 run: .venv/run.stamp
 	@$(BIN)/governor run --config configs/demo.toml
 
-# These four take root, and are for systemd.
+# These five take root, and are for systemd.
 install:
 	@scripts/install
 
@@ -36,6 +37,15 @@ names:
 	systemctl daemon-reload
 	systemctl try-restart governor
 
+# Let governor suspend the machine, once `governor try host` has passed.
+host:
+	@test -e /etc/systemd/system/governor.service || { echo "error: run sudo make install first" >&2; exit 1; }
+	install -m 644 $(HOST_UNITS) /etc/systemd/system/
+	systemctl daemon-reload
+	systemctl enable --quiet governor-gate.service
+	systemctl enable --quiet --now governor-power.socket
+	@echo "Nothing is suspended yet. Next, where you can reach the machine: sudo governor try host"
+
 quick: lint
 	GOVERNOR_SEEDS=4 $(BIN)/pytest -m 'not (vm or external or long)' --numprocesses 3 --dist worksteal
 
@@ -45,7 +55,7 @@ test: lint
 
 test-vm: .venv/dev.stamp
 	scripts/debian-packages $(VM_PACKAGES)
-	$(BIN)/pytest -m vm --numprocesses 2 --dist loadgroup
+	$(BIN)/pytest -m vm --numprocesses 3 --dist loadgroup
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -1,8 +1,11 @@
 groups:
   - name: governor
     rules:
+      # A host that is about to suspend itself says until when, and is not missed before that.
       - alert: GovernorDown
-        expr: up{job="governor"} == 0
+        expr: |
+          up{job="governor"} == 0
+          unless on (instance) last_over_time(governor_planned_sleep_end_timestamp_seconds[1d]) > time()
         for: 10m
         labels: { severity: warning }
         annotations:

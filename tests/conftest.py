@@ -16,9 +16,11 @@ from tests.support.project import NO_RECORDINGS
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["TZ"] = "UTC"  # the tests count days and hours from its midnight
 time.tzset()
-SECOND_LANE = {"test_unit.py", "test_culprits.py"}
-"""The slow tests run in two lanes of about equal length, each in order and with its own guest."""
-pytest_plugins = [f"tests.support.{name}" for name in ("rig", "daemon", "servers", "devices")]
+LANES = {"test_unit.py": "second", "test_culprits.py": "second", "test_host.py": "third"}
+"""The slow tests run in lanes of about equal length, each in order and with its own guest."""
+pytest_plugins = [
+    f"tests.support.{name}" for name in ("rig", "daemon", "servers", "devices", "tower")
+]
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -27,8 +29,8 @@ def pytest_collection_modifyitems(items):
         if {"daemons", "mosquitto", "prometheus", "page"} & set(item.fixturenames):
             item.add_marker(pytest.mark.external)
         if item.get_closest_marker("vm"):
-            is_second = item.path.parent.name == "slow" or item.path.name in SECOND_LANE
-            item.add_marker(pytest.mark.xdist_group("second" if is_second else "first"))
+            lane = "second" if item.path.parent.name == "slow" else LANES.get(item.path.name)
+            item.add_marker(pytest.mark.xdist_group(lane or "first"))
 
 
 def pytest_collection_finish():

@@ -1,4 +1,4 @@
-"""`governor wake`, `sleep` and `hold`, and the hook before a suspend."""
+"""`governor wake`, `sleep` and `hold`, and the hooks around a suspend."""
 
 import errno
 import shutil
@@ -14,6 +14,7 @@ from governor.cli.client import (
     connected,
     hold,
     read_answer,
+    refusals_in,
     request,
     send,
 )
@@ -26,26 +27,33 @@ from governor.system import threads
 
 SUSPEND_WAIT_S = 3.0
 """A laptop whose lid is shut stays on for as long as the hook waits."""
+GATE_WAIT_S = 60.0
+CALLED_OFF = 75
+"""governor-gate.service fails on this exit status alone."""
 
 
 def act(what: str, target: str, config: Path | None) -> None:
     _report(request(config, what, target), "awake" if what == "wake" else "asleep")
 
 
-def tell_of_suspend(when: str, config: Path | None) -> None:
-    """The machine is suspended whatever happens here, so nothing is an error."""
+def tell_of_suspend(when: str, config: Path | None) -> int:
+    """Return the exit status. Only the daemon's own word calls a suspend off, and no error does."""
 
-    def tell_daemon() -> None:
+    def tell_daemon() -> Refusals:
         with connected(load_places(config), TIMEOUT_S) as connection:
             send(connection, "POST", f"/api/suspend/{when}")
-            read_answer(connection.getresponse())
+            return refusals_in(read_answer(connection.getresponse()))
 
+    wait_s = GATE_WAIT_S if when == "gate" else SUSPEND_WAIT_S
     try:
-        threads.start(tell_daemon).result(SUSPEND_WAIT_S)
+        if why := next(filter(None, threads.start(tell_daemon).result(wait_s).values()), None):
+            tell(f"governor calls its suspend off, because of: {why}")
+            return CALLED_OFF
     except NoDaemonError:
-        pass  # Then no ceiling stands.
+        pass  # Then no ceiling stands, and no alarm is wanted.
     except (GovernorError, TimeoutError) as error:
         tell(f"warning: governor was not told of the suspend: {str(error) or 'it does not answer'}")
+    return 0
 
 
 def hold_awake(target: str, words: list[str], config: Path | None) -> int:

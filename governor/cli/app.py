@@ -129,9 +129,9 @@ def why(
     url: Url = None,
     json: Json = False,
 ) -> None:
-    """Say what keeps a disk awake, and how to stop it.
+    """Say what keeps a disk or the host awake, and how to stop it.
 
-    With no DEVICE, for every disk.
+    With no DEVICE, for all of them.
     """
     from governor.cli.why import show_why
 
@@ -178,9 +178,9 @@ def try_out(
     config: DaemonConfig = None,
     yes: Annotated[bool, Option("--yes", "-y", help="Do not ask first.")] = False,
 ) -> None:
-    """Stop and wake a disk once, to see what works.
+    """Put a disk or the host to sleep once, to see what works.
 
-    DEVICE is a configured disk's name, or a path.
+    DEVICE is a configured name, or a disk's path.
     """
     from governor.cli.trial import run_trial
 
@@ -216,7 +216,7 @@ def init(
 ) -> None:
     """Print a configuration for this machine.
 
-    It carries over the timeouts of hd-idle and hdparm. No disk is woken.
+    It carries over the settings of hd-idle, hdparm and autosuspend. No disk is woken.
     """
     from governor.cli.machine import show_init
 
@@ -238,10 +238,10 @@ def profile(
 
 @app.command(hidden=True)
 def suspend_hook(when: str, config: DaemonConfig = None) -> None:
-    """For systemd/governor-sleep: `when` is pre or post."""
+    """For systemd: `when` is pre or post in governor-sleep, and gate or back in the gate."""
     from governor.cli.act import tell_of_suspend
 
-    tell_of_suspend(when, _or_usual(config))
+    raise typer.Exit(tell_of_suspend(when, _or_usual(config)))
 
 
 @app.command()

@@ -3,7 +3,7 @@
 import json
 import textwrap
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from governor.cli.output import print_table, printable
 from governor.core.errors import GovernorError, InputError, suggest
 from governor.core.promise import TRIFLE_JOULES
 from governor.core.units import show_duration, show_kwh
+from governor.export.host_words import show_time
 from governor.export.status import reason_in_words
 
 
@@ -74,16 +75,19 @@ def print_device(device: dict[str, Any], price: float | None = None, currency: s
     print(printable(f"{device['name']} ({device['kind']}{speed}, {device['mode']})"))
     for title, lines in (
         ("", (*_now(device), *_accounts(device, price, currency))),
+        *_jobs(device),
         ("How it decides", _decisions(device)),
     ):
         print(f"\n{title}\n" if title else "", end="")
         for label, text in lines:
-            print(printable(f"  {label:<10}{text}"))
+            print(printable(f"  {label:<9} {text}"))
 
 
 def _now(device: dict[str, Any]) -> Iterator[tuple[str, str]]:
     unused = f", unused for {show_duration(device['idle_s'])}" if device["idle_s"] else ""
     yield "Now", f"{device['now']}{unused}"
+    if used_by := (device.get("host") or {}).get("used_by"):
+        yield "Used by", "; ".join(used_by)
     if device["plan"] or not device["up"]:
         yield "Next", device["reason"]
     if device["problem"] and device["up"]:
@@ -91,6 +95,22 @@ def _now(device: dict[str, Any]) -> Iterator[tuple[str, str]]:
     asleep = f"asleep {device['asleep_share']:.0%} of the last {show_duration(device['watched_s'])}"
     why = f"`governor why {device['name']}` says who keeps it awake"
     yield "Rest", f"never rests: {asleep}; {why}" if device["never_rests"] else asleep
+
+
+def _jobs(device: dict[str, Any]) -> Iterator[tuple[str, Iterable[tuple[str, str]]]]:
+    if not (host := device.get("host")):
+        return
+    now_s, woken, passed = time.time(), list[tuple[str, str]](), dict[str, list[str]]()
+    for job in host["jobs"]:
+        if job["not_woken"]:
+            passed.setdefault(job["not_woken"], []).append(job["name"])
+        else:
+            woken.append((show_time(job["at_s"], now_s) if job["at_s"] else "later", job["name"]))
+    notes = [("", note) for note in (not woken and "No job is known.", host["jobs_note"]) if note]
+    yield "It wakes for" if device["mode"] == "control" else "It would wake for", woken + notes
+    for why, names in passed.items():
+        lines = textwrap.wrap(", ".join(names), 84, break_on_hyphens=False)
+        yield f"It sleeps through these ({why})", [("", line) for line in lines]
 
 
 def _decisions(device: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -167,7 +187,10 @@ def _accounts(
     )
     in_all = f"in all {ours:,}, where {device['baseline']} makes {theirs:,}"
     apart = f"; and {asked:,} that you asked for" if (asked := device.get("asked_spin_ups")) else ""
-    yield "Spin-ups", f"{device['spin_ups_today']} today; {in_all}{apart}"
+    yield (
+        "Wakes" if device.get("is_host") else "Spin-ups",
+        f"{device['spin_ups_today']} today; {in_all}{apart}",
+    )
     if wait_s := device.get("measured_wait_s"):
         yield "Wait", f"the last wake kept a request waiting for {show_duration(wait_s)}"
     for wake in [wake for wake in device["wakes"] if wake["best_guess"]][:3]:

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 
-from governor.cli.client import hold
+from governor.cli.client import hold, request
 from governor.cli.output import printable
 from governor.core.errors import GovernorError, InputError, suggest
 from governor.daemon.configuration import Config, load_config
@@ -25,6 +25,8 @@ HELD_S = 900
 def run_trial(device: str, path: Path | None, is_agreed: bool) -> int:
     """Returns 0 if some command set works."""
     config = load_config(path, with_secrets=False)
+    if device in config.devices and config.devices[device].settings.kind == "host":
+        return _try_host(device, path, is_agreed)
     try:
         name, disk, settings = _find(config, device)
         print(printable(f"{disk.name} ({disk.read('device/model')}) will be stopped and woken."))
@@ -41,6 +43,19 @@ def run_trial(device: str, path: Path | None, is_agreed: bool) -> int:
         raise GovernorError(str(error)) from None
     print("", *map(printable, (*_verdict(outcomes[-1]), "", *_report(disk, outcomes))), sep="\n")
     return 0 if outcomes[-1].works else 1
+
+
+def _try_host(name: str, path: Path | None, is_agreed: bool) -> int:
+    """The daemon makes the trial, so that it takes the very way of every later suspend."""
+    print("This machine will be suspended now, and its alarm should wake it after a minute.")
+    print("Be where you can reach it. If it is not back in three minutes, press its power button.")
+    if not (is_agreed or _agrees()):
+        raise GovernorError("nothing was sent; answer yes, or pass --yes")
+    if refusal := request(path, "try", name)[name]:
+        raise GovernorError(f"{name}: {refusal}")
+    print("\nIt works: the machine has slept, and its alarm has woken it.")
+    print(printable(f'To let governor suspend it, set mode = "control" on {name}, and reload.'))
+    return 0
 
 
 def _find(config: Config, device: str) -> tuple[str, Block, DiskSettings]:

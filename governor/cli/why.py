@@ -14,7 +14,9 @@ from governor.core.errors import InputError, suggest
 def show_why(device: str | None, config: Path | None, url: str | None, as_json: bool) -> None:
     why = fetch(url, "/api/why", TIMEOUT_S, name=device) if url else _ask(device, config)
     if device and not why["devices"]:
-        raise InputError(f"{device!r} is no disk, and only a disk's uses are recorded")
+        raise InputError(
+            f"{device!r} is no disk, and only a disk's and the host's uses are recorded"
+        )
     if as_json:
         print(json.dumps(why, indent=2))
     else:
@@ -51,7 +53,7 @@ def _from_store(device: str | None, path: Path | None) -> dict[str, Any]:
         raise InputError(f"there is no device {device!r}; {suggest(device, devices)}")
     reports = []
     for name, each in devices.items():
-        if device in (None, name) and each.settings.kind in ("disk", "simulated"):
+        if device in (None, name) and each.settings.kind in ("disk", "host", "simulated"):
             history = stored.get(name) or History(blank(), (), Uses())
             reports.append(answer(question_about(name, each, history, facts, each.profile)))
     settings = config.settings

@@ -1,12 +1,21 @@
 """The answer to `governor why` is put into lines here."""
 
+import json
 import textwrap
 from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
 from governor.cli.output import printable
-from governor.core.units import DAY_S, HOUR_S, show_duration, show_interval, show_power
+from governor.core.units import (
+    DAY_S,
+    HOUR_S,
+    YEAR_S,
+    show_duration,
+    show_interval,
+    show_kwh,
+    show_power,
+)
 
 WIDTH = 100
 WORTH_TELLING_WATTS = 0.005
@@ -16,6 +25,9 @@ ACCESSES = {
     "read and write": "reads and writes",
     "command": "commands",
     "wake": "wakes",
+    "network": "traffic",
+    "cpu": "CPU work",
+    "job": "job",
 }
 HEADINGS = {
     "culprit": "To stop, in this order:",
@@ -63,6 +75,29 @@ def _lines(device: dict[str, Any], price: float | None, currency: str) -> Iterat
         yield "  While it is written to this often, SMART polls cannot be seen."
     if any(not source["every_s"] for source in sources):
         yield f"  Counts and busy times are of the last {show_duration(device['watched_s'])}."
+    for text in _arrivals(device, price, currency):
+        yield from _wrapped(text, "  ")
+
+
+def _arrivals(device: dict[str, Any], price: float | None, currency: str) -> Iterator[str]:
+    if not (arrivals := device.get("arrivals")):
+        return
+    if arrivals["a_day"] is None:
+        yield "After a day this also says how often somebody finds the machine asleep."
+        return
+    found = "has found" if device["mode"] == "control" else "would have found"
+    yield f"The cost: somebody {found} it asleep {arrivals['a_day']:.1f} times a day."
+    if (hours := arrivals["suggestion"]) and not hours["is_in_force"]:
+        saved, most = (
+            show_kwh(hours[key] * YEAR_S / DAY_S, price, currency)
+            for key in ("saved_joules_per_day", "saved_joules_per_day_without")
+        )
+        yield (
+            f"{'Once the above are stopped, with' if arrivals['is_without_culprits'] else 'With'} "
+            f"keep_awake = {json.dumps(hours['keep_awake'])} that would be {hours['a_day']:.1f} "
+            f"times, against {hours['a_day_without']:.1f} with no such hours. It would still save "
+            f"{saved} a year, of {most}."
+        )
 
 
 def _source_lines(source: dict[str, Any], widths: list[int], cost: str) -> Iterator[str]:

@@ -9,7 +9,7 @@ from governor.core.errors import InputError, suggest
 from governor.core.profile import Profile, State
 
 BUILT_IN = Path(__file__).parent.parent / "profiles"
-USUAL_PROFILE = "hdd-3.5"
+USUAL_PROFILE, HOST_PROFILE = "hdd-3.5", "host"
 
 # Wide enough for a microcontroller and a data centre, and far from overflow.
 MOST = 1e15

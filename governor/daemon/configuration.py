@@ -220,7 +220,7 @@ class _Devices:
             raise error_at(path, (*at, "kind"), f"{problem}; {suggest(str(kind), KINDS)}")
         device: DeviceSettings = validate(KINDS[kind].settings, table, path, at)
         with _blaming(path, at, "profile"):
-            profile = self._profile_named(device.profile)
+            profile = device.adjusted(self._profile_named(device.profile))
             device.check_against(profile)
         if 0 < (device.max_spin_ups_per_day or 0) < 1:
             raise error_at(path, (*at, "max_spin_ups_per_day"), "should be 0, or 1 or more")

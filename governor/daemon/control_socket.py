@@ -7,6 +7,7 @@ import math
 import os
 import select
 import socket
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from governor.core.errors import InputError
 from governor.daemon.device.requests import Refusal
 from governor.daemon.device.runner import Runner
 from governor.daemon.service import Service
+from governor.devices.host.driver import HostDriver
 from governor.export.why import why_response
 
 log = structlog.get_logger()
@@ -35,6 +37,8 @@ class ControlSocket:
         app.router.add_get("/api/why", self._why)
         app.router.add_post("/api/{act:wake|sleep|hold}", self._act)
         app.router.add_post("/api/suspend/{when:pre|post}", self._suspend)
+        app.router.add_post("/api/suspend/{when:gate|back}", self._pass_gate)
+        app.router.add_post("/api/try", self._try_host)
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
         self._path: Path | None = None
         self._listener: asyncio.Server | None = None
@@ -96,6 +100,21 @@ class ControlSocket:
         self._service.suspending(request.match_info["when"] == "pre")
         return web.json_response({"devices": []})
 
+    async def _pass_gate(self, request: web.Request) -> web.Response:
+        gate = self._service.gate
+        if request.match_info["when"] == "gate":
+            return web.json_response(_outcomes(await gate.approach()))
+        await gate.leave()
+        return web.json_response(_outcomes({}))
+
+    async def _try_host(self, request: web.Request) -> web.Response:
+        device = self._runners(request.query.get("name", ""))[0].device
+        if not isinstance(device.driver, HostDriver):
+            raise web.HTTPConflict(text=f"{device.name!r} is not the host\n")
+        refusal = await device.driver.try_out()
+        await device.write_ahead()
+        return web.json_response(_outcomes({device.name: refusal}))
+
     async def _act(self, request: web.Request) -> web.StreamResponse:
         """The headers say at once that the request is taken, and the body later how it went."""
         act, runners = request.match_info["act"], self._runners(request.query.get("name", ""))
@@ -106,10 +125,9 @@ class ControlSocket:
         refusals = await asyncio.gather(
             *(_do(act, seconds, runner, rank) for rank, runner in enumerate(runners))
         )
-        outcomes = zip(runners, refusals, strict=True)
-        devices = [{"name": runner.device.name, "refusal": why} for runner, why in outcomes]
+        by_name = {r.device.name: why for r, why in zip(runners, refusals, strict=True)}
         with suppress(ConnectionError):
-            await response.write(json.dumps({"devices": devices}).encode())
+            await response.write(json.dumps(_outcomes(by_name)).encode())
         return response
 
     def _runners(self, name: str) -> list[Runner]:
@@ -122,6 +140,10 @@ class ControlSocket:
                 text = f"{name!r} has not started; see `governor status`\n"
                 raise web.HTTPConflict(text=text) from None
             raise web.HTTPNotFound(text=f"{error}\n") from None
+
+
+def _outcomes(refusals: Mapping[str, Refusal]) -> dict[str, object]:
+    return {"devices": [{"name": name, "refusal": why} for name, why in refusals.items()]}
 
 
 def _place_hold(request: web.Request, runners: list[Runner]) -> float:

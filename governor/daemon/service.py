@@ -15,12 +15,15 @@ from governor.daemon.device.governed import GovernedDevice
 from governor.daemon.device.runner import Runner
 from governor.daemon.device.snapshots import take_snapshot
 from governor.daemon.discovery import discover
+from governor.daemon.gate import Gate
 from governor.daemon.groups import Groups
 from governor.daemon.store_disks import StoreDisks, hidden_disks_warning, is_runtime_folder_apart
 from governor.daemon.why_answers import WhyAnswers
 from governor.daemon.why_questions import MachineFacts
 from governor.devices.disk.causes.tracer import Tracer
 from governor.devices.disk.diskstats import Diskstats
+from governor.devices.disk.driver import DiskDriver
+from governor.devices.host.checks.disks import WatchedDisk, WatchedDisks
 from governor.devices.kinds import restore_from_notes
 from governor.devices.machine import Machine
 from governor.export.service_view import Overview
@@ -66,6 +69,8 @@ class Service:
             self.storage, clock, self._store_disks, self._fill_records, config.devices
         )
         self._why_answers = WhyAnswers(self.runners, clock, MachineFacts.of(config))
+        self.gate = Gate(self.runners, self._announce_now, self._write_before_suspend)
+        self._machine.shared(WatchedDisks).listed = self._watched_disks
         self._groups = Groups()
         self._store_warning: str | None = None
         self._broker: Broker | None = None
@@ -101,6 +106,7 @@ class Service:
         async with self._turn:
             self.config, settings = config, config.settings
             self._why_answers.facts = MachineFacts.of(config)
+            self._machine.page_port = config.address[1]
             if self._machine.poll_interval_s != settings.poll_interval_s:
                 await self.supervisor.stop(POLLING)
                 self._machine.poll_interval_s = settings.poll_interval_s
@@ -130,8 +136,7 @@ class Service:
             await self._stop_devices(self.runners)
             if self._broker:
                 await self._broker.close()
-            is_awake = all(device.is_surely_awake(RECENTLY_ACTIVE_S) for device in under_store)
-            await self._writer.close(may_wake=is_awake or is_shutdown)
+            await self._writer.close(may_wake=_are_awake(under_store) or is_shutdown)
             await self.supervisor.stop(WRITING)
             self._machine.shared(Tracer).close()
             self._connections.close()
@@ -276,12 +281,30 @@ class Service:
         if runner := self.runners.get(name):
             runner.device.fill_records(learned)
 
+    def _watched_disks(self) -> list[WatchedDisk]:
+        return [
+            WatchedDisk(name, runner.device.driver, runner.device.can_be_suspended)
+            for name, runner in self.runners.items()
+            if isinstance(runner.device.driver, DiskDriver)
+        ]
+
+    async def _write_before_suspend(self) -> None:
+        await self._writer.write_all(may_wake=_are_awake(self._store_disks.devices()))
+
+    async def _announce_now(self, name: str) -> None:
+        if self._broker:
+            await self._broker.home_assistant.show_now(name)
+
     def _announce(self, event: Event) -> None:
         self._changed(event.device)
 
     def _changed(self, name: str) -> None:
         if self._broker:
             self._broker.home_assistant.changed(name)
+
+
+def _are_awake(disks: Iterable[GovernedDevice]) -> bool:
+    return all(each.is_surely_awake(RECENTLY_ACTIVE_S) for each in disks)
 
 
 def _task_of(device: str) -> str:

@@ -14,10 +14,9 @@ from governor.history.device import History
 from governor.history.hours import last_day
 from governor.history.timeline import Timeline
 from governor.system.attributes import read_attribute
+from governor.system.containers import is_container
 from governor.why.question import Question, Surroundings
 from governor.why.replays import Governing
-
-CONTAINER_MARKS = (".dockerenv", "run/.containerenv", "run/systemd/container")
 
 
 class MachineFacts(NamedTuple):
@@ -50,6 +49,8 @@ def question_about(
         running=history.running_use,
         rest=last_day(hours, (max(hours, default=0) + 1) * HOUR_S),
         mode=settings.mode,
+        is_host=settings.is_host,
+        keep_awake=settings.keep_awake,
         surroundings=_surroundings(config, facts),
         hours=hours,
         timeline=Timeline(**history.timeline.dump()),
@@ -60,6 +61,8 @@ def question_about(
 
 def _surroundings(config: DeviceConfig, facts: MachineFacts) -> Surroundings:
     settings = config.settings
+    if settings.kind == "host":
+        return Surroundings(poll_s=max(facts.poll_s, getattr(settings, "look_every_s", 0)))
     if settings.kind != "disk":
         return Surroundings()
     baseline = make_baseline(settings.baseline, config.profile)
@@ -75,8 +78,8 @@ def _surroundings(config: DeviceConfig, facts: MachineFacts) -> Surroundings:
 
 
 def _how_to_name(paths: Paths) -> str:
-    root = paths.proc.parent
-    if any((root / mark).exists() for mark in CONTAINER_MARKS):
+    root = paths.root
+    if is_container(root):
         return (
             "Programs cannot be named from inside a container. "
             "That takes governor installed on the machine itself, under systemd."

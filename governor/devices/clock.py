@@ -7,8 +7,8 @@ from governor.system.clock import Jump, local_s
 class DeviceClock:
     """This one is the machine's monotonic clock, which stands still during a suspend.
 
-    A device whose time runs otherwise overrides `now_s`, `loop_s` and `wall_jump_s`. A simulation
-    runs faster, and a device that sleeps by being suspended has to count that time.
+    A device whose time runs otherwise overrides its methods. A simulation runs faster, and the
+    host has to count the time for which it is suspended.
     """
 
     speed = 1.0
@@ -32,6 +32,10 @@ class DeviceClock:
     def wall_jump_s(self, jump: Jump) -> float:
         """Return how far a jump has moved `wall_s` against this clock; forward is positive."""
         return jump.suspended_s + jump.set_s
+
+    def missed_s(self, jump: Jump) -> float:
+        """Return how much of the device's time has passed while this clock stood still."""
+        return jump.suspended_s * self.speed
 
     def wall_s(self, at_s: float) -> float:
         """Return the Unix time of a moment, by the wall clock as it is set now."""

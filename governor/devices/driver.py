@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 from governor.core.belief import Belief, Evidence
 from governor.core.period import Objection
 from governor.core.profile import Profile, State
-from governor.core.readings import Measurement
+from governor.core.readings import HostFacts, Measurement
 from governor.devices.clock import DeviceClock
 from governor.devices.machine import Gap, Machine
 from governor.devices.queue import ReportQueue
@@ -91,6 +91,11 @@ class Driver:
             self.reports.put(Unknown(gap.since_s, gap.reason))
             self.reports.idle()
 
+    @property
+    def next_use_s(self) -> float:
+        """The device is known to be needed by this time, which bounds every prediction."""
+        return math.inf
+
     def probe_due_s(self, belief: Belief) -> float:
         """Return when the device should next be asked for its state."""
         return math.inf
@@ -125,6 +130,9 @@ class Driver:
 
     def measurements(self) -> Iterable[Measurement]:
         return ()
+
+    def host_facts(self) -> HostFacts | None:
+        return None
 
     def details(self) -> Mapping[str, str]:
         """Return facts for `status`."""

@@ -9,3 +9,7 @@ class DeviceError(GovernorError):
 
 class RefusedError(DeviceError):
     """The device surely did not move, so the attempt cost no wear."""
+
+
+class CalledOffError(RefusedError):
+    """Something came up at the last moment. That is no failure, so nothing backs off."""

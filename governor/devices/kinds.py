@@ -7,6 +7,7 @@ from typing import Any
 from governor.devices.command import COMMAND
 from governor.devices.cpu.driver import CPU
 from governor.devices.disk.driver import DISK
+from governor.devices.host.kind import HOST
 from governor.devices.kind import Kind
 from governor.devices.mqtt.kind import MQTT
 from governor.devices.plugin import PLUGIN
@@ -15,6 +16,7 @@ from governor.devices.simulated import SIMULATED
 KINDS: Mapping[str, Kind[Any]] = {
     "simulated": SIMULATED,
     "disk": DISK,
+    "host": HOST,
     "cpu": CPU,
     "mqtt": MQTT,
     "command": COMMAND,

@@ -23,8 +23,12 @@ class Gap(NamedTuple):
     """A gap is a stretch in which the daemon saw nothing."""
 
     since_s: float
-    was_suspended: bool
-    """The whole machine stood still. Otherwise the daemon alone did."""
+    suspended_s: float = 0.0
+    """The whole machine stood still for so long. If this is 0, the daemon alone did."""
+
+    @property
+    def was_suspended(self) -> bool:
+        return self.suspended_s > 0
 
     @property
     def reason(self) -> str:
@@ -39,6 +43,8 @@ class Machine:
         self.notes_folder = notes_folder
         """Whatever must be undone if the daemon is killed is noted there."""
         self.link: Link | None = None
+        self.page_port: int | None = None
+        """The daemon serves its own page and metrics there."""
         self.polled: Signal[[]] = Signal()
         self.after_poll: Signal[[]] = Signal()
         self.missed: Signal[[Gap]] = Signal()
@@ -46,7 +52,7 @@ class Machine:
         """This emits True just before a suspend, and False after it, where the system tells."""
         self.polled_s, self._started_uptime_s = clock.now_s(), clock.uptime_s()
         self._poll_due_s = math.inf
-        self.jumps, self._was_suspended = JumpDetector(clock), False
+        self.jumps, self._suspended_s = JumpDetector(clock), 0.0
         self.jumps.jumped.connect(self._note_jump)
         self._shared: dict[object, Any] = {}
 
@@ -75,13 +81,13 @@ class Machine:
     def notice_gap(self) -> None:
         """Tell the drivers of any gap. Call this before trusting what was last seen."""
         self.jumps.look()
-        now_s, was_suspended, self._was_suspended = self.clock.now_s(), self._was_suspended, False
+        now_s, suspended_s, self._suspended_s = self.clock.now_s(), self._suspended_s, 0.0
         if now_s - self._poll_due_s > STALL_S:
             self._poll_due_s = now_s
-            self.missed.emit(Gap(self.polled_s, was_suspended=False))
-        if was_suspended:
-            self.missed.emit(Gap(now_s, was_suspended=True))
+            self.missed.emit(Gap(self.polled_s))
+        if suspended_s:
+            self.missed.emit(Gap(now_s, suspended_s))
 
     def _note_jump(self, jump: Jump) -> None:
         """Any reading of the time can find a jump, but a driver can take a gap only at a look."""
-        self._was_suspended |= jump.suspended_s > 0
+        self._suspended_s += jump.suspended_s

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, ClassVar, Literal, TypeAlias
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
+from governor.config.profiles import HOST_PROFILE
 from governor.config.toml import Model
 from governor.core.baseline import AfterWake
 from governor.core.demands import Hours
@@ -34,6 +35,9 @@ HoursText: TypeAlias = Annotated[str, AfterValidator(lambda text: Hours.parse(te
 
 
 class DeviceSettings(Model):
+    is_baseline_promised: ClassVar[bool] = True
+    """Under `auto:T`, the baseline is by default that timeout."""
+
     kind: str = Field(description="One of the kinds below.")
     profile: str = Field(description="A built-in profile's name, or a file.")
     mode: Literal["observe", "control"] = Field(
@@ -96,7 +100,7 @@ class DeviceSettings(Model):
     @model_validator(mode="before")
     @classmethod
     def _compare_with_the_promised_timeout(cls, keys: object) -> object:
-        if not isinstance(keys, dict):
+        if not (isinstance(keys, dict) and cls.is_baseline_promised):
             return keys
         name, _, timeout = str(keys.get("policy")).strip().partition(":")
         return {"baseline": f"timeout:{timeout}", **keys} if name == "auto" and timeout else keys
@@ -106,6 +110,11 @@ class DeviceSettings(Model):
         return self.mode == "control"
 
     @property
+    def is_host(self) -> bool:
+        """This is true of the whole machine, and of a simulation of one."""
+        return self.kind == "host" or (self.kind == "simulated" and self.profile == HOST_PROFILE)
+
+    @property
     def terms(self) -> Terms:
         return Terms(AfterWake(self.timeout_after_wake))
 
@@ -113,6 +122,10 @@ class DeviceSettings(Model):
     def account(self) -> str:
         """Totals are kept under this name, so that what would have been saved is never saved."""
         return "simulated" if self.kind == "simulated" else self.mode
+
+    def adjusted(self, profile: Profile) -> Profile:
+        """Return the profile with any of its figures that these settings replace."""
+        return profile
 
     def check_against(self, profile: Profile) -> None:
         """Raise a `SettingError` if these settings cannot work with the profile."""
@@ -147,3 +160,8 @@ class Paths(Model):
     proc: FilePath = Field(default=Path("/proc"), description="For containers and tests.")
     sys: FilePath = Field(default=Path("/sys"), description="For containers and tests.")
     dev: FilePath = Field(default=Path("/dev"), description="For containers and tests.")
+
+    @property
+    def root(self) -> Path:
+        """The rest of the machine's files lie under this folder."""
+        return self.proc.parent

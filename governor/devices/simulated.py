@@ -12,6 +12,7 @@ from pydantic import Field
 from governor.config.toml import Model
 from governor.core.errors import InputError
 from governor.core.profile import Profile
+from governor.core.readings import ComingJob, HostFacts
 from governor.core.units import DAY_S
 from governor.devices import workloads
 from governor.devices.clock import DeviceClock
@@ -21,7 +22,7 @@ from governor.devices.machine import Machine
 from governor.devices.queue import ReportQueue
 from governor.devices.reports import Busy, Commanded, Found, Idle, Report
 from governor.devices.settings import DeviceSettings, FilePath, SettingError
-from governor.history.uses import COMMAND, Cause
+from governor.history.uses import COMMAND, JOB, NETWORK, Cause
 from governor.system.clock import Jump, local_s
 from governor.system.tasks import let_others_run
 from governor.traces.trace import Trace
@@ -34,13 +35,15 @@ Script: TypeAlias = Iterator[tuple[Report, Cause | None]]
 class Waker(Model):
     who: str = Field(description="The name that `governor why` is to give it.")
     every_s: float = Field(ge=2, description="Its interval.")
-    access: Literal["read", "write", "command"] = Field(
+    access: Literal["read", "write", "command", "network", "cpu", "job"] = Field(
         default="read", description="A command ends no period, but wakes the device."
     )
 
 
 class SimulatedSettings(DeviceSettings):
-    profile: str = Field(default="hdd-3.5", description="As for every device.")
+    profile: str = Field(
+        default="hdd-3.5", description="With `host`, it stands for a whole machine."
+    )
     workload: Literal["daily", "evenings", "bursts", "random"] = Field(
         default="daily", description="The generated workload, unless there is a trace."
     )
@@ -153,7 +156,7 @@ class ScriptedReports(ReportQueue):
 
 
 class SimulatedDriver(Driver):
-    has_spindle = tells_causes = True
+    tells_causes = True
     reports: ScriptedReports
 
     def __init__(self, machine: Machine, context: Context[SimulatedSettings]) -> None:
@@ -173,6 +176,7 @@ class SimulatedDriver(Driver):
         memory = context.memory if settings.history_s else None
         clock = SimulatedClock(machine, settings.speed, past_s, began_wall_s)
         super().__init__(machine, context, ScriptedReports(machine, clock, script, memory))
+        self.has_spindle = not settings.is_host
 
     def details(self) -> Mapping[str, str]:
         settings = self._settings
@@ -182,11 +186,21 @@ class SimulatedDriver(Driver):
     async def cause(self, of: Report) -> Cause | None:
         return self.reports.cause
 
+    def host_facts(self) -> HostFacts | None:
+        if not self._settings.is_host:
+            return None
+        now_s, jobs = self.clock.now_s(), []
+        for number, waker in enumerate(self._settings.wakers):
+            if waker.access == JOB:
+                in_s = (_first_tick_s(waker, number) - now_s) % waker.every_s
+                jobs.append(ComingJob(waker.who, self.clock.wall_s(now_s + in_s)))
+        return HostFacts(has_typical_watts=False, used_by=[], jobs=jobs)
+
 
 def _with_wakers(periods: workloads.Periods, settings: SimulatedSettings, awake: str) -> Script:
     """A tick takes no time, and one that falls while the device is busy goes unseen."""
     wakers, user = settings.wakers, settings.used_by
-    use = Cause("read", None, user, is_sure=True) if user else None
+    use = Cause(NETWORK if settings.is_host else "read", None, user, is_sure=True) if user else None
     ticks = heapq.merge(*(_ticks(w, n) for n, w in enumerate(wakers)), [(math.inf, Cause(""))])
     at_s, cause = next(ticks)
     for start_s, length_s in periods:
@@ -202,8 +216,13 @@ def _with_wakers(periods: workloads.Periods, settings: SimulatedSettings, awake:
 
 def _ticks(waker: Waker, number: int) -> Iterator[tuple[float, Cause]]:
     cause = Cause(waker.access, None, waker.who, is_sure=True)
-    first_s = waker.every_s * (0.618 * (number + 1) % 1)  # so that no two fall together
+    first_s = _first_tick_s(waker, number)
     return ((first_s + tick * waker.every_s, cause) for tick in count())
+
+
+def _first_tick_s(waker: Waker, number: int) -> float:
+    """They are spread so that no two fall together."""
+    return waker.every_s * (0.618 * (number + 1) % 1)
 
 
 SIMULATED = Kind(SimulatedSettings, SimulatedDriver)

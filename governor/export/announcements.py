@@ -4,13 +4,18 @@ import hashlib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any
 
 from governor.core.units import KWH_JOULES
+from governor.export.host_words import sleep_in_words
 from governor.export.snapshot import Snapshot
 from governor.export.status import trouble
 
 DETAIL = "{{ {'detail': value_json.problem | default(None)} | tojson }}"
+WAKE_ADDRESS = (
+    "{{ {'mac': value_json.mac, 'broadcast_address': value_json.broadcast_address} | tojson }}"
+)
 LONGEST_STATE = 255
 """Home Assistant refuses more."""
 
@@ -66,6 +71,19 @@ def state(s: Snapshot) -> dict[str, Any]:
         "spin_ups_today": s.spin_ups_today,
         "last_wake": (s.wakes[-1].best_guess or "not known")[:LONGEST_STATE] if s.wakes else None,
         "problem": trouble(s),
+        **_of_host(s),
+    }
+
+
+def _of_host(s: Snapshot) -> dict[str, Any]:
+    if (host := s.host) is None:
+        return {}
+    until_s = host.alarm_s if host.is_suspending else None
+    return {
+        "sleep": sleep_in_words(s),
+        "asleep_until": until_s and datetime.fromtimestamp(round(until_s), UTC).isoformat(),
+        "mac": host.wake_address and host.wake_address.mac,
+        "broadcast_address": host.wake_address and host.wake_address.broadcast,
     }
 
 
@@ -101,7 +119,7 @@ def discovery(s: Snapshot, topics: Topics) -> dict[str, Any]:
         }
 
     state_name = "State" if s.mode == "control" else "State it would be in"
-    return {
+    message: dict[str, Any] = {
         "device": {
             "identifiers": [topics.id(s.name)],
             "name": s.name + (" (simulated)" if s.kind == "simulated" else ""),
@@ -136,3 +154,18 @@ def discovery(s: Snapshot, topics: Topics) -> dict[str, Any]:
             ),
         },
     }
+    if s.kind != "host":
+        return message
+    # The daemon is offline while the machine sleeps, which is just when these two are wanted.
+    available = {"availability_topic": message.pop("availability_topic")}
+    message["components"] = {key: each | available for key, each in message["components"].items()}
+    message["components"] |= {
+        "sleep": entity(
+            "sleep",
+            "Sleep",
+            json_attributes_topic=topics.state(s.name),
+            json_attributes_template=WAKE_ADDRESS,
+        ),
+        "asleep_until": entity("asleep_until", "Asleep until", device_class="timestamp"),
+    }
+    return message

@@ -60,6 +60,12 @@ class HomeAssistant:
         self._stale.add(name)
         self._wanted.set()
 
+    async def show_now(self, name: str) -> None:
+        """Publish a device's state before returning, since the machine is about to stand still."""
+        self.changed(name)
+        if name in self._announced:
+            await self._publish_stale()
+
     async def run(self) -> None:
         birth = f"{self._topics.discovery_prefix}/status"
         with self._link.on_change(self._start_over), self._link.subscribed(birth, self._born):
@@ -174,4 +180,5 @@ def _gist(s: Snapshot) -> object:
         s.mode,
         s.kind,
         s.profile.names,
+        s.host and (s.host.is_suspending, s.host.wake_address),
     )

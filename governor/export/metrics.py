@@ -10,6 +10,7 @@ from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
 from governor.core.ledger import PERIOD_BUCKETS_S
+from governor.export.host_words import planned_until_s
 from governor.export.service_view import ServiceView, slices
 from governor.export.snapshot import Snapshot
 
@@ -80,11 +81,14 @@ FAMILIES = (
            "1 during a period.",
            lambda s: [(s.activity == "idle",)]),
     Family("asleep_ratio", "gauge", (),
-           "For a disk: the share of the last day that it spent in its deepest state.",
+           "For a disk or the host: the share of the last day that it spent in its deepest state.",
            lambda s: [(s.rest.share,)] if s.rest else []),
     Family("spin_ups_today", "gauge", (),
            "Entries into the deepest state since local midnight, across restarts.",
            lambda s: [(s.spin_ups_today,)]),
+    Family("planned_sleep_end_timestamp_seconds", "gauge", (),
+           "For the host: when the suspend that is due within five minutes will end, or else 0.",
+           lambda s: [(planned_until_s(s),)] if s.kind == "host" else []),
     Family("wake_wait_seconds", "gauge", (),
            "For a disk: how long the first request after its last stop was measured to wait.",
            lambda s: [] if s.wait_s is None else [(s.wait_s,)]),

@@ -9,7 +9,7 @@ from governor.core.ledger import Totals
 from governor.core.period import Objection
 from governor.core.policies.odds import Odds
 from governor.core.profile import Profile
-from governor.core.readings import Activity, Measurement
+from governor.core.readings import Activity, HostFacts, Measurement
 from governor.history.days import Days
 from governor.history.hours import Rest, RestByHour
 from governor.history.periods import PeriodLog, Wake
@@ -54,6 +54,7 @@ class Snapshot:
     profile: Profile
     is_disk: bool
     """Only a disk that spins counts as one."""
+    host: HostFacts | None
     speed: float
     details: Mapping[str, str]
 

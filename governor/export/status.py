@@ -7,6 +7,7 @@ from typing import Any
 from governor.core.ledger import COMPARED
 from governor.core.promise import GROUP
 from governor.core.units import show_duration
+from governor.export.host_words import host_status
 from governor.export.json_text import to_json
 from governor.export.service_view import ServiceView, slices
 from governor.export.snapshot import Snapshot
@@ -23,6 +24,13 @@ EXCESS_WORDS = {
     "hold": "`governor hold`",
     "veto": "the veto",
     "self_test": "a self-test",
+    "booted": "the time after a boot",
+    "job": "staying up for a job",
+    "work": "waiting for work to end",
+    "cannot_suspend": "a suspend that is not yet trusted",
+    "wake_on_lan": "Wake-on-LAN being off",
+    "useless_wakes": "the pause after useless wakes",
+    "disk_wear": "a disk's wear budget",
     "group": "waking with its group",
     "earlier": "an earlier policy or release",
     "sleep": "`governor sleep`",
@@ -55,6 +63,7 @@ def at_a_glance(s: Snapshot) -> dict[str, Any]:
     return {
         "name": s.name,
         "is_disk": s.is_disk,
+        "is_host": s.host is not None,
         "group": s.details.get("group"),
         "up": s.activity != "unknown",
         "state": s.state,
@@ -84,6 +93,7 @@ def device_status(s: Snapshot) -> dict[str, Any]:
         "predictor": s.predictor,
         "baseline": s.baseline,
         "details": s.details,
+        "host": host_status(s),
         "activity": s.activity,
         "problem": s.problem,
         "evidence": s.evidence,
@@ -171,7 +181,8 @@ def _words(s: Snapshot) -> dict[str, str]:
 
 
 def _never_rests(s: Snapshot) -> bool:
-    return s.is_disk and s.rest is not None and s.rest.is_never and s.policy != "never"
+    should_rest = (s.is_disk or s.host is not None) and s.policy != "never"
+    return should_rest and s.rest is not None and s.rest.is_never
 
 
 def _forecast(s: Snapshot) -> dict[str, Any] | None:

@@ -16,12 +16,16 @@ SETTLING_S = 60.0
 """A device that is this new may not have had its first look."""
 SAME_KWH_A_YEAR = 0.05
 TITLES = {
-    ("control", True): "Disks",
-    ("observe", True): "Disks that are only observed",
-    ("control", False): "Other devices",
-    ("observe", False): "Other devices that are only observed",
-    ("simulated", True): "Simulated disks",
+    ("control", "host"): "The whole machine",
+    ("control", "disk"): "Disks",
+    ("observe", "host"): "The whole machine, which is only observed",
+    ("observe", "disk"): "Disks that are only observed",
+    ("control", "other"): "Other devices",
+    ("observe", "other"): "Other devices that are only observed",
+    ("simulated", "host"): "A simulated machine",
+    ("simulated", "disk"): "Simulated disks",
 }
+TYPICAL = " These figures are a typical tower's, until you set idle_watts and suspended_watts."
 
 
 class DeviceTotal(NamedTuple):
@@ -29,7 +33,9 @@ class DeviceTotal(NamedTuple):
 
     name: str
     account: str
-    is_disk: bool
+    sort: str
+    """This is `host`, `disk` or `other`."""
+    has_typical_watts: bool
     is_seen: bool
     baseline: str
     since_s: float
@@ -45,7 +51,8 @@ class DeviceTotal(NamedTuple):
         return cls(
             s.name,
             s.account,
-            s.is_disk,
+            "host" if s.host else "disk" if s.is_disk else "other",
+            s.host is not None and s.host.has_typical_watts,
             s.activity != "unknown",
             s.baseline,
             s.days.since_s,
@@ -65,9 +72,9 @@ def summaries(
     devices: Iterable[DeviceTotal], price: float | None, currency: str
 ) -> list[dict[str, Any]]:
     """What would have been saved is never added to what was. Those with a verdict come first."""
-    alike: dict[tuple[str, bool], list[DeviceTotal]] = {key: [] for key in TITLES}
+    alike: dict[tuple[str, str], list[DeviceTotal]] = {key: [] for key in TITLES}
     for device in devices:
-        alike[device.account, device.is_disk].append(device)
+        alike[device.account, device.sort].append(device)
     found = [summary(each, price, currency) for each in alike.values() if each]
     return sorted(found, key=lambda each: each["figures"] is None)
 
@@ -77,17 +84,18 @@ def summary(devices: Sequence[DeviceTotal], price: float | None, currency: str) 
     baselines = {each.baseline.partition(":")[0] for each in devices} - {"never"}
     baseline = "your timeout" if baselines == {"timeout"} else "your baseline"
     answer: dict[str, Any] = {
-        "title": TITLES[first.account, first.is_disk],
+        "title": TITLES[first.account, first.sort],
         "account": first.account,
         "devices": [each.name for each in devices],
         "baseline": baseline if baselines else "never sleeping",
         "timeout_s": _timeout_s({each.baseline for each in devices}),
-        "wear": "spin-ups" if first.is_disk else "wakes",
+        "wear": "spin-ups" if first.sort == "disk" else "wakes",
         "figures": _figures(known) if known else None,
     }
     if known:
         since = _date(min(each.since_s for each in known), first.now_s)
         answer["verdict"] = f"Since {since}{_verdict(answer, len(known), price, currency)}"
+        answer["verdict"] += TYPICAL * first.has_typical_watts
     elif not (seen := [e for e in devices if e.is_seen or e.now_s - e.since_s < SETTLING_S]):
         answer["verdict"] = "No verdict yet: nothing here can be seen just now."
     else:

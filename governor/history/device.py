@@ -147,9 +147,15 @@ class History:
             self.timeline.note(span.until_s, span.state)
 
     def skip(self, account: str, from_s: float, to_s: float, state: str | None) -> None:
-        """Note that the machine was suspended."""
+        """Note that the machine was suspended, and that nobody knows what the device did."""
         self.timeline.note_gap(from_s, to_s, state)
         self.calendar.skip(account, to_s - from_s)
+
+    def add_suspend(self, account: str, span: Span, state: str) -> None:
+        """Add a span in which a disk had no power. It saves nothing, since no baseline had any."""
+        self.timeline.note(span.until_s - span.length_s, span.state)
+        self.calendar.add(account, span, Totals(baseline_asleep_s=span.length_s), span.state or "")
+        self.timeline.note(span.until_s, state)
 
     def set_clock(self, account: str, now_s: float, set_s: float) -> None:
         """Take the clock's new setting to be right for all of this run. `now_s` is by the old."""

@@ -13,6 +13,10 @@ COMMAND, WAKE, CHANGE = "command", "wake", "change"
 """These end no period: a command that moves no data, a wake with no I/O, and a change in memory."""
 FLUSH = "delayed write"
 """The kernel writes out an earlier change, or commits its journal, at a pace of its own."""
+NETWORK, CPU, JOB = "network", "cpu", "job"
+"""Only the host is used in these ways."""
+WOKEN_BY = "a wake by"
+"""So begins the name of a resume that no alarm of ours has caused."""
 ANSWERED_WITHIN_S = 45.0
 """A drive is asked at once after a command, but may first have to spin up."""
 
@@ -36,6 +40,8 @@ class Cause(NamedTuple):
 
     def __str__(self) -> str:
         """The file is left out, since it is for its owner's eyes."""
+        if self.access == "request" and (self.who or "").startswith(WOKEN_BY):
+            return str(self.who)
         where = f" on {self.volume}" if self.volume else ""
         who = f", {'by' if self.is_sure else 'probably by'} {self.who}" if self.who else ""
         return f"{self.access}{where}{who}"
@@ -53,7 +59,7 @@ class Use(NamedTuple):
     idle_s: float
     """It was idle for so long after that."""
     was_asleep: bool
-    """A command met a drive that was known to be asleep."""
+    """It met a device in its deepest state. For a command, the drive had said so."""
     cause: Cause | None
     """This is None where the period was cut short, and nobody ended it."""
 
@@ -154,8 +160,8 @@ class UseTimer:
         if self._idle_since_s is None:
             self._idle_since_s = at_s
 
-    def note_use(self, at_s: float, cause: Cause) -> Use:
-        use = self.running(at_s)._replace(cause=cause)
+    def note_use(self, at_s: float, cause: Cause, *, was_asleep: bool = False) -> Use:
+        use = self.running(at_s)._replace(cause=cause, was_asleep=was_asleep)
         self._used_s, self._idle_since_s = at_s, None
         return use
 

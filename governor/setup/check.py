@@ -17,6 +17,7 @@ from governor.devices.errors import DeviceError
 from governor.devices.kind import Finding
 from governor.devices.settings import Paths
 from governor.setup.rivals import rivals
+from governor.setup.suspenders import suspenders
 
 
 def findings(
@@ -60,6 +61,8 @@ def shared_findings(config: Config, memories: Mapping[str, dict[str, str]]) -> I
                     yield f"{owner!r} and {name!r} are both {disk.name}; only one will be governed"
     if watched := [*owners] or [d for d in drives(paths) if config.settings.discover]:
         yield from rivals(paths, watched)
+    if any(device.settings.kind == "host" for device in config.devices.values()):
+        yield from suspenders(paths)
     if config.is_empty:
         yield EMPTY
     for disk in disks_under(paths, config.state_folder):

@@ -6,6 +6,7 @@ from pathlib import Path
 from governor.config.profiles import load_profile
 from governor.config.toml import toml_key, toml_text
 from governor.core.baseline import AfterWake
+from governor.core.errors import InputError
 from governor.core.policies import USUAL_TIMEOUT_S, promised_policy
 from governor.core.units import show_duration
 from governor.devices.cpu.sysfs import idle_states, online_cpus
@@ -13,9 +14,12 @@ from governor.devices.disk.arrays import array_names
 from governor.devices.disk.identity import stable_name
 from governor.devices.disk.survey import is_system_disk, suited_profile
 from governor.devices.disk.sysfs import Block, drives
+from governor.devices.host.objections import why_unable
 from governor.devices.settings import Paths
+from governor.setup.autosuspend import AUTOSUSPEND_CONF, Carried, read_autosuspend
 from governor.setup.rivals import is_running, timers_in_force
-from governor.setup.timers import Scope, Timers, disks_at
+from governor.setup.suspenders import is_enabled
+from governor.setup.timers import Scope, Timers, disks_at, on_machine
 
 _HEAD = """\
 # Every device starts in observe mode: governor decides and keeps accounts, but sends nothing.
@@ -32,6 +36,7 @@ class FirstConfig:
         self._paths = paths
         self._timers, self._failures = (given, []) if given else timers_in_force(paths)
         self._arrays = array_names(paths)
+        self._names: set[str] = set()
         self.warnings: list[str] = []
         self.text = "\n".join(self._lines()) + "\n"
 
@@ -49,13 +54,53 @@ class FirstConfig:
         for text in (*self._failures, *(w for timers in self._timers for w in timers.warnings)):
             yield self._warn(text) + "\n"
         yield from self._disks()
+        yield from self._host()
         yield from _cpu_example(self._paths.sys)
+
+    def _host(self) -> Iterator[str]:
+        paths, file = self._paths, on_machine(self._paths, AUTOSUSPEND_CONF)
+        if why := why_unable(paths):
+            if file.exists():
+                yield self._warn(f"{AUTOSUSPEND_CONF} is not carried over: {why}.") + "\n"
+            return
+        yield "# The whole machine. docs/host.md says how to let governor suspend it."
+        yield f'[devices.{_unique("host", self._names)}]\nkind = "host"\nmode = "observe"'
+        yield "# idle_watts = 23  # a typical tower's, with its disks stopped; put in your own"
+        yield "# suspended_watts = 2"
+        try:
+            carried = read_autosuspend(file) if file.exists() else None
+        except InputError as error:
+            carried = None
+            yield self._warn(f"autosuspend's settings are not carried over: {error}")
+        if carried:
+            yield from self._from_autosuspend(carried)
+        else:
+            yield 'policy = "auto:20m"  # never worse than a timeout of 20 minutes'
+            yield 'baseline = "never"'
+        yield ""
+
+    def _from_autosuspend(self, carried: Carried) -> Iterator[str]:
+        paths = self._paths
+        units = (f"{lib}/systemd/system/autosuspend.service" for lib in ("/lib", "/usr/lib"))
+        has_unit = any(on_machine(paths, unit).exists() for unit in units)
+        yield _policy(carried.timeout_s)
+        if has_unit and not (is_enabled(paths, "autosuspend") or is_running(paths, "autosuspend")):
+            yield 'baseline = "never"  # autosuspend is installed, but not enabled'
+        else:
+            yield f'baseline = "timeout:{carried.timeout_s:g}"  # what autosuspend does today'
+        for key, value in carried.keys.items():
+            text = (
+                f"[{', '.join(map(toml_text, value))}]" if isinstance(value, list) else f"{value:g}"
+            )
+            yield f"{key} = {text}"
+        yield from map(_comment, carried.notes)
+        yield from map(self._warn, carried.warnings)
 
     def _disks(self) -> Iterator[str]:
         named = {path: disks_at(self._paths, path) for each in self._timers for path in each.disks}
         attached = [disk for disk in drives(self._paths) if disk.is_first_route]
         attached += [disk for disks in named.values() for disk in disks]
-        names: set[str] = set()
+        names = self._names
         for disk in dict.fromkeys(attached):
             name, stable = stable_name(disk)
             if not disk.is_rotational:
@@ -104,17 +149,17 @@ class FirstConfig:
     def _carried_over(
         self, name: str, profile: str, disk: Block | None, timers: Timers, scope: Scope
     ) -> Iterator[str]:
-        program, is_enabled = timers.program, timers.is_enabled
+        program, is_in_force = timers.program, timers.is_enabled
         if scope.timeout_s == 0:
             yield f'policy = "never"  # {program} never stops this disk'
         else:
-            yield _policy(timeout_s := scope.timeout_s if is_enabled else USUAL_TIMEOUT_S)
+            yield _policy(timeout_s := scope.timeout_s if is_in_force else USUAL_TIMEOUT_S)
             if timeout_s < (floor_s := load_profile(profile).costs.floors_s[-1]):
                 yield self._warn(
                     f"{name}: to spare the drive it waits {floor_s:g} s all the same. To stop "
                     f"as early as {program} does, add not_before_s = {timeout_s:g}."
                 )
-        baseline = f"timeout:{scope.timeout_s}" if scope.timeout_s and is_enabled else "never"
+        baseline = f"timeout:{scope.timeout_s}" if scope.timeout_s and is_in_force else "never"
         yield f'baseline = "{baseline}"  # what {program} does today'
         if baseline != "never" and timers.after_wake is not AfterWake.STAY_AWAKE:
             why = "it stops the disk again after a wake with no I/O"

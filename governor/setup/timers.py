@@ -53,4 +53,4 @@ def disks_at(paths: Paths, path: str) -> set[Block]:
 
 def on_machine(paths: Paths, path: str) -> Path:
     """A file of the machine whose /proc this is."""
-    return paths.proc.parent / path.lstrip("/")
+    return paths.root / path.lstrip("/")

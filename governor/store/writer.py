@@ -105,6 +105,12 @@ class Writer:
                 return await self._next_write.wait()
         return False
 
+    async def write_all(self, *, may_wake: bool) -> None:
+        """Write every device. If told so, that goes to the store though it is on a watched disk."""
+        if may_wake:
+            self._rode_s, self._may_ride = self._clock.now_s(), True
+        await self.write_ahead(*self.records.configured)
+
     async def read_rows(self) -> None:
         """Read what is stored of the configured devices that were gone when the store was read."""
         self._storage.want(self.records.configured)

@@ -1,4 +1,4 @@
-"""The advice for a source is looked up in `advice.toml`."""
+"""The advice for a source is looked up in `host_advice.toml` and `advice.toml`."""
 
 import re
 import tomllib
@@ -48,7 +48,8 @@ class Advice(NamedTuple):
 # Read at the start, so that a question cannot wake the disk that holds the file.
 KNOWN = [
     Advice(**table | {"text": " ".join(table["text"].split())})
-    for table in tomllib.loads(Path(__file__).with_suffix(".toml").read_text())["source"]
+    for file in ("host_advice.toml", "advice.toml")
+    for table in tomllib.loads(Path(__file__).with_name(file).read_text())["source"]
 ]
 
 

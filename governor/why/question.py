@@ -35,6 +35,8 @@ class Question:
     rest: Rest = NO_REST
     """This is the last day's."""
     mode: str = "control"
+    is_host: bool = False
+    keep_awake: Sequence[str] = ()
     tracing: str | None = None
     surroundings: Surroundings = PLAIN
     hours: RestByHour = field(default_factory=dict)

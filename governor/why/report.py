@@ -14,6 +14,7 @@ from governor.core.units import DAY_S
 from governor.traces.trace import Trace
 from governor.why import mends
 from governor.why.appraisal import Appraisal, Role, appraise, in_order, was_a_habit
+from governor.why.arrivals import arrivals
 from governor.why.commands import without_stops
 from governor.why.prices import estimates, savings
 from governor.why.projection import LONGEST_S, Stretch, activity, as_it_was, stretch_for
@@ -36,6 +37,8 @@ def answer(question: Question) -> dict[str, Any]:
     is_unnamed = question.tracing == "off" and any(not each.cause.is_sure for each in listed)
     report: dict[str, Any] = {
         "name": question.name,
+        "is_host": question.is_host,
+        "arrivals": arrivals(table, listed, question) if question.is_host else None,
         "mode": question.mode,
         "tracing": question.tracing,
         "how_to_name": question.surroundings.how_to_name if is_unnamed else None,
@@ -126,6 +129,6 @@ def _as_json(appraisal: Appraisal, joules_per_day: float, order: int) -> dict[st
         "order": order,
         "joules_per_day": joules_per_day,
         "unpriced": unpriced,
-        "advice": advice and advice.text,
+        "advice": (advice and advice.text) or None,
         "docs": advice and advice.docs,
     }

@@ -389,7 +389,7 @@ def test_watts_from_a_plug_that_should_be_off_have_its_relay_asked(rig, mosquitt
 def test_off_by_hand_earns_nothing_after_a_restart_or_a_stall(rig, mosquitto, client):
     async def stall():
         driver = rig.device().driver
-        driver.missed(Gap(driver.clock.now_s() - 600, was_suspended=False))
+        driver.missed(Gap(driver.clock.now_s() - 600))
 
     plug = Tasmota(client)
     rig.start(mosquitto.toml + table(plug.keys))

@@ -105,13 +105,16 @@ def test_a_machine_that_is_off_at_night_is_judged_by_whole_days(rig):
     assert "asleep 75% of the time; 2 spin-ups a day" in verdicts(rig)[0]
 
 
-def test_a_suspend_is_a_gap(rig):
+def test_a_disk_is_asleep_in_a_suspend_as_under_its_baseline(rig):
     start(rig)
     rig.wait(1_500)
     rig.clock.suspend(8 * HOUR_S)
     rig.wait(60)
     changes = rig.service.snapshot("d").timeline.changes
-    assert sum(b[0] - a[0] for a, b in pairwise(changes) if a[1] is None) > 7.9 * HOUR_S
+    assert sum(b[0] - a[0] for a, b in pairwise(changes) if a[1] is None) < 5
+    total = rig.service.snapshot("d").days.total
+    assert min(total.asleep_s, total.baseline_asleep_s) > 8 * HOUR_S
+    assert total.baseline_joules < 1_600 * 5
 
 
 def test_a_clock_that_is_set_late_gives_the_date(rig):

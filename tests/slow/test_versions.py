@@ -52,7 +52,7 @@ def test_on_python_3_13_with_debians_packages(tmp_path):
     inside = f"""cd /mnt
         python3 -m venv --system-site-packages .venv
         .venv/bin/pip install --quiet --no-deps --no-build-isolation .
-        .venv/bin/pip install --quiet --no-deps aiomqtt build pyproject_hooks
+        .venv/bin/pip install --quiet --no-deps aiomqtt cronsim build pyproject_hooks
         .venv/bin/python -V
         .venv/bin/python {RUN_THEM}
         exit  # the shell stays process 1 until here, and reaps orphans"""

@@ -1,10 +1,7 @@
-import shutil
-
 import pytest
 
-from tests.support.project import need
-from tests.vm.guest import CONFIG, Guest
-from tests.vm.image import build_image, guest_tree
+from tests.vm.guest import CONFIG, booted_guest
+from tests.vm.image import guest_tree
 
 
 @pytest.fixture(scope="session")
@@ -14,17 +11,8 @@ def debian():
 
 @pytest.fixture(scope="session")
 def booted(debian, tmp_path_factory):
-    for program in ("qemu-system-x86_64", "iasl", "mke2fs"):
-        need(program)
-    work = tmp_path_factory.mktemp("guest")
-    build_image(debian, work)
-    guest = Guest(work)
-    try:
-        guest.connect()
+    with booted_guest(debian, tmp_path_factory.mktemp("guest")) as guest:
         yield guest
-    finally:
-        guest.close()
-        shutil.rmtree(work)
 
 
 @pytest.fixture

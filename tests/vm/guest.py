@@ -2,12 +2,14 @@
 
 import json
 import re
+import shutil
 import socket
 import subprocess
 from contextlib import contextmanager
 from pathlib import Path
 
-from tests.support.project import wait_for
+from tests.support.project import need, wait_for
+from tests.vm.image import build_image
 
 SATA = "/dev/disk/by-id/ata-QEMU_HARDDISK_SATA1"
 SCSI = "/dev/disk/by-id/scsi-0QEMU_QEMU_HARDDISK_SCSI1"
@@ -26,15 +28,34 @@ qemu-system-x86_64 -accel tcg -machine q35 -smp 1 -m 1024 -nodefaults -display n
 -device virtserialport,chardev=agent,name=rig -serial file:console.log
 -qmp unix:qmp.sock,server=on,wait=off -trace ide_exec_cmd -D trace.log
 """
+SUSPENDING_QEMU = (
+    QEMU.replace("q35", "pc").replace("ICH9-LPC", "PIIX4_PM")
+    + "-netdev user,id=lan,restrict=on,ipv6=off -device rtl8139,netdev=lan,romfile="
+)
+"""On q35 only the first suspend is real. This is the one card that accepts Wake-on-LAN."""
+
+
+@contextmanager
+def booted_guest(debian: Path, work: Path, qemu=QEMU):
+    for program in ("qemu-system-x86_64", "iasl", "mke2fs"):
+        need(program)
+    build_image(debian, work)
+    guest = Guest(work, qemu)
+    try:
+        guest.connect()
+        yield guest
+    finally:
+        guest.close()
+        shutil.rmtree(work)
 
 
 class Guest:
-    def __init__(self, work: Path):
-        self.work = work
+    def __init__(self, work: Path, qemu):
+        self.work, self.events = work, []
         for name in ("sata", "scsi", "usb", "uas"):
             with (work / f"{name}.img").open("wb") as image:
                 image.truncate(64 << 20)
-        command = [*QEMU.split(), "-append", "root=/dev/vda rw console=ttyS0 quiet"]
+        command = [*qemu.split(), "-append", "root=/dev/vda rw console=ttyS0 quiet"]
         self.process = subprocess.Popen(command, cwd=work)
 
     def connect(self):
@@ -56,6 +77,7 @@ class Guest:
     def qmp(self, command, **arguments):
         answer = self._ask(self._qmp, {"execute": command, "arguments": arguments})
         while "event" in answer:
+            self.events.append((answer["event"], answer["timestamp"]["seconds"]))
             answer = json.loads(self._qmp.readline())
         return answer["return"]
 

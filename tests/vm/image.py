@@ -12,7 +12,8 @@ PACKAGES = (
     "systemd,systemd-sysv,udev,dbus,kmod,procps,fdisk,e2fsprogs,dmsetup,python3,python3-venv,"
     "ca-certificates,curl,sg3-utils,linux-image-amd64,initramfs-tools,zstd,make,"
     "smartmontools,hdparm,hd-idle,lvm2,mdadm,mergerfs,multipath-tools,libnss-systemd,"
-    "cron,samba,smbclient,xfsprogs,btrfs-progs"
+    "cron,samba,smbclient,xfsprogs,btrfs-progs,"
+    "ethtool,iproute2,nftables,openssh-server,openssh-client,libpam-systemd"
 )
 AGENT_UNIT = """\
 [Service]
@@ -23,7 +24,7 @@ WantedBy=multi-user.target
 QUIET = (
     "e2scrub_reap.service e2scrub_all.timer fstrim.timer apt-daily.timer apt-daily-upgrade.timer "
     "smartmontools.service multipathd.service multipathd.socket lvm2-monitor.service "
-    "hd-idle.service cron.service smbd.service nmbd.service samba-ad-dc.service"
+    "hd-idle.service cron.service smbd.service nmbd.service samba-ad-dc.service ssh.service"
 )
 
 

@@ -59,6 +59,14 @@ class GovernedDevice:
             return self.controller.belief.is_surely_awake
         return self.driver.clock.now_s() - self.sight.idle_since_s < within_s
 
+    @property
+    def can_be_suspended(self) -> bool:
+        """A suspend stops a disk and starts it again. Only in control is its budget a real one."""
+        controller = self.controller
+        left = controller.wear.left(self.driver.clock.now_s()).get(controller.profile.names[-1], 1)
+        is_bound = self.settings.is_in_control and self.driver.has_spindle
+        return left >= 1 or not is_bound or controller.state == controller.deepest_state
+
     def settle(self) -> float:
         """Bill up to now, or up to the first unread report, and return that moment."""
         now_s = self.driver.reports.read_up_to_s()
@@ -100,7 +108,7 @@ class GovernedDevice:
 
     def _jumped(self, jump: Jump) -> None:
         self.recorder.jumped(jump)
-        self.controller.wear.pass_time(jump.suspended_s * self.driver.clock.speed)
+        self.controller.wear.pass_time(self.driver.clock.missed_s(jump))
 
     def _recall_late_store(self) -> None:
         self.learning.recall()

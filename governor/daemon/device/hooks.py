@@ -28,7 +28,7 @@ class Hooks:
         self._faults, self._notes = records.faults, records.hooks
         self._write_ahead = write_ahead
         self._are_on = settings.is_in_control and bool(settings.on_sleep or settings.on_wake)
-        self._is_wake_queued = False
+        self._is_wake_queued = self._has_run_ahead = False
         self._waiting = asyncio.Queue[tuple[list[str] | None, dict[str, str]]](MAX_WAITING)
 
     async def veto(self, state: str) -> str | None:
@@ -41,11 +41,19 @@ class Hooks:
         return None
 
     def follow(self, event: Event) -> None:
-        if self._are_on and event.what == "stepped":
+        if event.what == "stepped" and self._has_run_ahead:
+            self._has_run_ahead = False
+        elif self._are_on and event.what == "stepped":
             self._notes.state, self._is_wake_queued = event.state, False
             self._queue(self._settings.on_sleep, GOVERNOR_STATE=event.state)
         elif self._are_on and event.what == "woke":
             self._woke(event.state, event.cause)
+
+    async def run_ahead(self, state: str) -> None:
+        """Run `on_sleep` before a suspend, since nothing can run after that step."""
+        if self._are_on:
+            self._notes.state, self._is_wake_queued, self._has_run_ahead = state, False, True
+            await self._run_hook(self._settings.on_sleep, {"GOVERNOR_STATE": state})
 
     def catch_up(self, cause: str | None) -> None:
         """Run `on_wake` at a use, if `on_sleep` has run and the wake itself went unseen."""
@@ -59,12 +67,7 @@ class Hooks:
             # Recorded in this order, so that a kill can repeat `on_wake` but not lose it.
             if not self._is_wake_queued:
                 await self._write_ahead()
-            try:
-                if arguments:
-                    await self._run(arguments, variables)
-            except DeviceError as error:
-                self._faults["hook"] += 1
-                self._log.warning("a hook failed", error=str(error))
+            await self._run_hook(arguments, variables)
             if self._is_wake_queued and self._waiting.empty():
                 self._notes.state = None
                 await self._write_ahead()
@@ -77,6 +80,14 @@ class Hooks:
         self._faults["hook"] += self._waiting.full()
         with suppress(asyncio.QueueFull):
             self._waiting.put_nowait((arguments, variables))
+
+    async def _run_hook(self, arguments: list[str] | None, variables: Mapping[str, str]) -> None:
+        try:
+            if arguments:
+                await self._run(arguments, variables)
+        except DeviceError as error:
+            self._faults["hook"] += 1
+            self._log.warning("a hook failed", error=str(error))
 
     async def _run(self, arguments: list[str], variables: Mapping[str, str]) -> None:
         variables = {"GOVERNOR_DEVICE": self._name, **variables}

@@ -102,9 +102,10 @@ class Recorder:
         joules = round(sum(part.joules["governed"] for part in parts), 1)
         self._log.debug("period ended", idle_s=round(period.idle_s, 3), joules_so_far=joules)
 
-    async def used(self, at_s: float, cause: Cause | None) -> None:
+    async def used(self, at_s: float, cause: Cause | None, *, was_asleep: bool = False) -> None:
         await self.add_changes(at_s)
-        self._add_use(self._use_timer.note_use(at_s, cause or Cause("request")))
+        cause = cause or Cause("request")
+        self._add_use(self._use_timer.note_use(at_s, cause, was_asleep=was_asleep))
 
     async def add_changes(self, until_s: float) -> None:
         """Changes in memory are fetched before each other use, so that all stay in order."""
@@ -198,8 +199,15 @@ class Recorder:
         self._settled_wall_s = self._clock.wall_s(self._settled_s)
         suspended_s, self._suspended_s = self._suspended_s, 0.0
         if suspended_s > HARMLESS_JUMP_S:
-            to_s = self._settled_wall_s
-            self._history.skip(account, to_s - suspended_s, to_s, self._state)
+            self._add_suspend(suspended_s)
+
+    def _add_suspend(self, length_s: float) -> None:
+        account, to_s = self._settings.account, self._settled_wall_s
+        if self._driver.has_spindle and self._state:
+            span = Span(length_s, to_s, local_s(to_s), self._controller.profile.names[-1])
+            self._history.add_suspend(account, span, self._state)
+        else:
+            self._history.skip(account, to_s - length_s, to_s, self._state)
 
     def _note_state(self, at_s: float, state: str | None) -> None:
         if state != self._state:

@@ -128,6 +128,8 @@ class Runner:
         controller, start_wall_s = self._controller, self._clock.wall_s(at_s)
         self._sight.idle_since_s = at_s
         predicted_s = await self.device.learning.predictor.predict(start_wall_s)
+        if predicted_s is not None:
+            predicted_s = min(predicted_s, max(self._driver.next_use_s - at_s, 0.0))
         period = controller.begin(at_s, local_s(start_wall_s), predicted_s)
         self._sight.see("idle")
         if self._following:
@@ -155,7 +157,7 @@ class Runner:
         if period:
             await self.device.learning.predictor.learn(period.idle_s)
         cause = ASKED if is_asked else await self._driver.cause(Busy(at_s))
-        await recorder.used(at_s, cause)
+        await recorder.used(at_s, cause, was_asleep=slept_in == controller.deepest_state)
         in_words = ASKED_IN_WORDS if is_asked else cause and str(cause)
         if slept_in:
             recorder.woke(at_s, slept_in, in_words)
@@ -261,7 +263,8 @@ class Runner:
             if not period.trusted:
                 controller.hurry()
                 await self._step(self._clock.now_s())
-            if period.trusted:  # It has been sent, which is all that can be done.
+            # What is not confirmed has been sent, which is all that can be done.
+            if period.trusted or controller.state == controller.deepest_state:
                 return None
             if period.delays:
                 return next(iter(period.delays.values())).objection.detail

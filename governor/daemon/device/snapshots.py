@@ -23,6 +23,7 @@ def take_snapshot(device: GovernedDevice) -> Snapshot:
         baseline=settings.baseline,
         profile=controller.profile,
         is_disk=driver.has_spindle,
+        host=driver.host_facts(),
         speed=driver.clock.speed,
         details=driver.details(),
         wall_s=driver.clock.wall_s(now_s),

@@ -6,12 +6,13 @@ from governor.core.belief import Evidence
 from governor.core.period import Objection
 from governor.daemon.device.governed import GovernedDevice
 from governor.daemon.device.guards import (
+    RETRY_S,
     STORE_HANGS,
     asking_objection,
     backoff,
     standing_objection,
 )
-from governor.devices.errors import DeviceError, RefusedError
+from governor.devices.errors import CalledOffError, DeviceError, RefusedError
 
 
 class Stepper:
@@ -43,6 +44,11 @@ class Stepper:
                     return None
                 may_have_moved, late_s = True, driver.clock.lateness_s(due_s)
                 evidence = await driver.enter(target) if self._is_in_control else Evidence.PLAN
+        except CalledOffError as error:
+            may_have_moved = False
+            self._log.info("the step was called off", because=str(error))
+            self._delay(state, Objection("called_off", str(error), RETRY_S))
+            return None
         except DeviceError as error:
             may_have_moved = not isinstance(error, RefusedError)
             self._failures.step_failed(error, driver.clock.now_s())

@@ -44,19 +44,17 @@ class Attachment:
         self.disk, self._serial = disk, _serial(disk)
         self.usage = Usage(disk, self._stats.lines, settings.noise_sectors_per_minute)
         self.causes = CauseFinder(machine, disk, lasting.causes, settings.name_processes)
-        self.control = (
-            DiskControl(
-                driver,
-                context,
-                disk,
-                self.usage,
-                lasting.commands,
-                lasting.restlessness,
-                self._commanding,
-            )
-            if settings.is_in_control
-            else None
+        self.asker = DiskControl(
+            driver,
+            context,
+            disk,
+            self.usage,
+            lasting.commands,
+            lasting.restlessness,
+            self._commanding,
         )
+        """An observed disk is asked only for its self-test, before the host is suspended."""
+        self.control = self.asker if settings.is_in_control else None
         self.used_s = driver.clock.now_s()
         """This disk was last seen busy at this time."""
         self.busy_polls = 1

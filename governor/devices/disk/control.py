@@ -138,6 +138,15 @@ class DiskControl:
             return Objection("cannot_command", str(error), 10 * RETRY_S)
         return None
 
+    async def is_testing(self, *, may_ask: bool) -> bool:
+        """A drive that takes no commands cannot be asked, and counts as running no self-test."""
+        with suppress(RefusedError):
+            if may_ask and self._is_spinning(await self._call(DiskCommands.condition)):
+                await self._ask_about_self_test()
+            elif may_ask:
+                return False
+        return self._self_test.is_running(self._driver.clock.now_s())
+
     async def enter(self, state: State) -> Evidence:
         driver, wanted = self._driver, condition_of(state) or Condition.STANDBY
         try:

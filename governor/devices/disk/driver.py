@@ -1,4 +1,4 @@
-"""A disk is followed wherever it is attached. Only in control mode is it ever opened."""
+"""A disk is followed wherever it is attached. It is opened only if it or the host is in control."""
 
 import asyncio
 import math
@@ -101,6 +101,14 @@ class DiskDriver(Driver):
         if attached := self._attachment:
             await attached.causes.note_open_files()
         return await control.objection(state, belief) if (control := self._control) else None
+
+    async def is_testing(self, *, may_ask: bool) -> bool:
+        """An observed disk behind a USB bridge is never asked, since a query may upset that."""
+        if (attached := self._attachment) is None or not self.has_spindle:
+            return False
+        may_ask &= self._settings.is_in_control or not attached.disk.is_usb
+        async with self.turn:
+            return await attached.asker.is_testing(may_ask=may_ask)
 
     async def enter(self, state: State) -> Evidence:
         return await self._present_control().enter(state)

@@ -27,6 +27,6 @@ def smartd_files(paths: Paths) -> dict[Path, bool]:
 def settings_texts(paths: Paths, *patterns: str) -> Iterator[tuple[Path, str]]:
     """Yield those of the machine's files that can be read, without their comments."""
     for pattern in patterns:
-        for file in sorted(paths.proc.parent.glob(pattern.lstrip("/"))):
+        for file in sorted(paths.root.glob(pattern.lstrip("/"))):
             with suppress(InputError):
                 yield file, re.sub("#.*", "", read_text(file, SMALL_BYTES).replace("\\\n", " "))

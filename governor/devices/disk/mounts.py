@@ -41,8 +41,9 @@ def mounts_by_block(paths: Paths) -> dict[Block, list[Mount]]:
     return found
 
 
-def mount_of(paths: Paths, folder: Path) -> Mount | None:
-    folder = Path(os.path.realpath(folder))
+def mount_of(paths: Paths, folder: Path, *, follows_links: bool = True) -> Mount | None:
+    """To follow links the folders have to be read, which may wake their disk."""
+    folder = Path(os.path.realpath(folder)) if follows_links else folder
     holding = [mount for mount in reversed(mounts(paths)) if folder.is_relative_to(mount.point)]
     return max(holding, key=lambda mount: len(mount.point.parts), default=None)
 

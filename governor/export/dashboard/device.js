@@ -4,8 +4,9 @@ import { decisions } from "./decisions.js";
 import { facts, html, panel } from "./dom.js";
 import { clock, count, duration, kwh, kwhAndMoney, percent } from "./format.js";
 import { daily, week } from "./history.js";
+import { jobs } from "./jobs.js";
 import { answers, state } from "./overview.js";
-import { reportsOn, sourceList } from "./sources.js";
+import { arrivals, reportsOn, sourceList } from "./sources.js";
 import { axis, legend, strip } from "./strip.js";
 
 const TAGS = { observe: "only observed", simulated: "simulated" };
@@ -14,7 +15,8 @@ const TAGS = { observe: "only observed", simulated: "simulated" };
 export function detail(device, prices, { width, dayCount, isUnfolded }, redraw) {
   const inside = (abreast) => (width >= 868 ? (width + 12) / abreast - 12 : width) - 34;
   const tag = TAGS[device.summary.account];
-  const [report] = device.is_disk ? reportsOn([device.name], redraw) : [];
+  const hasUses = device.is_disk || device.is_host;
+  const [report] = hasUses ? reportsOn([device.name], redraw) : [];
   return [
     html("a", { class: "quiet back", href: "#" }, "← All devices"),
     html("div", { class: "title" }, html("h1", {}, device.name), tag && html("span", { class: "tag" }, tag)),
@@ -24,8 +26,9 @@ export function detail(device, prices, { width, dayCount, isUnfolded }, redraw) 
     html("div", { class: "panel day" },
       html("p", {}, state(device), device.plan.length > 0 && html("small", {}, `Next: ${device.reason}.`)),
       axis(device.now_s), strip(device), legend([device])),
-    device.is_disk &&
+    hasUses &&
       panel("What keeps it awake", `${report ? `Over the last ${duration(report.watched_s)}. ` : ""}Costs are estimates, for as long as each goes on as it does now.`, sourceList(report, prices)),
+    device.host && html("div", { class: "panels" }, panel("What it costs you", null, arrivals(report, prices)), jobs(device)),
     month(device, prices, dayCount, inside(3)),
     html("div", { class: "panels" },
       panel("The week", "Blue hours are asleep, and orange ones awake.", week(device, inside(2))),

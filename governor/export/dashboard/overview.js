@@ -68,8 +68,8 @@ export function answers({ figures, baseline, timeout_s: timeoutS, wear, account 
 
 function keptAwake(devices, prices, redraw) {
   const question = devices.length === 1 ? "What keeps it awake?" : "What keeps them awake?";
-  const disks = devices.filter((device) => device.is_disk);
-  if (!disks.length) return answer(question, "Not known", "Only a disk’s uses are traced.");
+  const disks = devices.filter((device) => device.is_disk || device.is_host);
+  if (!disks.length) return answer(question, "Not known", "Only a disk’s and the host’s uses are traced.");
   const restless = disks.toSorted((a, b) => a.asleep_share - b.asleep_share).slice(0, MOST_ASKED);
   const reports = reportsOn(restless.map((device) => device.name), redraw);
   const source = dearest(reports);

@@ -5,7 +5,7 @@ import { DAY_S, duration, kwhAndMoney, watts, YEAR_S } from "./format.js";
 
 const [LEAST_KEPT_S, MOST_KEPT_S] = [3, 30];
 const WORTH_TELLING_JOULES_A_DAY = 0.01 * DAY_S;
-const DOES = { read: "reads", write: "writes", "read and write": "reads and writes", command: "sends commands" };
+const DOES = { read: "reads", write: "writes", "read and write": "reads and writes", command: "sends commands", network: "has traffic", cpu: "works", job: "runs" };
 const HEADINGS = { culprit: "To stop, in this order", use: "Other use, which may be people’s own", bystander: "Seen, but not blamed" };
 const reports = new Map();
 let isAsking = false;
@@ -73,6 +73,19 @@ export function sourceList(report, prices) {
     !sources.length && html("p", { class: "quiet" }, "Nothing keeps it awake now."),
     Object.entries(HEADINGS).map(group),
     report.how_to_name && html("p", { class: "quiet naming" }, howToName(report)));
+}
+
+export function arrivals(report, prices) {
+  if (!report?.arrivals) return html("p", { class: "quiet" }, "Looking…");
+  const { a_day: aDay, suggestion: hours, is_without_culprits: isLater } = report.arrivals;
+  if (aDay === null) return html("p", { class: "quiet" }, "After a day this says how often somebody finds it asleep.");
+  const aYear = (joulesPerDay) => kwhAndMoney((joulesPerDay * YEAR_S) / DAY_S, prices);
+  return html("div", {},
+    html("p", {}, `Somebody ${report.mode === "control" ? "has" : "would have"} found it asleep `, html("b", {}, `${aDay.toFixed(1)} times a day`), "."),
+    hours && !hours.is_in_force && html("p", {}, isLater ? "Once the above are stopped, with " : "With ",
+      html("code", {}, `keep_awake = ${JSON.stringify(hours.keep_awake)}`),
+      ` that would be ${hours.a_day.toFixed(1)} times, against ${hours.a_day_without.toFixed(1)} with no such hours.`,
+      ` It would still save ${aYear(hours.saved_joules_per_day)} a year, of ${aYear(hours.saved_joules_per_day_without)}.`));
 }
 
 // Its commands stand between backticks.

@@ -5,7 +5,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from governor.devices.disk.causes.command_lines import INTERPRETER, LAUNCHER, Command
-from governor.devices.disk.causes.listing import CRON
+from governor.system.crontabs import CRON
 
 CRONS = ("cron", "crond", "CRON", "anacron")
 YOUNG_S = 120.0

@@ -18,15 +18,14 @@ from pathlib import Path
 from typing import BinaryIO
 from urllib.parse import quote
 
+from governor.system.crontabs import crontabs, files
+
 FOLDER = "run/governor-names"
 CONTAINERS, JOBS = "containers.json", "jobs.json"
-CRON = "cron job"
 LOOK_EVERY_S = 10.0
 MOST_CONTAINERS = 1_000
 """Those that are gone are kept too, since the kernel may flush their writes later."""
 
-_CRONTABS = ("etc/crontab", "etc/cron.d/*")
-_USERS_CRONTABS = ("var/spool/cron/crontabs/*", "var/spool/cron/*")
 _TIMERS = ("etc/systemd/system/*.timer", "run/systemd/transient/*.timer")
 _EVENTS = "/events?filters=" + quote('{"type":["container"],"event":["create","rename"]}')
 
@@ -40,23 +39,18 @@ class JobFiles:
 
     def jobs(self) -> list[tuple[str, str]]:
         """Return where each job is defined, and its command line."""
-        found = []
-        for file in self._files(_CRONTABS):
-            place = f"{CRON} in /{file.relative_to(self._root)}"
-            found += [(place, line) for line in _commands(self._text(file), has_user=True)]
-        for file in self._files(_USERS_CRONTABS):
-            place = f"{CRON} of {file.name}"
-            found += [(place, line) for line in _commands(self._text(file), has_user=False)]
-        for timer in self._files(_TIMERS):
+        found = [
+            (crontab.place, line.command)
+            for crontab in crontabs(self._root)
+            for line in crontab.lines(self._text(crontab.file))
+        ]
+        for timer in files(self._root, _TIMERS):
             named = re.findall(r"(?m)^\s*Unit\s*=\s*([^\s/]+)", self._text(timer))
             service = timer.with_name([f"{timer.stem}.service", *named][-1])
             text = self._text(service).replace("\\\n", " ")
             lines = re.findall(r"(?m)^\s*ExecStart *=[ \t]*[-@+!:]*(\S.*)", text)
             found += [(service.name, line) for line in lines]
         return found
-
-    def _files(self, patterns: tuple[str, ...]) -> list[Path]:
-        return [file for pattern in patterns for file in sorted(self._root.glob(pattern))]
 
     def _text(self, file: Path) -> str:
         with suppress(OSError):
@@ -65,11 +59,6 @@ class JobFiles:
                 self._texts[file] = changed_ns, file.read_bytes().decode("utf-8-sig", "replace")
             return self._texts.get(file, (0, ""))[1]
         return ""
-
-
-def _commands(crontab: str, *, has_user: bool) -> list[str]:
-    schedule = r"^[ \t]*(?:@\w+|[-*\d]\S*(?:[ \t]+\S+){4})" + r"[ \t]+\S+" * has_user
-    return [line.strip() for line in re.findall(schedule + r"[ \t]+(\S.*)", crontab, re.MULTILINE)]
 
 
 def container_names(root: Path) -> Iterator[tuple[str, str]]:

@@ -22,14 +22,14 @@ REMEMBERED_CONTAINERS = 256
 class Names:
     def __init__(self, paths: Paths) -> None:
         self.clients = Clients()
-        self._folder = paths.proc.parent / FOLDER
+        self._folder = paths.root / FOLDER
         self._lists: dict[str, tuple[int, Any]] = {}
         self._podman_name = lru_cache(REMEMBERED_CONTAINERS)(partial(podman_name, paths.proc))
 
     def of(self, process: Process, at_s: float, folders: Sequence[Path] = ()) -> str:
         """Name a process that has, at this time, used a disk which holds these folders."""
         program, job = self._with_client(process, at_s), process.job
-        unit = unit_of(process.cgroups, self._container_name)
+        unit = unit_of(process.cgroups, self.container_name)
         is_contained = bool(unit and unit.startswith("container "))
         if job and job.programs and not is_contained and program == process.program:
             listed = self._list(JOBS, _lines) or ()
@@ -49,7 +49,7 @@ class Names:
             client = next(filter(None, map(self.clients.of_process, process.leaders)), None)
         return f"{program} for {client}" if client else program
 
-    def _container_name(self, container: str) -> str | None:
+    def container_name(self, container: str) -> str | None:
         return (self._list(CONTAINERS, dict) or {}).get(container) or self._podman_name(container)
 
     def _list(self, name: str, parse: Callable[[Any], object]) -> Any:

@@ -1,0 +1,63 @@
+"""systemd passes the gate on the way into every suspend, and the daemon makes ready for it."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Mapping
+from contextlib import suppress
+
+from governor.daemon.device.governed import GovernedDevice
+from governor.daemon.device.guards import standing_objection
+from governor.daemon.device.runner import Runner
+from governor.devices.errors import DeviceError
+from governor.devices.host.driver import HostDriver
+
+ANNOUNCING_S = 3.0
+
+
+class Gate:
+    def __init__(
+        self,
+        runners: Mapping[str, Runner],
+        announce: Callable[[str], Awaitable[None]],
+        write_store: Callable[[], Awaitable[object]],
+    ) -> None:
+        self._runners, self._announce, self._write_store = runners, announce, write_store
+
+    async def approach(self) -> dict[str, str | None]:
+        """Return why the host calls the suspend off, if it does. It never does somebody else's."""
+        refusals = {each.name: await self._prepare(each, host) for each, host in self._hosts()}
+        if not any(refusals.values()):
+            await self._write_store()
+        return refusals
+
+    async def leave(self) -> None:
+        """The machine is back, or has not slept after all."""
+        for device, host in self._hosts():
+            await host.suspend_has_ended()
+            await self._tell_others(device)
+
+    async def _prepare(self, device: GovernedDevice, host: HostDriver) -> str | None:
+        suspended = device.controller.profile.states[-1]
+        suspend = host.reach_gate()
+        try:
+            await host.set_alarm_for_others(suspend)
+        except (DeviceError, TimeoutError) as error:
+            device.log.warning("somebody else's suspend has no alarm", error=str(error))
+        await self._tell_others(device)
+        if suspend.is_ours and not suspend.is_trial:
+            objection = standing_objection(device, suspended)
+            suspend.called_off = objection.detail if objection else host.why_not_now()
+        if suspend.called_off:
+            return suspend.called_off
+        alarm_in_s = suspend.alarm_s and round(suspend.alarm_s - host.clock.now_s())
+        device.log.info("suspending", is_ours=suspend.is_ours, alarm_in_s=alarm_in_s)
+        await device.hooks.run_ahead(suspended.name)
+        return None
+
+    async def _tell_others(self, device: GovernedDevice) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(ANNOUNCING_S):
+                await self._announce(device.name)
+
+    def _hosts(self) -> list[tuple[GovernedDevice, HostDriver]]:
+        devices = (runner.device for runner in self._runners.values())
+        return [(each, each.driver) for each in devices if isinstance(each.driver, HostDriver)]

@@ -1,0 +1,1 @@
+"""Each check looks for one kind of sign that the machine is in use. None needs a privilege."""

@@ -1,0 +1,285 @@
+"""The host's driver watches the whole machine, and suspends it.
+
+Every few polls the watch runs its checks. The machine is in use while one finds a sign, or a job is
+about to run. If a check fails, the activity is unknown, and so the machine stays awake.
+
+The only step is a suspend, and `enter` returns when that is over. The host's clock runs on through
+it, so a resume is reported as two things: the machine was found asleep, and then it was used. That
+is the same whoever has started the suspend.
+"""
+
+import asyncio
+import math
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from governor.core.belief import Belief, Evidence
+from governor.core.period import Objection
+from governor.core.profile import State
+from governor.core.readings import HostFacts
+from governor.devices.driver import Context, Driver
+from governor.devices.errors import DeviceError
+from governor.devices.host import kernel, objections
+from governor.devices.host.agenda import Agenda
+from governor.devices.host.checks.disks import DISK, HEAVY, WatchedDisks
+from governor.devices.host.checks.sign import Sign, sign
+from governor.devices.host.clock import HostClock
+from governor.devices.host.objections import RETRY_S, UNFIT, WORK
+from governor.devices.host.settings import HostSettings
+from governor.devices.host.suspends import Suspend, Suspends
+from governor.devices.host.trust import Trust
+from governor.devices.host.useless_wakes import UselessWakes
+from governor.devices.host.watch import Watch
+from governor.devices.machine import Gap, Machine
+from governor.devices.queue import ReportQueue
+from governor.devices.reports import Found, Ready, Report, StillBusy
+from governor.history.uses import ASKED, CPU, JOB, WOKEN_BY, Cause
+from governor.system.clock import Jump
+
+SETTLING_S = 60.0
+"""A resume itself keeps the disks and the CPUs busy, which does not make its wake useful."""
+GATE_LASTS_S = 300.0
+"""Somebody else's suspend is over if the machine is still up so long after the gate."""
+OWN_ALARM = Cause(JOB, who="governor's alarm, after longest_sleep_s", is_sure=True)
+
+
+class HostDriver(Driver):
+    tells_causes = True
+
+    def __init__(self, machine: Machine, context: Context[HostSettings]) -> None:
+        super().__init__(machine, context, ReportQueue(machine, HostClock(machine)))
+        self._settings = settings = context.settings
+        self._watch, self._agenda = Watch(machine, settings), Agenda(machine, settings)
+        self._trust = Trust(machine.paths.sys, context.memory, context.name)
+        self._trust.note_start(machine.clock.boot_id)
+        self._suspends, self._useless_wakes = Suspends(machine, self._trust), UselessWakes()
+        self._unable = objections.why_unable(machine.paths)
+        self._schedule = self._agenda.schedule
+        costs = context.profile.costs_with_waiting(settings.wait_price_watts)
+        self._shortest_s = max(float(costs.break_even_s[-1]), settings.shortest_sleep_s)
+
+        self._signs: list[Sign] = []
+        self._user: Cause | None = None
+        """The running use goes by this cause, for as long as that lasts."""
+        self._causes: deque[Cause] = deque()
+        self._looked_s = self._resumed_s = -math.inf
+        self._wants_refresh = asyncio.Event()
+
+    # Watching
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        with (
+            super().watching(),
+            self.machine.after_poll.connected(self.reports.contained(self._poll)),
+            self.machine.jumps.jumped.connected(self.reports.contained(self._jumped)),
+        ):
+            self._causes.clear()
+            self._look()
+            yield
+
+    async def keep_asking(self) -> None:
+        try:
+            while True:
+                self._wants_refresh.clear()
+                if self._is_others_suspend_over:
+                    await self.suspend_has_ended()
+                with suppress(DeviceError):
+                    await self._agenda.refresh()
+                self._note_problem()
+                await self._wants_refresh.wait()
+        finally:
+            await self._suspends.end_others()
+
+    async def look(self) -> None:
+        self._look()
+
+    async def cause(self, of: Report) -> Cause | None:
+        return self._causes.popleft() if self._causes else None
+
+    @property
+    def next_use_s(self) -> float:
+        return self._on_own_clock(self._schedule.wake_s)
+
+    def _poll(self) -> None:
+        now_s = self.clock.now_s()
+        if now_s - self._looked_s >= self._settings.look_every_s - self.machine.poll_interval_s / 2:
+            self._look()
+            if self._agenda.is_stale(now_s) or self._is_others_suspend_over:
+                self._wants_refresh.set()
+
+    def _look(self) -> None:
+        self.machine.notice_gap()
+        self._looked_s = now_s = self.clock.now_s()
+        signs, failure = self._watch.look(now_s)
+        jobs = self._schedule.due(self.clock.wall_s(now_s))
+        self._signs = [*(sign(JOB, str(job)) for job in jobs), *signs]
+        causes = [each.cause for each in self._signs if not each.is_brief]
+        if any(self._is_wanted(cause, now_s) for cause in causes):
+            self._useless_wakes.note_use()
+        self._note_problem()
+        if failure:
+            self.reports.unknown(failure)
+        elif not causes:
+            self.reports.idle(self.reports.busy_s if self.reports.is_busy else None)
+        else:
+            self._report_use(self._user if self._user in causes else causes[0])
+
+    def _report_use(self, cause: Cause) -> None:
+        if not self.reports.is_busy or cause != self._user:
+            self._causes.append(cause)
+            if self.reports.is_busy:
+                self.reports.put(StillBusy(self.clock.now_s()))
+        self._user = cause
+        self.reports.busy()
+
+    def _is_wanted(self, cause: Cause, now_s: float) -> bool:
+        is_own_doing = cause.access == CPU or (cause.who or "").startswith((DISK, HEAVY))
+        return not is_own_doing or now_s > self._resumed_s + SETTLING_S
+
+    def _jumped(self, jump: Jump) -> None:
+        if jump.set_s:
+            self._schedule.set_clock(self.machine.clock.wall_s())
+
+    # Suspending
+
+    async def objection(self, state: State, belief: Belief) -> Objection | None:
+        settings, is_in_control = self._settings, self._settings.is_in_control
+        self._trust.look_again()
+        if is_in_control and (why := self._unable or self._trust.lack):
+            return Objection(UNFIT, why, RETRY_S)
+        self._look()
+        if objection := self._known_objection():
+            return objection
+        try:
+            view = await self._agenda.refresh()
+            needs_wake_on_lan = settings.needs_wake_on_lan and is_in_control
+            objection = objections.of_root(view, needs_wake_on_lan=needs_wake_on_lan)
+        except DeviceError as error:
+            objection = Objection("cannot_command", str(error), RETRY_S) if is_in_control else None
+        disks = self.machine.shared(WatchedDisks).listed()
+        objection = objection or self._known_objection()
+        return objection or await objections.of_disks(disks, may_ask=is_in_control)
+
+    async def enter(self, state: State) -> Evidence:
+        await self._suspends.suspend(self._alarm_s())
+        return Evidence.ANSWER
+
+    async def try_out(self) -> str | None:
+        """Suspend once, whatever the mode. Return why that has not shown the way back."""
+        if self._unable:
+            return self._unable
+        try:
+            if work := [*self._watch.storage_work(), *(await self._agenda.refresh()).work]:
+                return f"nothing was tried, because of {work[0]}"
+            async with self.turn:
+                return await self._suspends.try_out()
+        except DeviceError as error:
+            return str(error)
+        finally:
+            self._note_problem()
+            self.reports.put(Ready(self.clock.now_s(), UNFIT))
+
+    def reach_gate(self) -> Suspend:
+        return self._suspends.reach_gate()
+
+    async def set_alarm_for_others(self, suspend: Suspend) -> None:
+        """Somebody else's suspend gets an alarm too, if there is anything to wake for."""
+        if self._settings.is_in_control and not (suspend.is_ours or self._unable):
+            with suppress(DeviceError):
+                await self._agenda.refresh()
+            if self._schedule.first:
+                await self._suspends.set_alarm(suspend, self._alarm_s())
+
+    def why_not_now(self) -> str | None:
+        """Look a last time. The way to the gate has itself been work for the CPUs."""
+        self._look()
+        if self.reports.is_idle and not self.reports.has_unread_use:
+            return next((each.who for each in self._signs if each.cause.access != CPU), None)
+        return self._signs[0].who if self._signs else "it was used"
+
+    async def suspend_has_ended(self) -> None:
+        self.machine.notice_gap()
+        await self._suspends.end_others()
+
+    def missed(self, gap: Gap) -> None:
+        """The counters run on while the daemon is stalled, so only a suspend matters."""
+        if not gap.was_suspended:
+            return
+        self._resumed_s = now_s = self.clock.now_s()
+        if suspend := self._suspends.current:
+            suspend.woke_s = now_s
+        cause, waker = self._cause_of_resume(suspend)
+        self._useless_wakes.note_wake(now_s, gap.suspended_s, waker)
+        asleep_s = now_s - gap.suspended_s
+        self.reports.idle(asleep_s)
+        self.reports.put(Found(asleep_s, self.profile.names[-1]))
+        self._report_use(cause)
+        self._wants_refresh.set()
+
+    def _cause_of_resume(self, suspend: Suspend | None) -> tuple[Cause, str | None]:
+        """Return the use that a resume is, and what has woken the machine if not its alarm."""
+        if suspend and suspend.was_woken_by_alarm:
+            is_due = self.next_use_s < self.clock.now_s() + SETTLING_S
+            first = self._schedule.first if is_due else None
+            if suspend.is_trial or (first and first.is_hours):
+                return ASKED, None
+            return sign(JOB, str(first.job)).cause if first else OWN_ALARM, None
+        named = suspend and kernel.what_woke_it(self.machine.paths.sys, suspend.wake_counts)
+        waker = named or "something that the kernel does not name"
+        return sign("request", f"{WOKEN_BY} {waker}").cause, waker
+
+    def _known_objection(self) -> Objection | None:
+        now_s = self.clock.now_s()
+        if self._signs or self._suspends.current:
+            what = self._signs[0].who if self._signs else "the end of a suspend"
+            return Objection(WORK, f"it waits for {what}", self._settings.look_every_s)
+        return (
+            objections.just_booted(now_s, self._settings.awake_after_boot_s)
+            or self._useless_wakes.objection(now_s)
+            or objections.job_ahead(self._schedule, self.clock.wall_s(now_s), self._shortest_s)
+        )
+
+    def _alarm_s(self) -> float:
+        return min(self.next_use_s, self.clock.now_s() + self._settings.longest_sleep_s)
+
+    def _on_own_clock(self, wall_s: float) -> float:
+        now_s = self.clock.now_s()
+        return now_s + wall_s - self.clock.wall_s(now_s)
+
+    @property
+    def _is_others_suspend_over(self) -> bool:
+        if (suspend := self._suspends.current) is None or suspend.is_ours:
+            return False
+        return suspend.woke_s is not None or self.clock.now_s() > suspend.began_s + GATE_LASTS_S
+
+    # Telling
+
+    def host_facts(self) -> HostFacts:
+        suspend, clock = self._suspends.current, self.clock
+        is_suspending = suspend is not None and suspend.has_reached_gate and not suspend.woke_s
+        can_suspend = self._settings.is_in_control and not self._hindrance
+        alarm_s = self._alarm_s() if can_suspend else None
+        alarm_s = suspend.alarm_s if suspend and is_suspending else alarm_s
+        return HostFacts(
+            has_typical_watts=self._settings.has_typical_watts,
+            used_by=[each.who for each in self._signs],
+            jobs=self._schedule.listed(),
+            jobs_note=self._agenda.gap,
+            is_suspending=is_suspending,
+            alarm_s=alarm_s and clock.wall_s(alarm_s),
+            wake_address=self._agenda.wake_address,
+        )
+
+    @property
+    def _hindrance(self) -> str | None:
+        """This rules out a suspend until the owner mends it."""
+        view = self._agenda.view
+        no_card = view.why_no_wake_on_lan if view and self._settings.needs_wake_on_lan else None
+        return self._unable or self._agenda.failure or self._trust.lack or no_card
+
+    def _note_problem(self) -> None:
+        backing_off = self._useless_wakes.objection(self.clock.now_s())
+        problem = self._hindrance or (backing_off and backing_off.detail)
+        self.problem = problem if self._settings.is_in_control else None

@@ -1,0 +1,49 @@
+"""The host as a kind of device, and what `governor check` says of it."""
+
+import asyncio
+from collections.abc import Iterator
+
+from governor.devices.driver import Context
+from governor.devices.errors import DeviceError
+from governor.devices.host import power
+from governor.devices.host.driver import HostDriver
+from governor.devices.host.kernel import way_of_suspending
+from governor.devices.host.objections import why_unable
+from governor.devices.host.patterns import names_job
+from governor.devices.host.settings import HostSettings
+from governor.devices.host.trust import Trust
+from governor.devices.kind import Finding, Kind
+from governor.devices.settings import Paths, SettingError
+
+
+def _check(paths: Paths, context: Context[HostSettings]) -> Iterator[Finding]:
+    """What control would lack is only a warning once the host is in control."""
+    settings, is_well = context.settings, not context.settings.is_in_control
+    prefix = "for control: " * is_well
+    if settings.has_typical_watts:
+        yield Finding(True, "the watts are a typical tower's; set idle_watts and suspended_watts")
+    if why := why_unable(paths):
+        yield Finding(is_well, why)
+        return
+    if way_of_suspending(paths.sys).startswith("s2idle"):
+        yield Finding(True, "it suspends only to idle, which may save little; see mem_sleep")
+    if lack := Trust(paths.sys, context.memory, context.name).lack:
+        yield Finding(is_well, prefix + lack)
+    try:
+        view = asyncio.run(power.look(paths.root))
+    except DeviceError as error:
+        yield Finding(is_well, prefix + str(error))
+        return
+    if settings.needs_wake_on_lan and (why := view.why_no_wake_on_lan):
+        yield Finding(is_well, prefix + why)
+    for key in ("wake_for", "sleep_through"):
+        for pattern in getattr(settings, key):
+            if not any(names_job([pattern], job) for job in view.jobs):
+                yield Finding(False, f"{key}: no job is named {pattern!r}; `status` lists them")
+
+
+def _refuse_overlap(settings: HostSettings, name: str, other: HostSettings) -> None:
+    raise SettingError("kind", f"{name!r} is the host already, and there is only one")
+
+
+HOST = Kind(HostSettings, HostDriver, _check, _refuse_overlap)

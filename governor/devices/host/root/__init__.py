@@ -1,0 +1,1 @@
+"""This is all of the host that runs as root. Start with `__main__.py`."""

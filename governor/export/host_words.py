@@ -1,0 +1,46 @@
+"""What only a host has is put into JSON and into words here."""
+
+import time
+from typing import Any
+
+from governor.core.units import DAY_S
+from governor.export.snapshot import Snapshot
+from governor.system.clock import local_time
+
+ANNOUNCED_S = 300.0
+"""A suspend counts as planned from so long before, so that Prometheus has seen it coming."""
+
+
+def host_status(s: Snapshot) -> dict[str, Any] | None:
+    if (host := s.host) is None:
+        return None
+    return {
+        "has_typical_watts": host.has_typical_watts,
+        "used_by": host.used_by,
+        "alarm_s": host.alarm_s,
+        "jobs": [job._asdict() for job in host.jobs],
+        "jobs_note": host.jobs_note,
+        "wake_address": host.wake_address and host.wake_address._asdict(),
+    }
+
+
+def sleep_in_words(s: Snapshot) -> str:
+    if not (s.host and s.host.is_suspending):
+        return "awake"
+    return f"asleep until {show_time(s.host.alarm_s, s.wall_s)}" if s.host.alarm_s else "asleep"
+
+
+def planned_until_s(s: Snapshot) -> float:
+    """Return when a suspend that is about to begin will end at the latest, or 0."""
+    if not (s.host and s.host.alarm_s):
+        return 0.0
+    if s.host.is_suspending:
+        return s.host.alarm_s
+    return s.host.alarm_s if s.next_step and s.next_step[1] <= ANNOUNCED_S else 0.0
+
+
+def show_time(at_s: float, now_s: float) -> str:
+    """Give as much of the date as is needed."""
+    ahead_s = at_s - now_s
+    date = "" if ahead_s < DAY_S else "%a " if ahead_s < 6 * DAY_S else "%d %b "
+    return time.strftime(f"{date}%H:%M", local_time(at_s))

@@ -1,0 +1,58 @@
+"""Other programs may suspend this machine too."""
+
+import re
+from collections.abc import Iterator
+
+from governor.devices.disk.monitors import settings_texts
+from governor.devices.host.jobs import readable_crontabs
+from governor.devices.settings import Paths
+from governor.system.attributes import read_attribute
+
+SERVICES = (
+    "autosuspend",
+    "autoshutdown",
+    "circadian",
+    "powernap",
+    "sleepd",
+    "s3_sleep",
+    "desomnia",
+)
+DESKTOPS = {
+    "gsd-power": "GNOME",
+    "org_kde_powerde": "KDE",
+    "xfce4-power-man": "Xfce",
+    "csd-power": "Cinnamon",
+    "mate-power-mana": "MATE",
+}
+"""These go by the names of their processes, as the kernel cuts them short."""
+LOGIND_FILES = ("/etc/systemd/logind.conf", "/etc/systemd/logind.conf.d/*.conf")
+
+_SUSPENDS = re.compile(
+    r"\b(systemctl|loginctl)\s+(-\S+\s+)*(suspend|hibernate|hybrid-sleep|sleep)\b|\bpm-(suspend|hib)"
+    r"|\brtcwake\b(?!.*(-m|--mode)[ =]*(no|show|disable)\b)|>\s*/sys/power/state"
+)
+
+
+def suspenders(paths: Paths) -> Iterator[str]:
+    running = set(map(read_attribute, paths.proc.glob("[0-9]*/comm")))
+    mend = "turn that off before you switch the host to control"
+    for name in SERVICES:
+        if name in running or is_enabled(paths, name):
+            yield f"{name} suspends or shuts down this machine too; {mend}"
+    for process in sorted(DESKTOPS.keys() & running):
+        yield f"{DESKTOPS[process]} may suspend this machine when nobody types; see its settings"
+    settings = "\n".join(text for _, text in settings_texts(paths, *LOGIND_FILES))
+    action = ["", *re.findall(r"^\s*IdleAction\s*=\s*(\S+)", settings, re.MULTILINE)][-1]
+    if action not in ("", "ignore", "lock"):
+        yield f"logind has IdleAction={action}; {mend}"
+    for crontab, text in readable_crontabs(paths.root):
+        if any(_SUSPENDS.search(line.command) for line in crontab.lines(text)):
+            yield f"a {crontab.place} suspends this machine; {mend}"
+    for file, text in settings_texts(paths, "/etc/systemd/system/*.service"):
+        if _SUSPENDS.search("\n".join(re.findall(r"^\s*ExecStart\s*=.*", text, re.MULTILINE))):
+            yield f"{file.name} suspends this machine; {mend}"
+
+
+def is_enabled(paths: Paths, service: str) -> bool:
+    wanted = (paths.root / "etc/systemd/system").glob("*.wants")
+    return any((folder / f"{service}.service").is_symlink() for folder in wanted)
