@@ -36,6 +36,6 @@ class HostFacts(NamedTuple):
     jobs_note: str | None = None
     """This says which jobs may be missing."""
     is_suspending: bool = False
-    alarm_s: float | None = None
-    """Suspended now, it would wake at this Unix time. It has none while governor cannot suspend."""
+    back_s: float | None = None
+    """Suspended now, it would be back by this Unix time. It has none if governor cannot suspend."""
     wake_address: WakeAddress | None = None

@@ -78,7 +78,7 @@ def state(s: Snapshot) -> dict[str, Any]:
 def _of_host(s: Snapshot) -> dict[str, Any]:
     if (host := s.host) is None:
         return {}
-    until_s = host.alarm_s if host.is_suspending else None
+    until_s = host.back_s if host.is_suspending else None
     return {
         "sleep": sleep_in_words(s),
         "asleep_until": until_s and datetime.fromtimestamp(round(until_s), UTC).isoformat(),

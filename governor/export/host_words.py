@@ -17,7 +17,7 @@ def host_status(s: Snapshot) -> dict[str, Any] | None:
     return {
         "has_typical_watts": host.has_typical_watts,
         "used_by": host.used_by,
-        "alarm_s": host.alarm_s,
+        "back_s": host.back_s,
         "jobs": [job._asdict() for job in host.jobs],
         "jobs_note": host.jobs_note,
         "wake_address": host.wake_address and host.wake_address._asdict(),
@@ -27,16 +27,16 @@ def host_status(s: Snapshot) -> dict[str, Any] | None:
 def sleep_in_words(s: Snapshot) -> str:
     if not (s.host and s.host.is_suspending):
         return "awake"
-    return f"asleep until {show_time(s.host.alarm_s, s.wall_s)}" if s.host.alarm_s else "asleep"
+    return f"asleep until {show_time(s.host.back_s, s.wall_s)}" if s.host.back_s else "asleep"
 
 
 def planned_until_s(s: Snapshot) -> float:
     """Return when a suspend that is about to begin will end at the latest, or 0."""
-    if not (s.host and s.host.alarm_s):
+    if not (s.host and s.host.back_s):
         return 0.0
     if s.host.is_suspending:
-        return s.host.alarm_s
-    return s.host.alarm_s if s.next_step and s.next_step[1] <= ANNOUNCED_S else 0.0
+        return s.host.back_s
+    return s.host.back_s if s.next_step and s.next_step[1] <= ANNOUNCED_S else 0.0
 
 
 def show_time(at_s: float, now_s: float) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from governor.core.units import DAY_S, HOUR_S
-from governor.history.uses import COMMAND, CPU, NETWORK, WAKE, Cause
+from governor.history.uses import COMMAND, CPU, JOB, NETWORK, WAKE, Cause
 from governor.why.advice import Advice, advice_for, serves_people
 from governor.why.commands import did_wake
 from governor.why.question import Question, Surroundings
@@ -98,7 +98,7 @@ def _is_steady(source: Source, is_chore: bool) -> bool:
     """Return whether it has last gone on in a way that no person would."""
     if source.every_s:
         return not may_be_a_sitting(source)
-    if source.cause.access in (NETWORK, CPU):  # People may use a machine all day.
+    if source.cause.access in (NETWORK, CPU, JOB):  # People may use a machine all day.
         return bool(source.occasions_s[-1] >= DAY_S)
     least_s = HOUR_S if is_chore else SITTING_S
     return bool(source.occasions_s[-1] >= least_s) and not serves_people(source.cause)
@@ -136,8 +136,7 @@ def _advice(source: Source, wakes: bool | None, surroundings: Surroundings) -> A
         "wakes": wakes is True,
         "smartd spares": surroundings.smartd_spares,
         "flush pace": is_a_pace(source),
-        "often": (source.every_s or SITTING_S) < SITTING_S,
-        "culprit": _is_steady(source, is_chore=False),
+        "culprit": _is_steady(source, is_chore=False) and (source.every_s or 0) < SITTING_S,
         "young": source.life_s < FILM_S and (source.every_s or 0) < STREAMING_S,
     }
     true = {fact for fact, is_true in facts.items() if is_true}

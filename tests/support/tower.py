@@ -1,4 +1,4 @@
-"""A whole server in a fixture tree, with a fake of root's unit that suspends only the rig's clock."""
+"""A whole server in a fixture tree, with a fake of root's unit that moves only the rig's clock."""
 
 import asyncio
 import itertools

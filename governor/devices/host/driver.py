@@ -60,6 +60,8 @@ class HostDriver(Driver):
         self._shortest_s = max(float(costs.break_even_s[-1]), settings.shortest_sleep_s)
 
         self._signs: list[Sign] = []
+        self._waited_for = "", -math.inf
+        """The last sign is waited for until then, since work has pauses that a look may fall in."""
         self._user: Cause | None = None
         """The running use goes by this cause, for as long as that lasts."""
         self._causes: deque[Cause] = deque()
@@ -76,6 +78,10 @@ class HostDriver(Driver):
             self.machine.jumps.jumped.connected(self.reports.contained(self._jumped)),
         ):
             self._causes.clear()
+            if self._settings.is_in_control:  # It is running this, so it is awake.
+                self.reports.put(
+                    Found(self.clock.now_s(), self.profile.names[0], Evidence.ACTIVITY)
+                )
             self._look()
             yield
 
@@ -115,6 +121,8 @@ class HostDriver(Driver):
         signs, failure = self._watch.look(now_s)
         jobs = self._schedule.due(self.clock.wall_s(now_s))
         self._signs = [*(sign(JOB, str(job)) for job in jobs), *signs]
+        if self._signs:
+            self._waited_for = self._signs[0].who, now_s + 2 * self._settings.look_every_s
         causes = [each.cause for each in self._signs if not each.is_brief]
         if any(self._is_wanted(cause, now_s) for cause in causes):
             self._useless_wakes.note_use()
@@ -232,9 +240,11 @@ class HostDriver(Driver):
 
     def _known_objection(self) -> Objection | None:
         now_s = self.clock.now_s()
-        if self._signs or self._suspends.current:
-            what = self._signs[0].who if self._signs else "the end of a suspend"
-            return Objection(WORK, f"it waits for {what}", self._settings.look_every_s)
+        what, until_s = self._waited_for
+        if now_s < until_s:
+            return Objection(WORK, f"it waits for {what}", until_s - now_s)
+        if self._suspends.current:
+            return Objection(WORK, "somebody else is suspending it", self._settings.look_every_s)
         return (
             objections.just_booted(now_s, self._settings.awake_after_boot_s)
             or self._useless_wakes.objection(now_s)
@@ -262,13 +272,16 @@ class HostDriver(Driver):
         can_suspend = self._settings.is_in_control and not self._hindrance
         alarm_s = self._alarm_s() if can_suspend else None
         alarm_s = suspend.alarm_s if suspend and is_suspending else alarm_s
+        back_s, first = alarm_s and clock.wall_s(alarm_s), self._schedule.first
+        if back_s and first and back_s > self._schedule.wake_s - SETTLING_S:
+            back_s = max(first.at_s or 0.0, back_s)  # It wakes early, so as to be up by then.
         return HostFacts(
             has_typical_watts=self._settings.has_typical_watts,
             used_by=[each.who for each in self._signs],
             jobs=self._schedule.listed(),
             jobs_note=self._agenda.gap,
             is_suspending=is_suspending,
-            alarm_s=alarm_s and clock.wall_s(alarm_s),
+            back_s=back_s,
             wake_address=self._agenda.wake_address,
         )
 

@@ -50,10 +50,14 @@ def timers() -> Iterator[Job]:
             )
 
 
+def has_zfs() -> bool:
+    return Path("/sys/module/zfs").exists() and bool(
+        shutil.which("zpool", path=_ENVIRONMENT["PATH"])
+    )
+
+
 def zfs_work() -> Iterator[str]:
     """A scrub has no process, and a paused one is not said to be in progress."""
-    if not (Path("/sys/module/zfs").exists() and shutil.which("zpool", path=_ENVIRONMENT["PATH"])):
-        return
-    for pool in run("zpool", "status").split("pool: ")[1:]:
+    for pool in run("zpool", "status").split("pool: ")[1:] if has_zfs() else ():
         if work := re.search(r"(\w+) (\(.*\) )?in progress", pool):
             yield f"{work[1]} of the pool {pool.split()[0]}"

@@ -1,0 +1,157 @@
+"""What `why`, the verdict, Home Assistant, the metrics and the hooks say of the host."""
+
+from random import Random
+
+import pytest
+
+from governor.cli.why_text import print_why
+from governor.core.demands import Hours
+from governor.core.units import DAY_S, HOUR_S
+from governor.export.announcements import Topics, discovery, state
+from tests.support.rig import MONDAY_S
+from tests.support.tower import LAPTOP, MAC
+
+SLOW = 'look_every_s = 60\nawake_after_boot_s = 60\npolicy = "timeout:20m"\n'
+SIMULATED = """poll_interval_s = 600
+[devices.host]\nkind = "simulated"\nprofile = "host"\npolicy = "timeout:20m"\nbaseline = "never"
+workload = "evenings"\nused_by = "192.168.1.20 on port 445 (smbd.service)"\nhistory_s = "14d"
+"""
+
+
+def printed(report, capsys):
+    print_why({"devices": [report], "price_per_kwh": None, "currency": ""})
+    return " ".join(capsys.readouterr().out.split())
+
+
+def observe_slowly(tower, keys=""):
+    tower.rig.start(f'poll_interval_s = 60\n[devices.host]\nkind = "host"\n{SLOW}{keys}')
+
+
+def test_why_names_a_poller_with_its_rhythm_its_price_and_the_mend(tower, capsys):
+    tower.observe('policy = "timeout:20m"')
+    poller = tower.connect(8096, "jellyfin.service", "192.168.1.9")
+    for _ in range(40):
+        tower.send(poller, 9_000)
+        tower.rig.wait(300)
+    (source,) = (report := tower.rig.why("host"))["sources"]
+    assert source["who"] == "192.168.1.9 on port 8096 (jellyfin.service)"
+    assert (source["access"], source["role"]) == ("network", "culprit")
+    assert source["every_s"] == pytest.approx(300, rel=0.02)
+    assert source["joules_per_day"] / DAY_S == pytest.approx(21, rel=0.05)
+    assert 'add "192.168.1.9" to ignore_clients, or 8096 to ignore_ports' in printed(report, capsys)
+
+
+def test_why_blames_a_frequent_job_and_endless_work_but_not_the_nightly_backup(tower):
+    tower.write("etc/cron.d/mine", "*/10 * * * * root duck.sh\n5 3 * * * root backup.sh")
+    observe_slowly(tower)
+    tower.rig.wait(6 * HOUR_S)
+    for _ in range(1_500):
+        tower.work({"boinc.service": 60})
+        tower.rig.wait(60)
+    sources = {each["who"].split()[0]: each for each in tower.rig.why("host")["sources"]}
+    assert (sources["boinc.service"]["access"], sources["boinc.service"]["role"]) == (
+        "cpu",
+        "culprit",
+    )
+    assert (sources["duck.sh"]["access"], sources["duck.sh"]["role"]) == ("job", "culprit")
+    assert 'add "duck.sh" to sleep_through' in sources["duck.sh"]["advice"]
+    assert sources["backup.sh"]["role"] == "use"
+
+
+def test_why_counts_the_arrivals_and_suggests_hours_that_cover_nine_in_ten(tower, capsys):
+    tower.write("etc/cron.d/mine", "0 3 * * * root backup.sh")
+    observe_slowly(tower)
+    laptop, rng = tower.connect(445, "smbd.service"), Random(2)
+    for day in range(3):
+        for hour in (*[11] * (day == 1), 18, 19.5, 21, 22.4):
+            tower.rig.wait(day * DAY_S + (hour + rng.random() / 2) * HOUR_S - tower.rig.loop.time())
+            tower.send(laptop, 90_000)
+    tower.rig.wait(3 * DAY_S - tower.rig.loop.time())
+    arrivals = (report := tower.rig.why("host"))["arrivals"]
+    assert arrivals["a_day"] == pytest.approx(13 / 3, rel=0.01)
+    assert arrivals["suggestion"]["keep_awake"] == ["18:00-23:00"]
+    assert arrivals["suggestion"]["a_day"] == pytest.approx(1 / 3, rel=0.01)
+    assert "somebody would have found it asleep 4.3 times a day" in printed(report, capsys)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_suggested_hours_do_what_is_said_of_them(rig, seed):
+    rig.start(f"{SIMULATED}seed = {seed}")
+    said = rig.why("host")["arrivals"]["suggestion"]
+    assert sum(Hours.parse(text).length_s for text in said["keep_awake"]) < 18 * HOUR_S
+    keys = f"seed = {seed}\nkeep_awake = {said['keep_awake']}\nwake_for_keep_awake = true"
+    rig.reload(SIMULATED.replace("devices.host", "devices.hours") + keys)
+    rig.wait(60)
+    saved_joules = rig.status("hours")["saved_joules"]["baseline"] / 14
+    assert saved_joules == pytest.approx(said["saved_joules_per_day"], rel=0.06)
+    then = rig.why("hours")["arrivals"]
+    assert then["a_day"] == pytest.approx(said["a_day"], abs=0.15)
+    assert said["a_day"] <= 0.1 * said["a_day_without"] + 1e-9
+
+
+def test_in_control_a_wake_is_an_arrival_only_if_somebody_then_uses_it(tower):
+    tower.rig.clock.uptime_offset_s += HOUR_S
+    observe_slowly(tower, 'mode = "control"')
+    tower.try_out()
+    rng, used = Random(1), 0
+    tower.unit.woken_after_s = lambda: rng.uniform(2, 5) * HOUR_S
+    for number in range(12):
+        tower.until_it_has_slept()
+        if number % 3:
+            used += 1
+            tower.send(tower.connect(445), 90_000)
+    tower.rig.wait(120)
+    days = (tower.rig.clock.wall_s() - MONDAY_S) / DAY_S
+    assert tower.rig.why("host")["arrivals"]["a_day"] == pytest.approx(used / days, rel=0.01)
+
+
+@pytest.mark.parametrize("keys", ["", "idle_watts = 40", "idle_watts = 40\nsuspended_watts = 3"])
+def test_the_verdict_says_whose_watts_it_goes_by(tower, keys):
+    observe_slowly(tower, keys)
+    tower.rig.wait(DAY_S + 120)
+    summary = tower.rig.page("host")["summary"]
+    assert summary["title"] == "The whole machine, which is only observed"
+    assert ("a typical tower's" in summary["verdict"]) == ("suspended_watts" not in keys)
+
+
+def test_home_assistant_is_told_until_when_it_sleeps_and_how_to_wake_it(tower):
+    tower.control('keep_awake = ["06:00-08:00"]')
+    told, rig = [], tower.rig
+    tower.unit.when_asleep = lambda: told.append(state(rig.service.snapshot("host")))
+    tower.until_it_has_slept()
+    assert told[0]["sleep"] == "asleep until 06:00"
+    assert told[0]["asleep_until"] == "2026-01-05T06:00:00+00:00"
+    assert told[0]["mac"] == MAC
+    assert state(rig.service.snapshot("host"))["sleep"] == "awake"
+    message = discovery(rig.service.snapshot("host"), Topics("nas", "homeassistant"))
+    always = {k for k, each in message["components"].items() if "availability_topic" not in each}
+    assert (always, "availability_topic" in message) == ({"sleep", "asleep_until"}, False)
+
+
+def test_a_suspend_is_announced_to_prometheus_only_when_it_is_near_and_possible(tower):
+    def planned_s():
+        return tower.rig.metrics()("planned_sleep_end_timestamp_seconds")
+
+    tower.control('policy = "timeout:20m"\nwake_at = ["06:00"]')
+    tower.live(600)
+    assert planned_s() == 0
+    tower.live(400)
+    assert planned_s() == pytest.approx(MONDAY_S + 6 * HOUR_S)
+    tower.unit.cards = {}
+    tower.live(600)
+    assert planned_s() == 0
+
+
+def test_on_sleep_runs_before_the_suspend_and_once(tower, monkeypatch):
+    ran = []
+
+    async def run_program(arguments, timeout_s, variables):
+        ran.append((arguments[0], len(tower.unit.sleeps)))
+
+    monkeypatch.setattr("governor.daemon.device.hooks.run_program", run_program)
+    tower.control('on_sleep = ["down"]\non_wake = ["up"]')
+    ran.clear()
+    for _ in range(2):
+        tower.until_it_has_slept()
+        tower.send(tower.connect(445, peer=LAPTOP), 5_000)
+    assert ran == [("down", 0), ("up", 1), ("down", 1), ("up", 2)]
