@@ -88,6 +88,8 @@ def _now(device: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Now", f"{device['now']}{unused}"
     if used_by := (device.get("host") or {}).get("used_by"):
         yield "Used by", "; ".join(used_by)
+    if address := (device.get("host") or {}).get("wake_address"):
+        yield "Wake it", f"with a magic packet for {address['mac']}, sent to {address['broadcast']}"
     if device["plan"] or not device["up"]:
         yield "Next", device["reason"]
     if device["problem"] and device["up"]:

@@ -66,3 +66,24 @@ tests:
         exp_alerts:
           - exp_labels: { severity: info, instance: a, device: d }
             exp_annotations: { summary: d on a uses an estimated 5% or more above its baseline. }
+
+  # Both fall silent after five minutes. Host a has said that it sleeps until the second hour.
+  - interval: 5m
+    input_series:
+      - { series: 'up{job="governor", instance="a"}', values: "1 1 0x40" }
+      - { series: 'up{job="governor", instance="b"}', values: "1 1 0x40" }
+      - { series: 'governor_planned_sleep_end_timestamp_seconds{instance="a"}', values: "0 7200 stale" }
+      - { series: 'governor_planned_sleep_end_timestamp_seconds{instance="b"}', values: "7200 0 stale" }
+    alert_rule_test:
+      - eval_time: 2h
+        alertname: GovernorDown
+        exp_alerts:
+          - exp_labels: { severity: warning, job: governor, instance: b }
+            exp_annotations: { summary: governor on b does not answer. }
+      - eval_time: 2h15m
+        alertname: GovernorDown
+        exp_alerts:
+          - exp_labels: { severity: warning, job: governor, instance: a }
+            exp_annotations: { summary: governor on a does not answer. }
+          - exp_labels: { severity: warning, job: governor, instance: b }
+            exp_annotations: { summary: governor on b does not answer. }
