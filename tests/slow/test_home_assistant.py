@@ -5,16 +5,19 @@ import fcntl
 import json
 import os
 import shutil
+import signal
 import socket
 import struct
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
 
 from tests.support.debian import debian_13
-from tests.support.project import free_port, need, wait_for
+from tests.support.project import free_port, governor, need, wait_for
+from tests.support.tower import MAC, answering_socket
 
 pytestmark = pytest.mark.vm
 
@@ -146,4 +149,21 @@ def test_a_devices_whole_life(home, mosquitto, daemon):
             {STATE, f"{STATE}_it_would_be_in"} if node else set()
         )
         assert home.ask("states")["binary_sensor.amp_problem"]["detail"] == "no message yet"
+    assert home.warnings() == []
+
+
+def test_a_sleeping_host_shows_until_when_and_how_to_wake_it(home, mosquitto, daemon, tower):
+    mosquitto.start()
+    host = '[devices.host]\nkind = "host"\nmode = "control"\nkeep_awake = ["{}:00-23:59"]\n'
+    hour = f"{(time.gmtime().tm_hour + 5) % 24:02}"
+    with answering_socket(tower.root):
+        daemon.start(f"{mosquitto.toml}{host.format(hour)}{tower.machine.paths_toml}")
+        home.start(mosquitto.port)
+        home.until({"sensor.host_sleep": "awake", "sensor.host_asleep_until": "unknown"})
+        governor("suspend-hook", "gate", "-c", daemon.config)
+        daemon.stop(signal.SIGKILL)  # To the broker a suspend looks the same.
+    home.until({"sensor.host_sleep": f"asleep until {hour}:00", "sensor.host_state": "unavailable"})
+    states = home.ask("states")
+    assert f"T{hour}:00:00" in states["sensor.host_asleep_until"]["value"]
+    assert states["sensor.host_sleep"]["mac"] == MAC
     assert home.warnings() == []

@@ -2,10 +2,13 @@
 
 import asyncio
 import itertools
+import json
 import math
 import os
 import shutil
-from contextlib import asynccontextmanager
+import socketserver
+import threading
+from contextlib import asynccontextmanager, contextmanager
 
 import pytest
 
@@ -218,6 +221,31 @@ class RootsUnit:
             self._tower.write("sys/class/wakeup/wakeup0/event_count", began_s)
         self._clock.suspend(min(alarm_s, others_s) + RESUME_S)
         self.sleeps.append((began_s, self._clock.wall_s()))
+
+
+@contextmanager
+def answering_socket(root):
+    """Stand in for root's unit before a real daemon, and yield the requests. Nothing sleeps."""
+    requests = []
+    answers = {
+        "look": [{"jobs": [], "work": [], "cards": {"eth0": "on"}}],
+        "alarm": [{"is_set": True}],
+        "suspend": [{"has_begun": True}, {"has_ended": True}],
+    }
+
+    class Handler(socketserver.StreamRequestHandler):
+        def handle(self):
+            requests.append(request := self.rfile.readline().decode().strip())
+            for answer in answers[request.split()[0]]:
+                self.wfile.write(json.dumps(answer).encode() + b"\n")
+
+    (root / "run").mkdir(exist_ok=True)
+    with socketserver.UnixStreamServer(str(root / power.SOCKET), Handler) as server:
+        threading.Thread(target=server.serve_forever).start()
+        try:
+            yield requests
+        finally:
+            server.shutdown()
 
 
 def tower_on(rig, monkeypatch):
