@@ -60,6 +60,8 @@ def _notes(device: dict[str, Any]) -> Iterator[str]:
 
 def _lines(device: dict[str, Any], price: float | None, currency: str) -> Iterator[str]:
     yield f"{device['name']}   {_summary(device)}"
+    if hindrance := device.get("hindrance"):
+        yield from _wrapped(f"It cannot suspend now: {hindrance}.", "  ")
     for mend in device.get("mended", ()):
         yield from _wrapped(mend["text"], "  ")
     sources = sorted(device["sources"], key=lambda source: source["order"])
@@ -135,7 +137,7 @@ def _summary(device: dict[str, Any]) -> str:
     text = text if device["mode"] == "control" else f"would have been {text}"
     if device["avoidable_joules_per_day"] and possible > day["asleep_share"] + 0.01:
         text += f", where it could be {possible:.0%}"
-    if not device["sources"]:
+    if not (device["sources"] or device.get("hindrance")):
         text += "; nothing keeps it awake"
     is_mended = device.get("mended") and not device["avoidable_joules_per_day"]
     return f"never rests: {text}" if device["never_rests"] and not is_mended else text

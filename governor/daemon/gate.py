@@ -9,6 +9,7 @@ from governor.daemon.device.guards import standing_objection
 from governor.daemon.device.runner import Runner
 from governor.devices.errors import DeviceError
 from governor.devices.host.driver import HostDriver
+from governor.devices.host.suspends import Suspend
 
 ANNOUNCING_S = 3.0
 
@@ -21,36 +22,40 @@ class Gate:
         write_store: Callable[[], Awaitable[object]],
     ) -> None:
         self._runners, self._announce, self._write_store = runners, announce, write_store
+        self._passed: dict[str, Suspend] = {}
 
     async def approach(self) -> dict[str, str | None]:
         """Return why the host calls the suspend off, if it does. It never does somebody else's."""
-        refusals = {each.name: await self._prepare(each, host) for each, host in self._hosts()}
-        if not any(refusals.values()):
+        if not (hosts := self._hosts()):
             await self._write_store()
-        return refusals
+        return {device.name: await self._prepare(device, host) for device, host in hosts}
 
     async def leave(self) -> None:
         """The machine is back, or has not slept after all."""
         for device, host in self._hosts():
             await host.suspend_has_ended()
+            if (suspend := self._passed.pop(device.name, None)) and suspend.woke_s is None:
+                device.hooks.take_back("the suspend failed")
             await self._tell_others(device)
 
     async def _prepare(self, device: GovernedDevice, host: HostDriver) -> str | None:
-        suspended = device.controller.profile.states[-1]
         suspend = host.reach_gate()
         try:
             await host.set_alarm_for_others(suspend)
         except (DeviceError, TimeoutError) as error:
             device.log.warning("somebody else's suspend has no alarm", error=str(error))
         await self._tell_others(device)
-        if suspend.is_ours and not suspend.is_trial:
-            objection = standing_objection(device, suspended)
-            suspend.called_off = objection.detail if objection else host.why_not_now()
-        if suspend.called_off:
+        if _calls_off(device, host, suspend):
+            return suspend.called_off
+        suspend.is_preparing = True
+        await device.hooks.run_ahead(device.controller.profile.names[-1])
+        await self._write_store()
+        if _calls_off(device, host, suspend):  # Both may have taken a while.
+            device.hooks.take_back("the suspend was called off")
             return suspend.called_off
         alarm_in_s = suspend.alarm_s and round(suspend.alarm_s - host.clock.now_s())
         device.log.info("suspending", is_ours=suspend.is_ours, alarm_in_s=alarm_in_s)
-        await device.hooks.run_ahead(suspended.name)
+        self._passed[device.name] = suspend
         return None
 
     async def _tell_others(self, device: GovernedDevice) -> None:
@@ -61,3 +66,10 @@ class Gate:
     def _hosts(self) -> list[tuple[GovernedDevice, HostDriver]]:
         devices = (runner.device for runner in self._runners.values())
         return [(each, each.driver) for each in devices if isinstance(each.driver, HostDriver)]
+
+
+def _calls_off(device: GovernedDevice, host: HostDriver, suspend: Suspend) -> bool:
+    if suspend.is_ours and not suspend.is_trial:
+        objection = standing_objection(device, device.controller.profile.states[-1])
+        suspend.called_off = objection.detail if objection else host.why_not_now()
+    return suspend.called_off is not None

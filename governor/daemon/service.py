@@ -283,7 +283,7 @@ class Service:
 
     def _watched_disks(self) -> list[WatchedDisk]:
         return [
-            WatchedDisk(name, runner.device.driver, runner.device.can_be_suspended)
+            WatchedDisk(name, runner.device.driver, runner.device.objection_to_suspend)
             for name, runner in self.runners.items()
             if isinstance(runner.device.driver, DiskDriver)
         ]

@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from governor.core.guards import FLOOR
+from governor.core.promise import PROMISE
 from governor.daemon.allowance import Allowance
 from governor.daemon.device.governed import GovernedDevice
 from governor.daemon.device.runner import Runner
@@ -65,8 +67,15 @@ class WhyAnswers:
             question_about(device.name, device.config, device.records.history, self.facts, fitted),
             running=recorder.running_use(now_s),
             rest=recorder.last_day() or Rest(),
+            hindrance=_hindrance(device) if device.settings.is_host else None,
             tracing=device.driver.details().get("tracing"),
         )
+
+
+def _hindrance(device: GovernedDevice) -> str | None:
+    delays = period.delays.values() if (period := device.controller.period) else ()
+    objections = (d.objection for d in delays if d.objection.reason not in (FLOOR, PROMISE))
+    return device.problem or next((objection.detail for objection in objections), None)
 
 
 def _timed(question: Question, allowance: Allowance) -> tuple[dict[str, Any], float]:

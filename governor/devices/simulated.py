@@ -194,6 +194,7 @@ class SimulatedDriver(Driver):
             if waker.access == JOB:
                 in_s = (_first_tick_s(waker, number) - now_s) % waker.every_s
                 jobs.append(ComingJob(waker.who, self.clock.wall_s(now_s + in_s)))
+        jobs.sort(key=lambda job: job.at_s or 0.0)
         return HostFacts(has_typical_watts=False, used_by=[], jobs=jobs)
 
 

@@ -15,6 +15,7 @@ FLUSH = "delayed write"
 """The kernel writes out an earlier change, or commits its journal, at a pace of its own."""
 NETWORK, CPU, JOB = "network", "cpu", "job"
 """Only the host is used in these ways."""
+OUTGOING = "outgoing traffic"
 WOKEN_BY = "a wake by"
 """So begins the name of a resume that no alarm of ours has caused."""
 ANSWERED_WITHIN_S = 45.0

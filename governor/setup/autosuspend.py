@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from governor.config.profiles import HOST_PROFILE, load_profile
 from governor.config.text import SMALL_BYTES, read_text
 from governor.core.errors import InputError
 from governor.core.units import DAY_S, HOUR_S
@@ -72,6 +73,8 @@ def read_autosuspend(path: Path) -> Carried:
 
 def _general(general: configparser.SectionProxy, carried: Carried) -> None:
     carried.timeout_s = max(_seconds(general, "idle_time", 300), 1)
+    if carried.timeout_s > load_profile(HOST_PROFILE).costs.floors_s[-1]:
+        carried.keys["not_before_s"] = carried.timeout_s  # It may have been tuned to a player.
     shortest_s = _seconds(general, "min_sleep_time", 1_200)
     if shortest_s > _default("shortest_sleep_s"):
         carried.keys["shortest_sleep_s"] = min(shortest_s, LONGEST_SLEEP_S)

@@ -12,7 +12,7 @@ import numpy as np
 from governor.core.arrays import Bools, Floats, Ints
 from governor.core.demands import Hours
 from governor.core.units import DAY_S, HOUR_S
-from governor.history.uses import NETWORK, WOKEN_BY, Cause
+from governor.history.uses import NETWORK, OUTGOING, WOKEN_BY, Cause
 from governor.system.clock import local_s
 from governor.why.appraisal import Appraisal, Role
 from governor.why.projection import Periods, Stretch, as_it_was, periods_between
@@ -23,6 +23,7 @@ COVERED_SHARE = 0.9
 FEWEST_ARRIVALS = 5
 FOLLOWS_WITHIN_S = 600.0
 """A wake was somebody's if a person has used the machine so soon after it."""
+AT_ONCE_S = 90.0
 SECOND_STRETCH_HOURS = 2
 """Two stretches of hours are suggested only if they are shorter than one by so much."""
 MINUTE_S, HOURS = 60.0, 24
@@ -43,20 +44,31 @@ def arrivals(table: UseTable, listed: Sequence[Appraisal], question: Question) -
     }
 
 
+def with_wakes_named(table: UseTable) -> UseTable:
+    """A wake goes by the name of whoever has used the machine at once, since it was theirs."""
+    rows, persons = table.rows.copy(), np.flatnonzero(table.where(_may_be_a_person))
+    wakes = np.flatnonzero(table.where(_is_a_wake)[: persons.max(initial=0)])
+    users = persons[persons.searchsorted(wakes)]
+    is_theirs = table.clock_s[users] - table.clock_s[wakes] <= AT_ONCE_S
+    rows["cause"][wakes[is_theirs]] = rows["cause"][users[is_theirs]]
+    return UseTable(rows, table.causes)
+
+
+def _is_a_wake(cause: Cause | None) -> bool:
+    return cause is not None and (cause.who or "").startswith(WOKEN_BY)
+
+
 def _may_be_a_person(cause: Cause | None) -> bool:
     who = (cause and cause.who) or ""
-    is_incoming = cause is not None and cause.access == NETWORK and not who.startswith("outgoing")
+    is_incoming = cause is not None and cause.access == NETWORK and not who.startswith(OUTGOING)
     return is_incoming or who.startswith("a terminal")
 
 
 def _is_wake_for(is_persons: Bools, table: UseTable) -> Bools:
-    is_wake = table.where(
-        lambda cause: cause is not None and (cause.who or "").startswith(WOKEN_BY)
-    )
     persons_s = np.append(table.clock_s[is_persons], np.inf)
     next_s = persons_s[persons_s.searchsorted(table.clock_s)]
     is_followed: Bools = next_s - table.clock_s <= FOLLOWS_WITHIN_S
-    return is_wake & is_followed
+    return table.where(_is_a_wake) & is_followed
 
 
 def _suggestion(

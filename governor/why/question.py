@@ -36,6 +36,8 @@ class Question:
     """This is the last day's."""
     mode: str = "control"
     is_host: bool = False
+    hindrance: str | None = None
+    """This keeps a host from suspending, whoever uses it."""
     keep_awake: Sequence[str] = ()
     tracing: str | None = None
     surroundings: Surroundings = PLAIN

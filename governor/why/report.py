@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from governor.core.rhythms.standards import LASTING
-from governor.core.units import DAY_S
+from governor.core.units import DAY_S, HOUR_S
+from governor.history.hours import KEPT_S, RestByHour, rest_between
 from governor.traces.trace import Trace
 from governor.why import mends
 from governor.why.appraisal import Appraisal, Role, appraise, in_order, was_a_habit
-from governor.why.arrivals import arrivals
+from governor.why.arrivals import arrivals, with_wakes_named
 from governor.why.commands import without_stops
-from governor.why.prices import estimates, savings
+from governor.why.prices import Estimate, estimates, savings
 from governor.why.projection import LONGEST_S, Stretch, activity, as_it_was, stretch_for
 from governor.why.question import Question
 from governor.why.replays import Governing
@@ -31,7 +32,8 @@ WINDOW_S = 14 * DAY_S
 def answer(question: Question) -> dict[str, Any]:
     """Its sources are dearest first. They were taken away, to price them, by `order`."""
     rest, table = question.rest, UseTable.of(question.uses, question.running, WINDOW_S)
-    appraisals = _appraisals(table, question) if table.watched_s else []
+    named = with_wakes_named(table) if question.is_host else table
+    appraisals = _appraisals(named, question) if table.watched_s else []
     listed = in_order([each for each in appraisals if not each.has_ended])
     now_s = float(table.at_s[-1])
     is_unnamed = question.tracing == "off" and any(not each.cause.is_sure for each in listed)
@@ -39,6 +41,7 @@ def answer(question: Question) -> dict[str, Any]:
         "name": question.name,
         "is_host": question.is_host,
         "arrivals": arrivals(table, listed, question) if question.is_host else None,
+        "hindrance": question.hindrance,
         "mode": question.mode,
         "tracing": question.tracing,
         "how_to_name": question.surroundings.how_to_name if is_unnamed else None,
@@ -54,7 +57,7 @@ def answer(question: Question) -> dict[str, Any]:
             for mend in mends.mends(question, appraisals, now_s)
         ],
     }
-    return report | _priced(table, listed, question.governing) if table.watched_s else report
+    return report | _priced(named, listed, question) if table.watched_s else report
 
 
 def rhythms_of(trace: Trace, governing: Governing) -> list[dict[str, float]]:
@@ -92,11 +95,15 @@ def _of_the_last_week(source: Source) -> Source | None:
     return replace(source, rows=source.rows[is_recent]) if is_recent.any() else None
 
 
-def _priced(table: UseTable, listed: list[Appraisal], governing: Governing) -> dict[str, Any]:
+def _priced(table: UseTable, listed: list[Appraisal], question: Question) -> dict[str, Any]:
     priced = [each for each in listed if not each.unpriced]
     stretch = stretch_for(table, [each.source for each in priced if each.is_steady])
     activities = [activity(each.source, stretch, is_steady=each.is_steady) for each in priced]
-    series = estimates(activities, stretch, governing)
+    up = _share_with_power(table, question.hours)
+    series = [
+        Estimate(joules_per_day * up, asleep_share + (1 - asleep_share) * (1 - up))
+        for joules_per_day, asleep_share in estimates(activities, stretch, question.governing)
+    ]
     saved = dict(zip((each.source for each in priced), savings(series), strict=True))
     culprits = [each.source for each in priced if each.role is Role.CULPRIT]
     sources = [
@@ -108,6 +115,16 @@ def _priced(table: UseTable, listed: list[Appraisal], governing: Governing) -> d
         "avoidable_joules_per_day": sum(saved[source] for source in culprits) + 0.0,
         "sources": sorted(sources, key=lambda source: -source["joules_per_day"]),
     }
+
+
+def _share_with_power(table: UseTable, hours: RestByHour) -> float:
+    """The hours count the time in which the machine was suspended, and a disk's uses do not."""
+    now_s = float(table.at_s[-1])
+    since_s = max(float(table.at_s[0]), now_s - KEPT_S) // HOUR_S * HOUR_S + HOUR_S
+    with_suspends_s = rest_between(hours, since_s, now_s).watched_s
+    if since_s >= now_s or (up_s := table.since(since_s).watched_s) > with_suspends_s - HOUR_S:
+        return 1.0
+    return up_s / with_suspends_s
 
 
 def _as_json(appraisal: Appraisal, joules_per_day: float, order: int) -> dict[str, Any]:

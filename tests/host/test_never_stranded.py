@@ -130,11 +130,28 @@ def test_the_owner_may_do_without_wake_on_lan(tower):
 
 def test_what_only_root_can_see_is_waited_for(tower):
     tower.control()
-    tower.unit.work = ["scrub of the pool tank"]
-    assert "it waits for scrub of the pool tank" in stays_awake(tower)["reason"]
-    tower.unit.work, tower.unit.blocked_by = [], "an inhibitor of borg"
+    tower.unit.work = {"storage": ["scrub of the pool tank"]}
+    assert stays_awake(tower, 8)["host"]["used_by"] == ["scrub of the pool tank"]
+    tower.unit.work = {}
+    assert 1_200 <= tower.until_it_has_slept() <= 1_530
+    tower.unit.blocked_by = "an inhibitor of borg"
     status = stays_awake(tower)
     assert ("an inhibitor of borg blocks it" in status["reason"], status["problem"]) == (True, None)
+
+
+def test_a_long_scrub_is_no_breach_of_the_promise(tower):
+    tower.control("")
+    tower.unit.work = {"storage": ["scrub of the pool tank"]}
+    stays_awake(tower, 8)
+    tower.unit.work = {}
+    tower.until_it_has_slept()
+    assert sum(tower.rig.service.snapshot("host").totals.excess_joules.values()) == 0
+
+
+def test_a_desktop_that_is_never_idle_can_be_ignored(tower):
+    tower.unit.work = {"terminals": ["the desktop of kodi"]}
+    tower.control('ignore_checks = ["terminals"]')
+    assert tower.until_it_has_slept() <= 1_200
 
 
 @pytest.mark.parametrize("late", ["traffic", "typing", "inhibitor", "hold"])
@@ -201,9 +218,17 @@ def test_sleep_on_request_suspends_once(tower):
 def test_a_self_test_is_waited_for(tower, drive, mode):
     tower.control(others=f'{DISK}mode = "{mode}"')
     drive.self_testing = True
-    assert "media is running a self-test" in stays_awake(tower, 5)["reason"]
+    assert stays_awake(tower, 5)["host"]["used_by"] == ["a self-test of media"]
+    assert tower.try_out() == "nothing was tried, because of a self-test of media"
     drive.self_testing = False
-    assert tower.until_it_has_slept() <= 305
+    assert 1_200 <= tower.until_it_has_slept() <= 1_530
+
+
+def test_a_hold_on_a_disk_holds_the_host(tower, drive):
+    tower.control(others=f'{DISK}mode = "control"')
+    tower.rig.device("media").demands.hold(3 * HOUR_S)
+    assert "for media, it was asked to stay awake" in stays_awake(tower)["reason"]
+    assert tower.until_it_has_slept() == pytest.approx(HOUR_S, abs=20)
 
 
 def test_an_observed_host_asks_no_disk(tower, drive):

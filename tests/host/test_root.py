@@ -67,6 +67,11 @@ def test_the_alarm_stands_from_before_the_suspend_until_its_end(system):
     assert system["log"] == steps
 
 
+def test_an_alarm_for_others_outlasts_its_caller_until_their_suspend_is_over(system):
+    assert answers("alarm 600") == [{"is_set": True}]
+    assert system["log"] == ["alarm 600", "PreparingForSleep", "no alarm"]
+
+
 def test_root_does_not_override_an_inhibitor(system):
     system["ListInhibitors"] = [[["shutdown", "APT", "upgrading", "block", 0, 99]]]
     assert answers("suspend 600") == [{"blocked_by": "an inhibitor of APT"}]

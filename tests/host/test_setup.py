@@ -52,6 +52,7 @@ def test_init_carries_over_autosuspend_and_names_each_check_that_it_could_not(to
         "mode": "observe",
         "policy": "auto:900",
         "baseline": "timeout:900",
+        "not_before_s": 900,
         "shortest_sleep_s": 1_200,
         "wake_early_s": 120,
         "busy_programs": ["rsync", "borg"],

@@ -1,6 +1,8 @@
 """What `why`, the verdict, Home Assistant, the metrics and the hooks say of the host."""
 
+import asyncio
 from random import Random
+from types import SimpleNamespace
 
 import pytest
 
@@ -8,6 +10,7 @@ from governor.cli.why_text import print_why
 from governor.core.demands import Hours
 from governor.core.units import DAY_S, HOUR_S
 from governor.export.announcements import Topics, discovery, state
+from tests.support.drives import AtaDrive
 from tests.support.rig import MONDAY_S
 from tests.support.tower import LAPTOP, MAC
 
@@ -102,7 +105,31 @@ def test_in_control_a_wake_is_an_arrival_only_if_somebody_then_uses_it(tower):
             tower.send(tower.connect(445), 90_000)
     tower.rig.wait(120)
     days = (tower.rig.clock.wall_s() - MONDAY_S) / DAY_S
-    assert tower.rig.why("host")["arrivals"]["a_day"] == pytest.approx(used / days, rel=0.01)
+    report = tower.rig.why("host")
+    assert report["arrivals"]["a_day"] == pytest.approx(used / days, rel=0.01)
+    counts = {each["who"]: each["count"] for each in report["sources"]}
+    assert counts["a wake by the network card eth0"] == 12 - used
+
+
+def test_why_says_what_rules_a_suspend_out(tower, capsys):
+    tower.unit.cards = {"eth0": "off"}
+    tower.control()
+    tower.live(2 * HOUR_S)
+    assert "It cannot suspend now: Wake-on-LAN is off" in printed(tower.rig.why("host"), capsys)
+
+
+def test_a_disks_source_costs_nothing_while_the_machine_is_suspended(tower):
+    tower.machine.add_disk("sdb", "B")
+    tower.rig.drives["sdb"] = AtaDrive()
+    disk = '[devices.media]\nkind = "disk"\npath = "/dev/sdb"\npolicy = "timeout:10m"'
+    tower.control('keep_awake = ["06:00-12:00"]\nignore_disks = ["media"]', disk)
+    while tower.rig.clock.wall_s() < MONDAY_S + 3 * DAY_S + 7 * HOUR_S:
+        tower.rig.io("sdb")
+        tower.rig.wait(300)
+    report, profile = tower.rig.why("media"), tower.rig.device("media").controller.profile
+    watts = profile.states[0].watts - profile.states[-1].watts
+    joules_per_day = sum(each["joules_per_day"] for each in report["sources"])
+    assert joules_per_day == pytest.approx(watts * 6 * HOUR_S, rel=0.1)
 
 
 @pytest.mark.parametrize("keys", ["", "idle_watts = 40", "idle_watts = 40\nsuspended_watts = 3"])
@@ -128,6 +155,15 @@ def test_home_assistant_is_told_until_when_it_sleeps_and_how_to_wake_it(tower):
     assert (always, "availability_topic" in message) == ({"sleep", "asleep_until"}, False)
 
 
+def test_the_address_is_that_of_the_card_which_can_wake_it(tower):
+    tower.add_interface("eth1")
+    tower.write("sys/class/net/eth1/device/vendor")
+    tower.write("sys/class/net/eth1/address", "52:54:00:00:00:02")
+    tower.unit.cards = {"eth0": "absent", "eth1": "on"}
+    tower.control()
+    assert state(tower.rig.service.snapshot("host"))["mac"] == "52:54:00:00:00:02"
+
+
 def test_a_suspend_is_announced_to_prometheus_only_when_it_is_near_and_possible(tower):
     def planned_s():
         return tower.rig.metrics()("planned_sleep_end_timestamp_seconds")
@@ -142,16 +178,39 @@ def test_a_suspend_is_announced_to_prometheus_only_when_it_is_near_and_possible(
     assert planned_s() == 0
 
 
-def test_on_sleep_runs_before_the_suspend_and_once(tower, monkeypatch):
-    ran = []
+@pytest.fixture
+def hooks(tower, monkeypatch):
+    """It has each hook that has run, with the suspends before it. `on_sleep` takes 20 s."""
+    hooks = SimpleNamespace(ran=[], meanwhile=lambda: None)
 
     async def run_program(arguments, timeout_s, variables):
-        ran.append((arguments[0], len(tower.unit.sleeps)))
+        hooks.ran.append((arguments[0], len(tower.unit.sleeps)))
+        for _ in range(20 * (arguments[0] == "down")):
+            hooks.meanwhile()
+            await asyncio.sleep(1)
 
     monkeypatch.setattr("governor.daemon.device.hooks.run_program", run_program)
-    tower.control('on_sleep = ["down"]\non_wake = ["up"]')
-    ran.clear()
+    tower.control('policy = "timeout:20m"\non_sleep = ["down"]\non_wake = ["up"]')
+    hooks.ran.clear()
+    return hooks
+
+
+def test_on_sleep_runs_before_the_suspend_and_its_own_work_calls_nothing_off(tower, hooks):
+    upload = tower.connect(50_000, "curl.service", "203.0.113.5", is_inbound=False)
+    hooks.meanwhile = lambda: (tower.work({"docker.service": 1}), tower.send(upload, 900_000))
     for _ in range(2):
         tower.until_it_has_slept()
         tower.send(tower.connect(445, peer=LAPTOP), 5_000)
-    assert ran == [("down", 0), ("up", 1), ("down", 1), ("up", 2)]
+    assert hooks.ran == [("down", 0), ("up", 1), ("down", 1), ("up", 2)]
+
+
+def test_a_client_that_comes_during_on_sleep_calls_the_suspend_off(tower, hooks):
+    hooks.meanwhile = lambda: tower.send(tower.connect(445), 5_000)
+    tower.live(1_500)
+    assert (hooks.ran, tower.unit.sleeps) == ([("down", 0), ("up", 0)], [])
+
+
+def test_on_wake_follows_a_suspend_that_has_failed(tower, hooks):
+    tower.unit.failing_step = "freeze"
+    tower.live(1_260)
+    assert hooks.ran == [("down", 0), ("up", 0)]

@@ -11,10 +11,14 @@ from governor.core.units import HOUR_S
 from governor.devices.errors import DeviceError
 from governor.devices.host.checks import sockets
 from governor.devices.host.checks.sockets import TcpSocket
+from tests.support.drives import AtaDrive
 from tests.support.tower import LAPTOP, net_dev
 
 SAMBA = f"{LAPTOP} on port 445 (smbd.service)"
 CONTAINER = f"docker-{'a' * 64}.scope"
+LISTENER = "0: 00000000:1FA0 00000000:0000 0A 0:0"
+CLIENT = "1: 020011AC:1FA0 1401A8C0:C350 01 0:0"
+CALL_HOME = "2: 020011AC:D000 057100CB:01BB 01 0:0"
 DISK = '[devices.media]\nkind = "disk"\npath = "/dev/sdb"\n'
 
 
@@ -45,19 +49,31 @@ def test_an_observed_host_only_looks_even_where_it_could_suspend(tower):
     assert set(tower.unit.requests) == {"look"}
 
 
-def test_a_stream_that_comes_in_bursts_keeps_it_awake(tower):
-    tower.control()
+def test_a_stream_that_comes_in_bursts_keeps_it_awake_however_long_the_periods_have_been(tower):
+    tower.control("")
     player = tower.connect(8096, "jellyfin.service")
-    for _ in range(20):
+    tower.unit.woken_after_s = lambda: 8 * HOUR_S
+    for _ in range(8):
+        tower.until_it_has_slept()
+        tower.send(player, 30_000)
+    for _ in range(12):
         tower.send(player, 30_000_000)
-        tower.live(600)
-    assert tower.unit.sleeps == []
+        tower.live(540)
+    assert len(tower.unit.sleeps) == 8
 
 
-def test_it_lingers_for_its_timeout_while_a_player_lives_on_its_buffer(tower):
-    tower.control()
-    tower.send(tower.connect(32400, "plexmediaserver.service"), 500_000_000)
-    assert tower.until_it_has_slept() == pytest.approx(1_200, abs=30)
+@pytest.mark.parametrize(
+    ("keys", "least_s"),
+    [("", 600), ('policy = "auto:2h"', HOUR_S), ('not_before_s = "15m"', 900)],
+)
+def test_it_lingers_while_a_player_lives_on_its_buffer_and_a_pause_expires(tower, keys, least_s):
+    tower.control(keys)
+    player = tower.connect(32400, "plexmediaserver.service")
+    awake_s = []
+    for _ in range(5):
+        tower.send(player, 500_000_000)
+        awake_s.append(tower.until_it_has_slept(3 * HOUR_S))
+    assert min(awake_s) == pytest.approx(least_s + 15, abs=15)
 
 
 @pytest.mark.parametrize(("port", "size"), [(445, 150), (22, 300), (2049, 400), (8096, 900)])
@@ -141,9 +157,18 @@ def test_a_request_that_has_come_and_gone_between_two_looks(tower, port, expecte
     assert tower.used_by() == expected
 
 
-def stream_from_container(tower):
-    tower.carry("veth1", received=3_000_000, sent=60_000)
-    tower.carry("eth0", sent=3_000_000, received=60_000)
+@pytest.mark.parametrize(("size", "expected"), [(200_000, []), (9e6, ["other traffic on eth0"])])
+def test_a_monitor_that_has_come_and_gone_hides_no_transfer(tower, size, expected):
+    tower.observe()
+    for cookie in [tower.connect(10050) for _ in range(40)]:
+        tower.sockets[cookie] = TcpSocket(cookie, 10050, "192.168.1.9", is_closed=True)
+    tower.carry("eth0", sent=int(size), received=9_000)
+    assert tower.used_by() == expected
+
+
+def stream_from_container(tower, size=3_000_000):
+    tower.carry("veth1", received=size, sent=size // 50)
+    tower.carry("eth0", sent=size, received=size // 50)
     received, got, sent, put = tower.counts["veth1"]
     return net_dev({"eth0": (sent, put, received, got)})
 
@@ -155,20 +180,25 @@ def test_a_bridged_containers_traffic_counts_though_it_cannot_be_named(tower, do
 
 
 @pytest.mark.parametrize(
-    ("keys", "expected"),
+    ("keys", "rows", "size", "expected"),
     [
-        ("", [f"{LAPTOP} on port 8096 (container jellyfin)"]),
-        ('ignore_units = ["jellyfin"]', []),
-        ("ignore_ports = [8096]", []),
+        ("", [CLIENT], 3_000_000, [f"{LAPTOP} on port 8096 (container jellyfin)"]),
+        ("", [CLIENT], 30_000, [f"{LAPTOP} on port 8096 (container jellyfin)"]),
+        ("", [CLIENT], 900, []),
+        ("", [CALL_HOME], 30_000, []),
+        ('ignore_units = ["jellyfin"]', [CLIENT], 3_000_000, []),
+        ("ignore_ports = [8096]", [CLIENT], 3_000_000, []),
+        ("ignore_ports = [8096]", [CLIENT, CALL_HOME], 3_000_000, ["traffic (container jellyfin)"]),
     ],
 )
-def test_with_names_a_container_has_its_name_client_and_port(tower, docker, keys, expected):
+def test_with_names_a_container_has_its_name_client_and_port(
+    tower, docker, keys, rows, size, expected
+):
     tower.write("run/governor-names/containers.json", f'{{"{"a" * 64}": "jellyfin"}}')
     tower.cgroup(CONTAINER, [4321])
-    rows = ["sl", "0: 00000000:1FA0 00000000:0000 0A 0:0", "1: 020011AC:1FA0 1401A8C0:C350 01 0:0"]
-    tower.write("proc/4321/net/tcp", "\n".join(rows))
+    tower.write("proc/4321/net/tcp", "\n".join(["sl", LISTENER, *rows]))
     tower.observe(keys)
-    tower.write("proc/4321/net/dev", stream_from_container(tower))
+    tower.write("proc/4321/net/dev", stream_from_container(tower, size))
     assert tower.used_by() == expected
 
 
@@ -285,9 +315,10 @@ def test_snapraids_lock_is_seen_and_no_other(tower):
     assert tower.used_by() == ["SnapRAID"]
 
 
-@pytest.mark.parametrize("unit", ["cron.service", "borg.service"])
+@pytest.mark.parametrize("unit", ["cron.service", "borg.service", "restic@home.service"])
 def test_a_backup_that_only_waits_is_waited_for_but_a_daemon_not_for_ever(tower, unit):
     tower.write("etc/systemd/system/borg.timer")
+    tower.write("etc/systemd/system/nightly@.timer", "[Timer]\nUnit = restic@%i.service")
     tower.cgroup("cron.service", [400])
     tower.control()
     tower.cgroup(unit, [400, 90])
@@ -337,8 +368,8 @@ def test_heavy_io_on_any_disk_is_waited_for(tower):
     tower.machine.add_disk("sdb", "B", rotational=0)
     tower.control()
     tower.live(2 * HOUR_S, lambda: tower.rig.io("sdb", read=2_000_000))
-    assert "it waits for heavy I/O on sdb" in tower.status()["reason"]
-    assert tower.until_it_has_slept() < 60
+    assert (tower.status()["host"]["used_by"], tower.unit.sleeps) == (["heavy I/O on sdb"], [])
+    assert tower.until_it_has_slept() == pytest.approx(1_200, abs=30)
 
 
 @pytest.mark.parametrize(("comes_back", "is_failure"), [(True, True), (False, False)])
@@ -358,6 +389,7 @@ def test_a_disk_that_may_be_hidden_is_a_failure_and_an_unplugged_one_is_not(
 
 def test_finding_no_disk_at_all_is_a_failure(tower):
     tower.machine.add_disk("sdb", "B")
+    tower.rig.drives["sdb"] = AtaDrive()
     tower.control(others=DISK)
     tower.write("proc/diskstats")
     tower.live(2 * HOUR_S)

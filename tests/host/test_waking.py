@@ -198,6 +198,21 @@ def test_somebody_elses_suspend_gets_the_alarm_and_is_never_refused(tower):
     assert tower.unit.alarms_s == []
 
 
+def test_somebody_elses_suspend_gets_an_alarm_though_no_job_is_known(tower):
+    tower.control()
+    assert tower.suspend_by_hand()
+    assert tower.unit.sleeps[0][1] - tower.unit.sleeps[0][0] == pytest.approx(23 * HOUR_S, abs=15)
+
+
+@pytest.mark.parametrize(("late_s", "awake_s"), [(2_000, 2_000), (DAY_S, 1.1 * HOUR_S)])
+def test_a_timer_that_systemd_puts_off_is_waited_for_within_reason(tower, late_s, awake_s):
+    tower.unit.timers = [Job("backup.timer", at_s=MONDAY_S + 3 * HOUR_S)]
+    tower.unit.timers_late_s = late_s
+    tower.control()
+    tower.until_it_has_slept()
+    assert awake_s < tower.until_it_has_slept() < awake_s + 400
+
+
 def test_somebody_elses_suspend_goes_on_though_no_alarm_can_be_set(tower):
     tower.control('wake_at = ["04:00"]')
     tower.unit.error, tower.unit.woken_after_s = {"alarm": "no clock"}, lambda: 600

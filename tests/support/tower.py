@@ -160,7 +160,8 @@ class RootsUnit:
     def __init__(self, tower):
         self._tower, self._clock = tower, tower.rig.clock
         self.is_installed = self.alarm_works = True
-        self.timers, self.work, self.cards = [], [], {"eth0": "on"}
+        self.timers, self.work, self.cards = [], {}, {"eth0": "on"}
+        self.timers_late_s = 0
         self.error = self.blocked_by = self.failing_step = None
         self.before_gate = self.when_asleep = lambda: None
         self.woken_after_s = lambda: math.inf
@@ -186,7 +187,9 @@ class RootsUnit:
 
     async def _answers(self, verb):
         if verb == "look":
-            jobs = [job._asdict() for job in (*self.timers, *cron_jobs(self._tower.root))]
+            ran_s = self._clock.wall_s() - self.timers_late_s
+            timers = [job for job in self.timers if (job.at_s or math.inf) > ran_s]
+            jobs = [job._asdict() for job in (*timers, *cron_jobs(self._tower.root))]
             yield {"jobs": jobs, "work": self.work, "cards": self.cards}
         elif verb == "alarm":
             yield {"is_set": True}
@@ -228,7 +231,7 @@ def answering_socket(root):
     """Stand in for root's unit before a real daemon, and yield the requests. Nothing sleeps."""
     requests = []
     answers = {
-        "look": [{"jobs": [], "work": [], "cards": {"eth0": "on"}}],
+        "look": [{"jobs": [], "work": {}, "cards": {"eth0": "on"}}],
         "alarm": [{"is_set": True}],
         "suspend": [{"has_begun": True}, {"has_ended": True}],
     }

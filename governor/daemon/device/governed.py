@@ -5,6 +5,7 @@ from functools import partial
 
 import structlog
 
+from governor.core.period import Objection
 from governor.core.profile import Profile
 from governor.daemon.configuration import DeviceConfig
 from governor.daemon.device.demands import Demands
@@ -18,6 +19,8 @@ from governor.devices.driver import Context
 from governor.devices.machine import Machine
 from governor.store.writer import Writer
 from governor.system.clock import Jump
+
+ASK_AGAIN_S = 300.0
 
 
 class GovernedDevice:
@@ -59,13 +62,18 @@ class GovernedDevice:
             return self.controller.belief.is_surely_awake
         return self.driver.clock.now_s() - self.sight.idle_since_s < within_s
 
-    @property
-    def can_be_suspended(self) -> bool:
+    def objection_to_suspend(self) -> Objection | None:
         """A suspend stops a disk and starts it again. Only in control is its budget a real one."""
-        controller = self.controller
-        left = controller.wear.left(self.driver.clock.now_s()).get(controller.profile.names[-1], 1)
+        controller, now = self.controller, self.demands.now()
+        if demand := next((d for d in self.demands.listed(now) if d.is_in_force(now)), None):
+            wait_s = min(demand.wait_s(now), ASK_AGAIN_S)
+            return Objection(demand.reason, f"for {self.name}, {demand.detail}", wait_s)
+        left = controller.wear.left(now.device_s).get(controller.profile.names[-1], 1)
         is_bound = self.settings.is_in_control and self.driver.has_spindle
-        return left >= 1 or not is_bound or controller.state == controller.deepest_state
+        if left >= 1 or not is_bound or controller.state == controller.deepest_state:
+            return None
+        detail = f"a resume would spin up {self.name}, whose wear budget is spent"
+        return Objection("disk_wear", detail, ASK_AGAIN_S)
 
     def settle(self) -> float:
         """Bill up to now, or up to the first unread report, and return that moment."""

@@ -55,6 +55,11 @@ class Hooks:
             self._notes.state, self._is_wake_queued, self._has_run_ahead = state, False, True
             await self._run_hook(self._settings.on_sleep, {"GOVERNOR_STATE": state})
 
+    def take_back(self, why: str) -> None:
+        """Run `on_wake` after `run_ahead`, since the suspend has not come about."""
+        self._has_run_ahead = False
+        self.catch_up(why)
+
     def catch_up(self, cause: str | None) -> None:
         """Run `on_wake` at a use, if `on_sleep` has run and the wake itself went unseen."""
         if self._are_on and self._notes.state and not self._is_wake_queued:

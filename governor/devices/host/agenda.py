@@ -53,7 +53,6 @@ class Agenda:
     async def refresh(self) -> RootsView:
         """Without root's unit this raises, and the schedule has the jobs that anybody can read."""
         self._read_s, self._marks = self._machine.clock.uptime_s(), self._read_marks()
-        self.wake_address = wake_address(self._machine.paths)
         try:
             self.view = view = await power.look(self._root)
         except DeviceError as error:
@@ -61,6 +60,9 @@ class Agenda:
             self.view = None if self.failure == power.NOT_INSTALLED else self.view
             self.schedule.take(self.view.jobs if self.view else cron_jobs(self._root), self._now_s)
             raise
+        finally:
+            cards = self.view.waking_cards if self.view else ()
+            self.wake_address = wake_address(self._machine.paths, cards)
         self.failure = None
         self.schedule.take(view.jobs, self._now_s)
         return view

@@ -1,4 +1,4 @@
-"""A distribution's own chores can wait for the next resume, and would cost 28 wakes a day.
+"""A distribution's own chores can wait until the machine is up, and would cost 28 wakes a day.
 
 They are known by name. Whatever is not named here is woken for, since it may be somebody's backup.
 """
@@ -10,15 +10,16 @@ from governor.devices.host.jobs import Job
 
 TIMERS = """
 anacron apport-* apt-daily apt-daily-upgrade apt-listchanges apt-show-versions
-archlinux-keyring-wkd-sync certbot dnf-makecache dnf5-makecache dpkg-db-backup e2scrub_all
-exim4-base fstrim fwupd-refresh geoipupdate logrotate man-db mdmonitor-oneshot mlocate
-mlocate-updatedb motd-news ntpsec-rotate-stats paccache phpsessionclean plocate-updatedb
-prometheus-node-exporter-* pve-daily-update shadow snapd.* sysstat-* systemd-* ua-*
-unbound-anchor update-notifier-* updatedb xfs_scrub_all
+archlinux-keyring-wkd-sync certbot certbot-renew dnf-makecache dnf5-makecache dpkg-db-backup
+e2scrub_all exim4-base fstrim fwupd-refresh geoipupdate logrotate man-db mdcheck_continue
+mdmonitor-oneshot mlocate mlocate-updatedb motd-news ntpsec-rotate-stats paccache phpsessionclean
+plocate-updatedb prometheus-node-exporter-* pve-daily-update shadow snap.certbot.renew snapd.*
+sysstat-* systemd-sysupdate* systemd-tmpfiles-clean ua-* unbound-anchor update-notifier-* updatedb
+xfs_scrub_all
 """
 FILES_IN_CRON_D = """
-0hourly anacron certbot e2scrub_all geoipupdate john ntpsec openmediavault-mkrrdgraph php
-popularity-contest sysstat xfs_scrub_all
+0hourly anacron certbot cron-apt e2scrub_all geoipupdate john ntpsec openmediavault-mkrrdgraph
+php popularity-contest sysstat xfs_scrub_all
 """
 SCRIPTS = """
 0anacron apache2 apport apt apt-compat apt-show-versions aptitude bsdmainutils cracklib-runtime

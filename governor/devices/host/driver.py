@@ -22,10 +22,11 @@ from governor.devices.driver import Context, Driver
 from governor.devices.errors import DeviceError
 from governor.devices.host import kernel, objections
 from governor.devices.host.agenda import Agenda
+from governor.devices.host.checks.asked import Asked
 from governor.devices.host.checks.disks import DISK, HEAVY, WatchedDisks
 from governor.devices.host.checks.sign import Sign, sign
 from governor.devices.host.clock import HostClock
-from governor.devices.host.objections import RETRY_S, UNFIT, WORK
+from governor.devices.host.objections import RETRY_S, UNFIT, WAKE_ON_LAN, WORK
 from governor.devices.host.settings import HostSettings
 from governor.devices.host.suspends import Suspend, Suspends
 from governor.devices.host.trust import Trust
@@ -34,7 +35,7 @@ from governor.devices.host.watch import Watch
 from governor.devices.machine import Gap, Machine
 from governor.devices.queue import ReportQueue
 from governor.devices.reports import Found, Ready, Report, StillBusy
-from governor.history.uses import ASKED, CPU, JOB, WOKEN_BY, Cause
+from governor.history.uses import ASKED, CPU, JOB, OUTGOING, WOKEN_BY, Cause
 from governor.system.clock import Jump
 
 SETTLING_S = 60.0
@@ -50,7 +51,8 @@ class HostDriver(Driver):
     def __init__(self, machine: Machine, context: Context[HostSettings]) -> None:
         super().__init__(machine, context, ReportQueue(machine, HostClock(machine)))
         self._settings = settings = context.settings
-        self._watch, self._agenda = Watch(machine, settings), Agenda(machine, settings)
+        self._asked, self._disks = Asked(machine), machine.shared(WatchedDisks)
+        self._watch, self._agenda = Watch(machine, settings, self._asked), Agenda(machine, settings)
         self._trust = Trust(machine.paths.sys, context.memory, context.name)
         self._trust.note_start(machine.clock.boot_id)
         self._suspends, self._useless_wakes = Suspends(machine, self._trust), UselessWakes()
@@ -91,8 +93,7 @@ class HostDriver(Driver):
                 self._wants_refresh.clear()
                 if self._is_others_suspend_over:
                     await self.suspend_has_ended()
-                with suppress(DeviceError):
-                    await self._agenda.refresh()
+                await self._ask(disks_too=bool(self._asked.self_tests))
                 self._note_problem()
                 await self._wants_refresh.wait()
         finally:
@@ -112,19 +113,31 @@ class HostDriver(Driver):
         now_s = self.clock.now_s()
         if now_s - self._looked_s >= self._settings.look_every_s - self.machine.poll_interval_s / 2:
             self._look()
-            if self._agenda.is_stale(now_s) or self._is_others_suspend_over:
+            is_stale = self._agenda.is_stale(now_s) or self._asked.is_stale(now_s)
+            if is_stale or self._is_others_suspend_over:
                 self._wants_refresh.set()
+
+    async def _ask(self, *, disks_too: bool, is_trial: bool = False) -> None:
+        """The agenda keeps any failure of root's unit."""
+        with suppress(DeviceError):
+            await self._agenda.refresh()
+        self._asked.note_roots_work(view.work if (view := self._agenda.view) else {})
+        if disks_too:
+            await self._asked.ask_disks(may_send=self._settings.is_in_control or is_trial)
 
     def _look(self) -> None:
         self.machine.notice_gap()
         self._looked_s = now_s = self.clock.now_s()
         signs, failure = self._watch.look(now_s)
+        if (suspend := self._suspends.current) and suspend.is_preparing and not suspend.woke_s:
+            signs = [each for each in signs if not _may_be_our_own(each)]
         jobs = self._schedule.due(self.clock.wall_s(now_s))
         self._signs = [*(sign(JOB, str(job)) for job in jobs), *signs]
         if self._signs:
             self._waited_for = self._signs[0].who, now_s + 2 * self._settings.look_every_s
         causes = [each.cause for each in self._signs if not each.is_brief]
-        if any(self._is_wanted(cause, now_s) for cause in causes):
+        has_settled = now_s > self._resumed_s + SETTLING_S
+        if any(has_settled or not _may_be_our_own(Sign(cause)) for cause in causes):
             self._useless_wakes.note_use()
         self._note_problem()
         if failure:
@@ -142,10 +155,6 @@ class HostDriver(Driver):
         self._user = cause
         self.reports.busy()
 
-    def _is_wanted(self, cause: Cause, now_s: float) -> bool:
-        is_own_doing = cause.access == CPU or (cause.who or "").startswith((DISK, HEAVY))
-        return not is_own_doing or now_s > self._resumed_s + SETTLING_S
-
     def _jumped(self, jump: Jump) -> None:
         if jump.set_s:
             self._schedule.set_clock(self.machine.clock.wall_s())
@@ -153,22 +162,21 @@ class HostDriver(Driver):
     # Suspending
 
     async def objection(self, state: State, belief: Belief) -> Objection | None:
-        settings, is_in_control = self._settings, self._settings.is_in_control
+        is_in_control = self._settings.is_in_control
         self._trust.look_again()
         if is_in_control and (why := self._unable or self._trust.lack):
             return Objection(UNFIT, why, RETRY_S)
         self._look()
         if objection := self._known_objection():
             return objection
-        try:
-            view = await self._agenda.refresh()
-            needs_wake_on_lan = settings.needs_wake_on_lan and is_in_control
-            objection = objections.of_root(view, needs_wake_on_lan=needs_wake_on_lan)
-        except DeviceError as error:
-            objection = Objection("cannot_command", str(error), RETRY_S) if is_in_control else None
-        disks = self.machine.shared(WatchedDisks).listed()
-        objection = objection or self._known_objection()
-        return objection or await objections.of_disks(disks, may_ask=is_in_control)
+        await self._ask(disks_too=True)
+        if is_in_control and (failure := self._agenda.failure):
+            return Objection("cannot_command", failure, RETRY_S)
+        self._look()
+        overdue = objections.timer_overdue(self._schedule, self.machine.clock.wall_s())
+        no_card = is_in_control and self._why_no_card
+        objection = self._known_objection() or overdue
+        return objection or (Objection(WAKE_ON_LAN, no_card, RETRY_S) if no_card else None)
 
     async def enter(self, state: State) -> Evidence:
         await self._suspends.suspend(self._alarm_s())
@@ -179,7 +187,8 @@ class HostDriver(Driver):
         if self._unable:
             return self._unable
         try:
-            if work := [*self._watch.storage_work(), *(await self._agenda.refresh()).work]:
+            await self._ask(disks_too=True, is_trial=True)
+            if work := self._watch.storage_work():
                 return f"nothing was tried, because of {work[0]}"
             async with self.turn:
                 return await self._suspends.try_out()
@@ -193,16 +202,16 @@ class HostDriver(Driver):
         return self._suspends.reach_gate()
 
     async def set_alarm_for_others(self, suspend: Suspend) -> None:
-        """Somebody else's suspend gets an alarm too, if there is anything to wake for."""
+        """Somebody else's suspend gets the same alarm as our own."""
         if self._settings.is_in_control and not (suspend.is_ours or self._unable):
-            with suppress(DeviceError):
-                await self._agenda.refresh()
-            if self._schedule.first:
-                await self._suspends.set_alarm(suspend, self._alarm_s())
+            await self._ask(disks_too=False)
+            await self._suspends.set_alarm(suspend, self._alarm_s())
 
     def why_not_now(self) -> str | None:
         """Look a last time. The way to the gate has itself been work for the CPUs."""
         self._look()
+        if objection := objections.of_disks(self._disks.listed()):
+            return objection.detail
         if self.reports.is_idle and not self.reports.has_unread_use:
             return next((each.who for each in self._signs if each.cause.access != CPU), None)
         return self._signs[0].who if self._signs else "it was used"
@@ -249,6 +258,7 @@ class HostDriver(Driver):
             objections.just_booted(now_s, self._settings.awake_after_boot_s)
             or self._useless_wakes.objection(now_s)
             or objections.job_ahead(self._schedule, self.clock.wall_s(now_s), self._shortest_s)
+            or objections.of_disks(self._disks.listed())
         )
 
     def _alarm_s(self) -> float:
@@ -288,11 +298,20 @@ class HostDriver(Driver):
     @property
     def _hindrance(self) -> str | None:
         """This rules out a suspend until the owner mends it."""
+        return self._unable or self._agenda.failure or self._trust.lack or self._why_no_card
+
+    @property
+    def _why_no_card(self) -> str | None:
         view = self._agenda.view
-        no_card = view.why_no_wake_on_lan if view and self._settings.needs_wake_on_lan else None
-        return self._unable or self._agenda.failure or self._trust.lack or no_card
+        return view.why_no_wake_on_lan if view and self._settings.needs_wake_on_lan else None
 
     def _note_problem(self) -> None:
         backing_off = self._useless_wakes.objection(self.clock.now_s())
         problem = self._hindrance or (backing_off and backing_off.detail)
         self.problem = problem if self._settings.is_in_control else None
+
+
+def _may_be_our_own(found: Sign) -> bool:
+    """A suspend and a resume are themselves work, and a user's hook may talk to the network."""
+    is_work = found.is_brief or found.cause.access == CPU
+    return is_work or found.who.startswith((DISK, HEAVY, OUTGOING))

@@ -27,6 +27,8 @@ def _check(paths: Paths, context: Context[HostSettings]) -> Iterator[Finding]:
         return
     if way_of_suspending(paths.sys).startswith("s2idle"):
         yield Finding(True, "it suspends only to idle, which may save little; see mem_sleep")
+    if (paths.root / "etc/pve").exists() and not settings.wake_at:
+        yield Finding(is_well, f"{prefix}Proxmox's own jobs are not seen; add them to wake_at")
     if lack := Trust(paths.sys, context.memory, context.name).lack:
         yield Finding(is_well, prefix + lack)
     try:

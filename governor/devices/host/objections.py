@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 
 from governor.core.period import Objection
-from governor.core.units import HOUR_S, show_duration
-from governor.devices.errors import DeviceError
+from governor.core.units import show_duration
 from governor.devices.host.checks.disks import WatchedDisk
 from governor.devices.host.kernel import can_suspend
-from governor.devices.host.power import RootsView
 from governor.devices.host.schedule import Schedule
 from governor.devices.settings import Paths
 from governor.system.containers import is_container
@@ -41,24 +39,11 @@ def job_ahead(schedule: Schedule, wall_s: float, shortest_s: float) -> Objection
     return Objection("job", f"a suspend cannot pay before {first.job}", max(in_s, 0) + 1)
 
 
-def of_root(view: RootsView, *, needs_wake_on_lan: bool) -> Objection | None:
-    if view.work:
-        return Objection(WORK, f"it waits for {view.work[0]}", RETRY_S)
-    if needs_wake_on_lan and (why := view.why_no_wake_on_lan):
-        return Objection(WAKE_ON_LAN, why, RETRY_S)
-    return None
+def timer_overdue(schedule: Schedule, wall_s: float) -> Objection | None:
+    """systemd may put a timer off by its `AccuracySec`. Only a fresh schedule can tell."""
+    job = schedule.overdue(wall_s)
+    return job and Objection("job", f"it waits for {job}, which is about to run", RETRY_S)
 
 
-async def of_disks(disks: Sequence[WatchedDisk], *, may_ask: bool) -> Objection | None:
-    """A suspend stops every disk, and so ends any self-test."""
-    for name, _, can_spin_up in disks:
-        if not can_spin_up:
-            detail = f"a resume would spin up {name}, whose wear budget is spent"
-            return Objection("disk_wear", detail, HOUR_S / 4)
-    for name, driver, _ in disks:
-        try:
-            if await driver.is_testing(may_ask=may_ask):
-                return Objection("self_test", f"{name} is running a self-test", RETRY_S)
-        except DeviceError as error:
-            return Objection("self_test", f"{name} may be running a self-test: {error}", RETRY_S)
-    return None
+def of_disks(disks: Sequence[WatchedDisk]) -> Objection | None:
+    return next(filter(None, (disk.objection() for disk in disks)), None)

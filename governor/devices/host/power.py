@@ -20,13 +20,18 @@ NextAnswer: TypeAlias = Callable[[], Awaitable[dict[str, Any]]]
 
 class RootsView(NamedTuple):
     jobs: Sequence[Job]
-    work: Sequence[str]
+    work: Mapping[str, Sequence[str]]
+    """Each piece is listed under the check that it belongs to."""
     cards: Mapping[str, str]
     """Wake-on-LAN is `on`, `off` or `absent` on each that has a link."""
 
     @property
+    def waking_cards(self) -> list[str]:
+        return [name for name, state in self.cards.items() if state == "on"]
+
+    @property
     def why_no_wake_on_lan(self) -> str | None:
-        if "on" in self.cards.values():
+        if self.waking_cards:
             return None
         otherwise = "set needs_wake_on_lan = false"
         if card := next((name for name, state in self.cards.items() if state == "off"), None):

@@ -9,12 +9,15 @@ from pathlib import Path
 from governor.core.demands import Hours
 from governor.core.readings import ComingJob
 from governor.core.text import as_text
+from governor.core.units import HOUR_S
 from governor.devices.host.chores import is_chore
 from governor.devices.host.jobs import Job
 from governor.devices.host.patterns import names_job
 from governor.devices.host.settings import HostSettings
 from governor.devices.host.times import AT_BOOT, cron_schedule, machine_zone, named_zone, next_run_s
 
+LATEST_TIMER_S = 1.1 * HOUR_S
+"""A timer that has not run so long after its time is left to the next resume."""
 HOURS = "keep-awake hours"
 CHORE, LEFT_OUT = "the distribution's chores; wake_for adds one", "named in sleep_through"
 COUNTS_TIME_AWAKE = "they count only time awake; give them OnCalendar="
@@ -61,6 +64,11 @@ class Schedule:
                 entry.at_s = self._next_s(entry.job, now_s)
                 self.is_outdated |= entry.at_s is None and not entry.not_woken
         return [entry.job for entry in due if not entry.is_hours]
+
+    def overdue(self, now_s: float) -> Job | None:
+        """Return one that had not run when the jobs were listed, though its time has come."""
+        jobs = (entry.job for entry in self._woken())
+        return next((job for job in jobs if 0 <= now_s - (job.at_s or 0) < LATEST_TIMER_S), None)
 
     @property
     def first(self) -> Entry | None:

@@ -1,5 +1,6 @@
 """These are the host's keys."""
 
+from contextlib import suppress
 from dataclasses import replace
 from ipaddress import ip_network
 from typing import Annotated, ClassVar, Literal, TypeAlias
@@ -7,6 +8,8 @@ from typing import Annotated, ClassVar, Literal, TypeAlias
 from pydantic import AfterValidator, Field
 
 from governor.config.profiles import HOST_PROFILE
+from governor.core.errors import InputError
+from governor.core.policies import make_policy
 from governor.core.profile import Profile
 from governor.core.units import HOUR_S
 from governor.devices.host.times import cron_schedule
@@ -112,9 +115,15 @@ class HostSettings(DeviceSettings):
         if self.longest_sleep_s < self.shortest_sleep_s:
             raise SettingError("shortest_sleep_s", "it is more than longest_sleep_s")
         joules = suspended.wake_joules * idle_watts / awake.watts
-        return Profile(
-            [replace(awake, watts=idle_watts), replace(suspended, watts=watts, wake_joules=joules)]
-        )
+        floor_s = max(suspended.not_before_s, self._patience_s(profile))
+        suspended = replace(suspended, watts=watts, wake_joules=joules, not_before_s=floor_s)
+        return Profile([replace(awake, watts=idle_watts), suspended])
+
+    def _patience_s(self, profile: Profile) -> float:
+        """A suspend pays within minutes, but a player may live on its buffer for longer."""
+        with suppress(InputError):  # That is told when the policy is checked.
+            return (make_policy(self.policy, profile).promised_timeout_s or 0.0) / 2
+        return 0.0
 
     @property
     def has_typical_watts(self) -> bool:

@@ -32,6 +32,8 @@ class Suspend:
     alarm_s: float | None = None
     is_trial: bool = False
     has_reached_gate: bool = False
+    is_preparing: bool = False
+    """The user's hook and the store are having their turn, and their work is no use."""
     called_off: str | None = None
     woke_s: float | None = None
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from governor.core.period import Objection
 from governor.devices.disk.diskstats import Diskstats, movement
 from governor.devices.disk.driver import DiskDriver
 from governor.devices.disk.survey import is_system_disk
@@ -21,8 +22,8 @@ DISK, HEAVY = "the disk", "heavy I/O on"
 class WatchedDisk(NamedTuple):
     name: str
     driver: DiskDriver
-    can_spin_up: bool
-    """Its wear budget has room for the stop and the start that a suspend brings."""
+    objection: Callable[[], Objection | None]
+    """This says why it must not be stopped and started, as a suspend would do."""
 
 
 class WatchedDisks:

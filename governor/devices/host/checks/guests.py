@@ -24,14 +24,14 @@ class Guest(NamedTuple):
     net: Path | None = None
     """This is the folder in /proc that shows its network."""
 
-    def clients(self) -> list[tuple[str, int]]:
-        """Return who is connected to which port. The one with the most data waiting is first."""
+    def peers(self) -> list[tuple[str, int | None]]:
+        """Return each with its port, if it is a client. The one with most data waiting is first."""
         tables = (read_attribute(self.net / name) for name in ("tcp", "tcp6")) if self.net else ()
         rows = [line.split() for table in tables for line in table.splitlines()[1:]]
         served = {_endpoint(row[1])[1] for row in rows if row[3] == _LISTENING}
         rows.sort(key=lambda row: row[4], reverse=True)
         pairs = ((_endpoint(r[2])[0], _endpoint(r[1])[1]) for r in rows if r[3] == _ESTABLISHED)
-        return list(dict.fromkeys(pair for pair in pairs if pair[1] in served))
+        return list(dict.fromkeys((peer, port if port in served else None) for peer, port in pairs))
 
 
 class Guests:

@@ -7,7 +7,7 @@ an edge counts: a network card, or a virtual link of which nobody knows where it
 import math
 import re
 import socket
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 from pathlib import Path
@@ -64,9 +64,9 @@ def cards(paths: Paths) -> list[str]:
     return sorted(device.parent.name for device in paths.sys.glob("class/net/*/device"))
 
 
-def wake_address(paths: Paths) -> WakeAddress | None:
-    """Return where a magic packet is to go. A wired card that has a link comes first."""
-    folders = [paths.sys / "class/net" / name for name in cards(paths)]
+def wake_address(paths: Paths, waking_cards: Collection[str] = ()) -> WakeAddress | None:
+    """Return where a magic packet is to go. Where no card is known, a wired one comes first."""
+    folders = [paths.sys / "class/net" / name for name in waking_cards or cards(paths)]
     linked = [each for each in folders if read_attribute(each / "carrier") == "1"]
     if not (card := min(linked, key=lambda each: (each / "wireless").exists(), default=None)):
         return None

@@ -1,6 +1,8 @@
 """A job that is running is waited for, also while it only waits, as a backup may for a server."""
 
+import re
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 from governor.core.units import HOUR_S
@@ -11,49 +13,59 @@ from governor.devices.host.checks.sign import Sign, sign
 from governor.history.uses import JOB
 from governor.system.attributes import read_attribute
 
-BRIEF_S = 120.0
-"""A stock server runs such jobs every few minutes, and would never rest if each were a use."""
 LONGEST_S = 6 * HOUR_S
 """What runs for longer may be a daemon that cron has started, and counts only by its work."""
 STARTERS = ("cron.service", "crond.service", "cronie.service", "atd.service")
 UNIT_FOLDERS = ("etc/systemd/system", "run/systemd/transient", "usr/lib/systemd/system")
 COMM_CHARACTERS = 15
 
+_STARTED_UNIT = re.compile(r"^\s*Unit\s*=\s*(\S+)", re.MULTILINE)
+
 
 class RunningJobs:
-    """A job is a service that has a timer, or a process of cron's but for cron itself."""
+    """A job is a service that has a timer, or a process of cron's but for cron itself.
+
+    Its sign is brief, since a stock server runs such jobs every few minutes.
+    """
 
     def __init__(self, root: Path, cgroups: Cgroups, ignored: Ignored) -> None:
         self._root, self._cgroups, self._ignored = root, cgroups, ignored
         self._since_s: dict[tuple[str, int], float] = {}
         self._has_timer: dict[str, bool] = {}
 
-    def signs(self, now_s: float) -> Iterator[Sign]:
+    def signs(self, now_s: float) -> list[Sign]:
         self._since_s = {each: self._since_s.get(each, now_s) for each in self._running()}
-        starters, ages_s = set[str](), dict[str, float]()
+        starters, units = set[str](), set[str]()
         for (unit, process), since_s in sorted(self._since_s.items(), key=lambda e: (e[1], e[0])):
             if process and unit not in starters:
                 starters.add(unit)  # The oldest process is the one that starts the jobs.
             elif now_s - since_s < LONGEST_S and not self._ignored.unit(unit):
-                ages_s.setdefault(unit, now_s - since_s)
-        for unit, age_s in ages_s.items():
-            yield sign(JOB, f"a running job ({unit})", is_brief=age_s < BRIEF_S)
+                units.add(unit)
+        return [sign(JOB, f"a running job ({unit})", is_brief=True) for unit in sorted(units)]
 
     def _running(self) -> Iterator[tuple[str, int]]:
         known, self._has_timer = self._has_timer, {}
+        timed = cache(lambda: set(_timed_units(self._root)))
         for cgroup in self._cgroups.units("/system.slice"):
             unit = cgroup.rpartition("/")[2]
             if unit in STARTERS:
                 yield from ((unit, process) for process in self._cgroups.processes(cgroup))
             elif unit.endswith(".service"):
-                self._has_timer[unit] = known[unit] if unit in known else self._finds_timer(unit)
+                self._has_timer[unit] = known[unit] if unit in known else _stem(unit) in timed()
                 yield from [(unit, 0)] * self._has_timer[unit]
 
-    def _finds_timer(self, unit: str) -> bool:
-        name = unit.removesuffix(".service")
-        template, at, _ = name.partition("@")
-        timers = (f"{name}.timer", f"{template}{at}.timer")
-        return any((self._root / f / timer).exists() for f in UNIT_FOLDERS for timer in timers)
+
+def _timed_units(root: Path) -> Iterator[str]:
+    """A timer starts the service of its own name, unless it names another."""
+    for folder in UNIT_FOLDERS:
+        for file in (root / folder).glob("*.timer"):
+            yield from map(_stem, _STARTED_UNIT.findall(read_attribute(file)) or [file.name])
+
+
+def _stem(unit: str) -> str:
+    """All instances of a template have the same."""
+    template, at, _ = unit.rpartition(".")[0].partition("@")
+    return template + at
 
 
 class Programs:

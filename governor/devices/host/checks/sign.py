@@ -10,7 +10,7 @@ from governor.history.uses import Cause
 class Sign(NamedTuple):
     cause: Cause
     is_brief: bool = False
-    """It puts a suspend off, but is not yet enough to end the period."""
+    """It puts a suspend off, but ends the period only if it lasts."""
 
     @property
     def who(self) -> str:

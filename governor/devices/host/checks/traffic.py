@@ -19,11 +19,15 @@ from governor.devices.host.checks.sign import Sign, sign
 from governor.devices.host.checks.sockets import TcpSocket
 from governor.devices.host.settings import HostSettings
 from governor.devices.settings import Paths
-from governor.history.uses import NETWORK
+from governor.history.uses import NETWORK, OUTGOING
 from governor.system.containers import is_container
 
 REQUEST_BYTES = 2_000
 """The keepalives of SMB, NFS, SSH and web sockets are a few hundred bytes between two looks."""
+GUESTS_REQUEST_BYTES = 10_000
+"""A container's sockets tell no counts, so its link stands for them, with all its other chatter."""
+SCRAPE_BYTES = 500_000
+"""An ignored client is taken to have fetched at most so much on connections that are gone."""
 HEADER_BYTES, SLACK = 100, 1.1
 """A socket's data takes at most so much more on the wire."""
 
@@ -37,7 +41,7 @@ class Talk(NamedTuple):
     unit: str | None
 
     def __str__(self) -> str:
-        who = f"{self.client} on port {self.port}" if self.client else "outgoing traffic"
+        who = f"{self.client} on port {self.port}" if self.client else OUTGOING
         return f"{who} ({self.unit})" if self.unit else who
 
 
@@ -60,14 +64,17 @@ class Traffic:
             return
         talks, closed, ignored_bytes = self._talks(listed, before)
         requests = [t for t, size in talks.most_common() if t.client and size >= REQUEST_BYTES]
-        yield from (sign(NETWORK, str(talk)) for talk in requests)
         if requests:
+            yield from (sign(NETWORK, str(talk)) for talk in requests)
             return
-        flow = flow._replace(outside_bytes=flow.outside_bytes - ignored_bytes)
+        flow = flow._replace(
+            outside_bytes=flow.outside_bytes - ignored_bytes,
+            sent_bytes=flow.sent_bytes - ignored_bytes,
+        )
         if flow.outside_bytes >= self._transfer_bytes:
             yield from self._transfers(flow, talks, closed, now_s)
-        elif flow.sent_bytes - ignored_bytes >= REQUEST_BYTES:
-            yield from self._closed_requests(closed)
+        else:
+            yield from self._unmeasured_requests(flow, closed, now_s)
 
     def _talks(
         self, listed: list[TcpSocket], before: dict[int, TcpSocket]
@@ -92,7 +99,7 @@ class Traffic:
                 ignored_bytes += SLACK * size + HEADER_BYTES * (now.packets - then.packets)
             else:
                 talks[talk] += size
-        return talks, closed, round(ignored_bytes)
+        return talks, list(dict.fromkeys(closed)), round(ignored_bytes)
 
     def _transfers(
         self, flow: Flow, talks: Counter[Talk], closed: list[Talk], now_s: float
@@ -110,26 +117,35 @@ class Traffic:
         found.sort(key=lambda each: (each[1].cause.is_sure, each[0]), reverse=True)
         if named := [each for size, each in found if size >= least_bytes]:
             yield named[0]
-        elif unknown_bytes >= self._transfer_bytes and closed:
-            yield from self._closed_requests(closed)
-        elif unknown_bytes >= self._transfer_bytes:
-            yield sign(NETWORK, f"other traffic on {flow.edge}")
+            return
+        supposed = self._supposed(closed)
+        if unknown_bytes - SCRAPE_BYTES * (len(closed) - len(supposed)) >= self._transfer_bytes:
+            yield from supposed or [sign(NETWORK, f"other traffic on {flow.edge}")]
 
-    def _closed_requests(self, closed: list[Talk]) -> Iterator[Sign]:
-        """These have come and gone between two looks, so their size can only be supposed."""
-        for talk in dict.fromkeys(closed):
-            if not self._ignored.peer(talk.client or "", talk.port):
-                yield sign(NETWORK, str(talk), is_sure=False)
+    def _unmeasured_requests(self, flow: Flow, closed: list[Talk], now_s: float) -> Iterator[Sign]:
+        """No socket tells the size of these, so it is enough that the machine has sent as much."""
+        for link, size in flow.guests_bytes.items():
+            if min(size, flow.sent_bytes) >= GUESTS_REQUEST_BYTES:
+                yield from filter(None, [self._guest(link, now_s, needs_client=True)])
+        if flow.sent_bytes >= REQUEST_BYTES:
+            yield from self._supposed(closed)
 
-    def _guest(self, link: str, now_s: float) -> Sign | None:
+    def _supposed(self, closed: list[Talk]) -> list[Sign]:
+        """These have come and gone between two looks."""
+        counted = (talk for talk in closed if not self._ignored.peer(talk.client or "", talk.port))
+        return [sign(NETWORK, str(talk), is_sure=False) for talk in counted]
+
+    def _guest(self, link: str, now_s: float, *, needs_client: bool = False) -> Sign | None:
+        """Its traffic is ignored only if all of its connections are."""
         guest = self._guests.behind(link, now_s)
-        clients = [each for each in guest.clients() if not self._interfaces.is_inside(each[0])]
-        counted = [each for each in clients if not self._ignored.peer(*each)]
-        if self._ignored.unit(guest.name) or (clients and not counted):
+        peers = [each for each in guest.peers() if not self._interfaces.is_inside(each[0])]
+        counted = [each for each in peers if not self._ignored.peer(*each)]
+        if self._ignored.unit(guest.name) or (peers and not counted):
             return None
-        if not counted:
-            return sign(NETWORK, f"traffic ({guest.name})", is_sure=not self._is_edge(link))
-        return sign(NETWORK, str(Talk(*counted[0], guest.name)), is_sure=len(counted) == 1)
+        if clients := [(address, port) for address, port in counted if port]:
+            return sign(NETWORK, str(Talk(*clients[0], guest.name)), is_sure=len(clients) == 1)
+        is_sure = not self._is_edge(link)
+        return None if needs_client else sign(NETWORK, f"traffic ({guest.name})", is_sure=is_sure)
 
     def _is_edge(self, link: str) -> bool:
         return link in self._interfaces.other_edges

@@ -1,7 +1,7 @@
 """systemd starts this for each connection to governor-power.socket. It takes one request:
 
     look             The jobs, the network cards, and the work that only root can see.
-    alarm SECONDS    Holds an alarm until the caller hangs up.
+    alarm SECONDS    Holds an alarm until the caller hangs up, and no suspend is under way.
     suspend SECONDS  Suspends with an alarm, unless something blocks that, and tells of the end.
 
 Each line of the answer is a JSON object. An alarm is a descriptor of this process, so none outlives
@@ -34,7 +34,7 @@ LONGEST_WAIT_S = 900.0
 def answers(request: str, wait_for_hang_up: Callable[[], object]) -> Iterator[dict[str, Any]]:
     if request == "look":
         jobs = [job._asdict() for job in (*timers(), *cron_jobs(Path("/")))]
-        work = [*logind.blocks(), *logind.desktops_in_use(), *zfs_work()]
+        work = {"terminals": logind.desktops_in_use(), "storage": list(zfs_work())}
         yield {"jobs": jobs, "work": work, "cards": wake_on_lan(Path("/sys"))}
         return
     if not (words := re.fullmatch(r"(alarm|suspend) ([0-9]{1,6})", request)):
@@ -47,6 +47,7 @@ def answers(request: str, wait_for_hang_up: Callable[[], object]) -> Iterator[di
         else:
             yield {"is_set": True}
             wait_for_hang_up()
+            _wait_for_the_end()
 
 
 def _suspend() -> Iterator[dict[str, Any]]:
@@ -56,13 +57,17 @@ def _suspend() -> Iterator[dict[str, Any]]:
         return
     logind.suspend()
     yield {"has_begun": True}
+    _wait_for_the_end()
+    yield {"has_ended": True}
+
+
+def _wait_for_the_end() -> None:
     until_s = time.monotonic() + LONGEST_WAIT_S
     while time.monotonic() < until_s:
         time.sleep(ASK_EVERY_S)
         with suppress(GovernorError):  # The alarm must stand until the end is sure.
             if not logind.is_suspending():
-                break
-    yield {"has_ended": True}
+                return
 
 
 def _say(answer: dict[str, Any]) -> None:
