@@ -9,7 +9,7 @@ from governor.daemon.device.guards import standing_objection
 from governor.daemon.device.runner import Runner
 from governor.devices.errors import DeviceError
 from governor.devices.host.driver import HostDriver
-from governor.devices.host.suspends import Suspend
+from governor.devices.host.suspends import Stage, Suspend
 
 ANNOUNCING_S = 3.0
 
@@ -47,7 +47,7 @@ class Gate:
         await self._tell_others(device)
         if _calls_off(device, host, suspend):
             return suspend.called_off
-        suspend.is_preparing = True
+        suspend.stage = Stage.PREPARING
         await device.hooks.run_ahead(device.controller.profile.names[-1])
         await self._write_store()
         if _calls_off(device, host, suspend):  # Both may have taken a while.
@@ -55,7 +55,7 @@ class Gate:
             return suspend.called_off
         alarm_in_s = suspend.alarm_s and round(suspend.alarm_s - host.clock.now_s())
         device.log.info("suspending", is_ours=suspend.is_ours, alarm_in_s=alarm_in_s)
-        self._passed[device.name] = suspend
+        self._passed[device.name], suspend.stage = suspend, Stage.GOING_DOWN
         return None
 
     async def _tell_others(self, device: GovernedDevice) -> None:

@@ -168,6 +168,14 @@ def test_activity_after_the_last_look_calls_the_suspend_off(tower, late):
     assert (status["problem"], status["spin_ups"], tower.unit.alarms_s) == (None, 1, [])
 
 
+def test_a_use_that_is_too_late_to_call_it_off_is_no_second_wake(tower):
+    tower.control()
+    tower.unit.after_gate, tower.unit.way_down_s = tower.type, 20
+    tower.until_it_has_slept()
+    tower.live(60)
+    assert (tower.status()["spin_ups"], len(tower.status()["wakes"])) == (2, 2)
+
+
 def test_failed_suspends_back_off_and_are_told_with_their_cause(tower):
     tower.control()
     tower.unit.failing_step = "freeze"

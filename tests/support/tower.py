@@ -161,9 +161,9 @@ class RootsUnit:
         self._tower, self._clock = tower, tower.rig.clock
         self.is_installed = self.alarm_works = True
         self.timers, self.work, self.cards = [], {}, {"eth0": "on"}
-        self.timers_late_s = 0
+        self.timers_late_s = self.way_down_s = 0
         self.error = self.blocked_by = self.failing_step = None
-        self.before_gate = self.when_asleep = lambda: None
+        self.before_gate = self.after_gate = self.when_asleep = lambda: None
         self.woken_after_s = lambda: math.inf
         """Somebody else wakes the machine after so long."""
         self.requests, self.alarms_s = [], []
@@ -207,6 +207,8 @@ class RootsUnit:
         self.before_gate()
         if any((await gate.approach()).values()):
             return False
+        self.after_gate()
+        await asyncio.sleep(self.way_down_s)
         if self.failing_step:
             tower.write("sys/power/suspend_stats/fail", len(self.requests))
             tower.write("sys/power/suspend_stats/last_failed_step", self.failing_step)

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.vm
 PROFILE = """[[states]]\nname = "awake"\nwatts = 23\nwake_joules = 0
 [[states]]\nname = "suspended"\nwatts = 2\nwake_joules = 100"""
 HOST = f"""
-[devices.disk]\nkind = "disk"\npath = "{SATA}"
+[devices.disk]\nkind = "disk"\npath = "{SATA}"\npolicy = "never"
 [devices.host]\nkind = "host"\nmode = "control"\nprofile = "quick.toml"\npolicy = "timeout:8"
 look_every_s = 3\nawake_after_boot_s = 60\nshortest_sleep_s = 30\nwake_early_s = 70
 ignore_units = ["agent"]
@@ -148,10 +148,13 @@ def test_it_stays_up_through_each_use_and_then_sleeps_beside_an_idle_login(guest
     hold(guest, 0)
     wait_until_suspended(guest)
     wake(guest)
-    print(guest.sh("governor why host; governor status host; governor check"))
     assert guest.sh("who")
     assert host(guest)["wakes"][0]["best_guess"] == "a wake by the power button"
     assert guest.devices()["disk"]["spin_ups"] == spin_ups + 1
+    assert len(host(guest)["wakes"]) == suspends(guest)
+    # This card forgets its setting in a suspend, as some real ones do.
+    wait_for_host(guest, "problem", "Wake-on-LAN is off")
+    guest.configure(f"{HOST}needs_wake_on_lan = false")
 
 
 def test_it_wakes_for_a_cron_job_and_a_timer_which_run_on_time(guest):

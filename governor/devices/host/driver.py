@@ -10,7 +10,6 @@ is the same whoever has started the suspend.
 
 import asyncio
 import math
-from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -23,25 +22,24 @@ from governor.devices.errors import DeviceError
 from governor.devices.host import kernel, objections
 from governor.devices.host.agenda import Agenda
 from governor.devices.host.checks.asked import Asked
-from governor.devices.host.checks.disks import DISK, HEAVY, WatchedDisks
-from governor.devices.host.checks.sign import Sign, sign
+from governor.devices.host.checks.disks import WatchedDisks
+from governor.devices.host.checks.sign import sign
 from governor.devices.host.clock import HostClock
 from governor.devices.host.objections import RETRY_S, UNFIT, WAKE_ON_LAN, WORK
 from governor.devices.host.settings import HostSettings
-from governor.devices.host.suspends import Suspend, Suspends
+from governor.devices.host.suspends import Stage, Suspend, Suspends
 from governor.devices.host.trust import Trust
+from governor.devices.host.usage import Usage, may_be_our_own
 from governor.devices.host.useless_wakes import UselessWakes
 from governor.devices.host.watch import Watch
 from governor.devices.machine import Gap, Machine
 from governor.devices.queue import ReportQueue
-from governor.devices.reports import Found, Ready, Report, StillBusy
-from governor.history.uses import ASKED, CPU, JOB, OUTGOING, WOKEN_BY, Cause
+from governor.devices.reports import Found, Ready, Report
+from governor.history.uses import ASKED, JOB, WOKEN_BY, Cause
 from governor.system.clock import Jump
 
 SETTLING_S = 60.0
 """A resume itself keeps the disks and the CPUs busy, which does not make its wake useful."""
-GATE_LASTS_S = 300.0
-"""Somebody else's suspend is over if the machine is still up so long after the gate."""
 OWN_ALARM = Cause(JOB, who="governor's alarm, after longest_sleep_s", is_sure=True)
 
 
@@ -61,12 +59,7 @@ class HostDriver(Driver):
         costs = context.profile.costs_with_waiting(settings.wait_price_watts)
         self._shortest_s = max(float(costs.break_even_s[-1]), settings.shortest_sleep_s)
 
-        self._signs: list[Sign] = []
-        self._waited_for = "", -math.inf
-        """The last sign is waited for until then, since work has pauses that a look may fall in."""
-        self._user: Cause | None = None
-        """The running use goes by this cause, for as long as that lasts."""
-        self._causes: deque[Cause] = deque()
+        self._usage = Usage(self.reports, settings.look_every_s)
         self._looked_s = self._resumed_s = -math.inf
         self._wants_refresh = asyncio.Event()
 
@@ -79,7 +72,7 @@ class HostDriver(Driver):
             self.machine.after_poll.connected(self.reports.contained(self._poll)),
             self.machine.jumps.jumped.connected(self.reports.contained(self._jumped)),
         ):
-            self._causes.clear()
+            self._usage.causes.clear()
             if self._settings.is_in_control:  # It is running this, so it is awake.
                 self.reports.put(
                     Found(self.clock.now_s(), self.profile.names[0], Evidence.ACTIVITY)
@@ -91,7 +84,7 @@ class HostDriver(Driver):
         try:
             while True:
                 self._wants_refresh.clear()
-                if self._is_others_suspend_over:
+                if self._suspends.is_others_over:
                     await self.suspend_has_ended()
                 await self._ask(disks_too=bool(self._asked.self_tests))
                 self._note_problem()
@@ -103,7 +96,7 @@ class HostDriver(Driver):
         self._look()
 
     async def cause(self, of: Report) -> Cause | None:
-        return self._causes.popleft() if self._causes else None
+        return self._usage.causes.popleft() if self._usage.causes else None
 
     @property
     def next_use_s(self) -> float:
@@ -112,9 +105,10 @@ class HostDriver(Driver):
     def _poll(self) -> None:
         now_s = self.clock.now_s()
         if now_s - self._looked_s >= self._settings.look_every_s - self.machine.poll_interval_s / 2:
-            self._look()
+            if self._suspends.stage is not Stage.GOING_DOWN:
+                self._look()
             is_stale = self._agenda.is_stale(now_s) or self._asked.is_stale(now_s)
-            if is_stale or self._is_others_suspend_over:
+            if is_stale or self._suspends.is_others_over:
                 self._wants_refresh.set()
 
     async def _ask(self, *, disks_too: bool, is_trial: bool = False) -> None:
@@ -129,31 +123,15 @@ class HostDriver(Driver):
         self.machine.notice_gap()
         self._looked_s = now_s = self.clock.now_s()
         signs, failure = self._watch.look(now_s)
-        if (suspend := self._suspends.current) and suspend.is_preparing and not suspend.woke_s:
-            signs = [each for each in signs if not _may_be_our_own(each)]
+        if self._suspends.stage is Stage.PREPARING:
+            signs = [each for each in signs if not may_be_our_own(each)]
         jobs = self._schedule.due(self.clock.wall_s(now_s))
-        self._signs = [*(sign(JOB, str(job)) for job in jobs), *signs]
-        if self._signs:
-            self._waited_for = self._signs[0].who, now_s + 2 * self._settings.look_every_s
-        causes = [each.cause for each in self._signs if not each.is_brief]
+        signs = [*(sign(JOB, str(job)) for job in jobs), *signs]
         has_settled = now_s > self._resumed_s + SETTLING_S
-        if any(has_settled or not _may_be_our_own(Sign(cause)) for cause in causes):
+        if any(not each.is_brief if has_settled else not may_be_our_own(each) for each in signs):
             self._useless_wakes.note_use()
         self._note_problem()
-        if failure:
-            self.reports.unknown(failure)
-        elif not causes:
-            self.reports.idle(self.reports.busy_s if self.reports.is_busy else None)
-        else:
-            self._report_use(self._user if self._user in causes else causes[0])
-
-    def _report_use(self, cause: Cause) -> None:
-        if not self.reports.is_busy or cause != self._user:
-            self._causes.append(cause)
-            if self.reports.is_busy:
-                self.reports.put(StillBusy(self.clock.now_s()))
-        self._user = cause
-        self.reports.busy()
+        self._usage.note(signs, failure)
 
     def _jumped(self, jump: Jump) -> None:
         if jump.set_s:
@@ -190,6 +168,8 @@ class HostDriver(Driver):
             await self._ask(disks_too=True, is_trial=True)
             if work := self._watch.storage_work():
                 return f"nothing was tried, because of {work[0]}"
+            if self._agenda.failure:
+                return self._agenda.failure
             async with self.turn:
                 return await self._suspends.try_out()
         except DeviceError as error:
@@ -208,13 +188,10 @@ class HostDriver(Driver):
             await self._suspends.set_alarm(suspend, self._alarm_s())
 
     def why_not_now(self) -> str | None:
-        """Look a last time. The way to the gate has itself been work for the CPUs."""
+        """Look a last time."""
         self._look()
-        if objection := objections.of_disks(self._disks.listed()):
-            return objection.detail
-        if self.reports.is_idle and not self.reports.has_unread_use:
-            return next((each.who for each in self._signs if each.cause.access != CPU), None)
-        return self._signs[0].who if self._signs else "it was used"
+        objection = objections.of_disks(self._disks.listed())
+        return objection.detail if objection else self._usage.late_user()
 
     async def suspend_has_ended(self) -> None:
         self.machine.notice_gap()
@@ -226,13 +203,13 @@ class HostDriver(Driver):
             return
         self._resumed_s = now_s = self.clock.now_s()
         if suspend := self._suspends.current:
-            suspend.woke_s = now_s
+            suspend.woke_s, suspend.stage = now_s, Stage.RESUMED
         cause, waker = self._cause_of_resume(suspend)
         self._useless_wakes.note_wake(now_s, gap.suspended_s, waker)
         asleep_s = now_s - gap.suspended_s
         self.reports.idle(asleep_s)
         self.reports.put(Found(asleep_s, self.profile.names[-1]))
-        self._report_use(cause)
+        self._usage.report(cause)
         self._wants_refresh.set()
 
     def _cause_of_resume(self, suspend: Suspend | None) -> tuple[Cause, str | None]:
@@ -249,13 +226,11 @@ class HostDriver(Driver):
 
     def _known_objection(self) -> Objection | None:
         now_s = self.clock.now_s()
-        what, until_s = self._waited_for
-        if now_s < until_s:
-            return Objection(WORK, f"it waits for {what}", until_s - now_s)
         if self._suspends.current:
             return Objection(WORK, "somebody else is suspending it", self._settings.look_every_s)
         return (
-            objections.just_booted(now_s, self._settings.awake_after_boot_s)
+            self._usage.objection(now_s)
+            or objections.just_booted(now_s, self._settings.awake_after_boot_s)
             or self._useless_wakes.objection(now_s)
             or objections.job_ahead(self._schedule, self.clock.wall_s(now_s), self._shortest_s)
             or objections.of_disks(self._disks.listed())
@@ -268,17 +243,11 @@ class HostDriver(Driver):
         now_s = self.clock.now_s()
         return now_s + wall_s - self.clock.wall_s(now_s)
 
-    @property
-    def _is_others_suspend_over(self) -> bool:
-        if (suspend := self._suspends.current) is None or suspend.is_ours:
-            return False
-        return suspend.woke_s is not None or self.clock.now_s() > suspend.began_s + GATE_LASTS_S
-
     # Telling
 
     def host_facts(self) -> HostFacts:
         suspend, clock = self._suspends.current, self.clock
-        is_suspending = suspend is not None and suspend.has_reached_gate and not suspend.woke_s
+        is_suspending = suspend is not None and Stage.ASKED_FOR < suspend.stage < Stage.RESUMED
         can_suspend = self._settings.is_in_control and not self._hindrance
         alarm_s = self._alarm_s() if can_suspend else None
         alarm_s = suspend.alarm_s if suspend and is_suspending else alarm_s
@@ -287,7 +256,7 @@ class HostDriver(Driver):
             back_s = max(first.at_s or 0.0, back_s)  # It wakes early, so as to be up by then.
         return HostFacts(
             has_typical_watts=self._settings.has_typical_watts,
-            used_by=[each.who for each in self._signs],
+            used_by=[each.who for each in self._usage.signs],
             jobs=self._schedule.listed(),
             jobs_note=self._agenda.gap,
             is_suspending=is_suspending,
@@ -309,9 +278,3 @@ class HostDriver(Driver):
         backing_off = self._useless_wakes.objection(self.clock.now_s())
         problem = self._hindrance or (backing_off and backing_off.detail)
         self.problem = problem if self._settings.is_in_control else None
-
-
-def _may_be_our_own(found: Sign) -> bool:
-    """A suspend and a resume are themselves work, and a user's hook may talk to the network."""
-    is_work = found.is_brief or found.cause.access == CPU
-    return is_work or found.who.startswith((DISK, HEAVY, OUTGOING))

@@ -9,6 +9,7 @@ import asyncio
 import math
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
+from enum import IntEnum, auto
 
 from governor.core.units import show_duration
 from governor.devices.errors import CalledOffError, RefusedError
@@ -21,6 +22,18 @@ EARLY_S, LATE_S = 10.0, 45.0
 """A wake is the alarm's if it comes between so long before it, and so long after."""
 OVERSLEPT_S = 900.0
 TRIAL_S = 60.0
+GATE_LASTS_S = 300.0
+"""Somebody else's suspend is over if the machine is still up so long after the gate."""
+
+
+class Stage(IntEnum):
+    ASKED_FOR = auto()
+    AT_THE_GATE = auto()
+    PREPARING = auto()
+    """The user's hook and the store are having their turn, and their work is no use."""
+    GOING_DOWN = auto()
+    """It can no longer be called off, so whoever comes now is found after the resume."""
+    RESUMED = auto()
 
 
 @dataclass
@@ -31,9 +44,7 @@ class Suspend:
     wake_counts: dict[str, str]
     alarm_s: float | None = None
     is_trial: bool = False
-    has_reached_gate: bool = False
-    is_preparing: bool = False
-    """The user's hook and the store are having their turn, and their work is no use."""
+    stage: Stage = Stage.ASKED_FOR
     called_off: str | None = None
     woke_s: float | None = None
 
@@ -52,6 +63,16 @@ class Suspends:
         self._root, self._sys = machine.paths.root, machine.paths.sys
         self.current: Suspend | None = None
         self._others_alarm = AsyncExitStack()
+
+    @property
+    def stage(self) -> Stage | None:
+        return self.current.stage if self.current else None
+
+    @property
+    def is_others_over(self) -> bool:
+        if (suspend := self.current) is None or suspend.is_ours:
+            return False
+        return suspend.woke_s is not None or self._clock.uptime_s() > suspend.began_s + GATE_LASTS_S
 
     async def suspend(self, alarm_s: float, *, is_trial: bool = False) -> Suspend:
         """Return after the resume, or raise a `RefusedError` if the machine has not slept."""
@@ -94,9 +115,9 @@ class Suspends:
 
     def reach_gate(self) -> Suspend:
         """One that has been at the gate before is over, though nobody has said so."""
-        if self.current is None or self.current.has_reached_gate:
+        if self.current is None or self.current.stage > Stage.ASKED_FOR:
             self.current = self._new(is_ours=False)
-        self.current.has_reached_gate = True
+        self.current.stage = Stage.AT_THE_GATE
         return self.current
 
     async def set_alarm(self, suspend: Suspend, alarm_s: float) -> None:

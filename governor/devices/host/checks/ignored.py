@@ -6,7 +6,7 @@ from governor.devices.host.patterns import names_unit
 from governor.devices.host.settings import HostSettings
 from governor.devices.machine import Machine
 
-OWN_UNITS = ("governor", "governor-*", "system-governor*")
+OWN_UNITS = ("governor", "governor-*", "system-governor*", "systemd-suspend")
 MONITORS = (
     *("prometheus*", "*exporter*", "cadvisor", "alloy", "grafana-agent", "vmagent", "telegraf"),
     *("netdata", "zabbix-agent*", "munin-node", "check-mk-agent*", "cmk-agent*", "beszel-agent"),
