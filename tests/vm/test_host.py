@@ -158,12 +158,12 @@ def test_it_stays_up_through_each_use_and_then_sleeps_beside_an_idle_login(guest
 
 
 def test_it_wakes_for_a_cron_job_and_a_timer_which_run_on_time(guest):
-    before, cron_s = suspends(guest), (int(guest.sh("date +%s")) + 270) // 60 * 60
+    before, cron_s = suspends(guest), (int(guest.sh("date +%s")) + 300) // 60 * 60
     timer_s = cron_s + 200
     guest.sh(f"""touch -a /dev/tty1
         echo "$(date -d @{cron_s} '+%M %H') * * * date +\\%s > /run/cron-ran" | crontab -
         systemd-run -q --unit=backup --on-calendar="$(date -d @{timer_s} +%T)" \\
-            --timer-property=AccuracySec=1s sh -c 'date +%%s > /run/timer-ran'""")
+            --timer-property=AccuracySec=1s sh -c 'date +%s > /run/timer-ran'""")
     wait_for_host(guest, "host", "backup.timer")
     jobs = {job["name"]: job for job in host(guest)["host"]["jobs"]}
     woken = {name: job["at_s"] for name, job in jobs.items() if not job["not_woken"]}
@@ -203,14 +203,14 @@ def test_late_activity_calls_it_off_and_it_recovers_from_a_failed_suspend(guest)
     hold(guest, 0)
     wait_for_host(guest, "problem", "the suspend failed: a process would not stop")
     assert (suspends(guest), guest.sh(ALARMS)) == (before, "0")
-    guest.sh("fsfreeze -u /mnt")
+    guest.sh("fsfreeze -u /mnt; echo 20000 > /sys/power/pm_freeze_timeout")
     wait_until_suspended(guest)
     wake(guest)
     assert host(guest)["problem"] is None or "for nothing" in host(guest)["problem"]
 
 
 def test_a_suspend_by_somebody_else_gets_the_alarm_in_spite_of_a_hold(guest):
-    at = guest.sh("date -d '+160 seconds' +%T")
+    at = guest.sh("date -d '+180 seconds' +%T")
     guest.sh(f"systemd-run -q --unit=soon --on-calendar={at} true; systemctl suspend")
     wait_until_suspended(guest)
     wait_until_back(guest)
