@@ -40,11 +40,11 @@ def curve() -> None:
 
 
 def dashboard() -> None:
-    """The demo's simulated disks."""
+    """The demo's simulated machine and disks."""
     demo = (ROOT / "configs/demo.toml").read_text()
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1200, "height": 660})
+        page = browser.new_page(viewport={"width": 1200, "height": 1060})
         prices = 'price_per_kwh = 0.3\ncurrency = "€"\n'
         daemon = Daemon(Path(folder)).start(prices + demo[demo.index("[devices.") :])
         try:

@@ -13,7 +13,7 @@ from governor.core.units import DAY_S, HOUR_S
 from governor.export.page import device_page, render_overview
 from tests.support.devices import disk_table
 from tests.support.machine import Machine
-from tests.support.project import need, wait_for
+from tests.support.project import ROOT, need, wait_for
 
 NAME = '<img src=x onerror="document.title=1"> & #?/%'
 expect.set_options(timeout=20_000)
@@ -141,6 +141,15 @@ def test_a_device_has_its_days_its_week_and_its_sources(known, page, daemon):
     assert page.locator("rect.hour").count() == 6 * 24 + 13
     page.goto(f"{daemon.url}/#busy")
     expect(page.locator(".sources li").first).to_contain_text("Set data-root in daemon.json")
+
+
+def test_the_demos_host_has_its_jobs_and_what_it_costs_people(page, daemon):
+    demo = (ROOT / "configs/demo.toml").read_text()
+    daemon.start(demo[demo.index("[devices.demo-host]") : demo.index("[devices.demo-family-1]")])
+    page.goto(f"{daemon.url}/#demo-host")
+    expect(page.locator(".panel", has_text="It wakes for")).to_contain_text("backup.timer")
+    expect(page.locator(".panel", has_text="What it costs you")).to_contain_text("keep_awake = [")
+    expect(page.locator(".sources li").first).to_contain_text('add "duckdns.sh" to sleep_through')
 
 
 def test_an_open_page_drops_a_timer_that_has_stopped_and_tells_how_to_name_it(page, daemon):

@@ -232,6 +232,12 @@ def test_a_self_test_is_waited_for(tower, drive, mode):
     assert 1_200 <= tower.until_it_has_slept() <= 1_530
 
 
+def test_a_self_test_that_gets_no_further_is_given_up(tower, drive):
+    tower.control('policy = "timeout:20m"\nlook_every_s = 300', DISK)
+    drive.self_testing = True
+    assert tower.until_it_has_slept(4 * DAY_S) == pytest.approx(3 * DAY_S, rel=0.02)
+
+
 def test_a_hold_on_a_disk_holds_the_host(tower, drive):
     tower.control(others=f'{DISK}mode = "control"')
     tower.rig.device("media").demands.hold(3 * HOUR_S)

@@ -50,7 +50,8 @@ AS_CLIENT = "systemd-run -q --collect -p NetworkNamespacePath=/run/netns/client"
 ARRAY = """modprobe raid1; truncate -s 40M /a.img /b.img
 mdadm -qC /dev/md0 -Rl1 -n2 --assume-clean $(losetup -f --show /a.img) $(losetup -f --show /b.img)
 echo 100 | tee /sys/block/md0/md/sync_speed_m{in,ax}"""
-ALARMS = "grep -c alarmtimer_fired /proc/timer_list || true; cat /sys/class/rtc/rtc0/wakealarm"
+WAKEALARM = "/sys/class/rtc/rtc0/wakealarm"
+ALARMS = f"grep -c alarmtimer_fired /proc/timer_list || true; cat {WAKEALARM}"
 
 
 @pytest.fixture(scope="module")
@@ -158,6 +159,8 @@ def test_it_stays_up_through_each_use_and_then_sleeps_beside_an_idle_login(guest
 
 
 def test_it_wakes_for_a_cron_job_and_a_timer_which_run_on_time(guest):
+    """The real-time clock is hours off, as one in local time is, and has somebody's old alarm."""
+    guest.sh(f"date -s '-5 hours'; echo +7200 > {WAKEALARM}")
     before, cron_s = suspends(guest), (int(guest.sh("date +%s")) + 300) // 60 * 60
     timer_s = cron_s + 200
     guest.sh(f"""touch -a /dev/tty1
@@ -181,6 +184,7 @@ def test_it_wakes_for_a_cron_job_and_a_timer_which_run_on_time(guest):
     ran_s = [int(guest.sh(f"cat /run/{name}-ran")) for name in ("cron", "timer")]
     assert ran_s == pytest.approx([cron_s + 7, timer_s + 7], abs=8)
     assert suspends(guest) == before + 2
+    guest.sh(f"echo 0 > {WAKEALARM}")
 
 
 def test_late_activity_calls_it_off_and_it_recovers_from_a_failed_suspend(guest):
