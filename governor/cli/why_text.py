@@ -76,7 +76,8 @@ def _lines(device: dict[str, Any], price: float | None, currency: str) -> Iterat
     if any(_hides_commands(source, device["watched_s"]) for source in sources):
         yield "  While it is written to this often, SMART polls cannot be seen."
     if any(not source["every_s"] for source in sources):
-        yield f"  Counts and busy times are of the last {show_duration(device['watched_s'])}."
+        watched = show_duration(device["watched_s"])
+        yield f"  Counts and busy times are of the last {watched} in which it was watched."
     for text in _arrivals(device, price, currency):
         yield from _wrapped(text, "  ")
 

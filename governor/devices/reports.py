@@ -51,6 +51,14 @@ class Resumed:
 
 
 @dataclass(frozen=True, slots=True)
+class Skipped:
+    """An observed device has stayed idle until then, while the daemon could not run."""
+
+    at_s: float
+    until_s: float
+
+
+@dataclass(frozen=True, slots=True)
 class Unknown:
     """Activity cannot be seen: no step is taken, and nothing is learned."""
 
@@ -117,6 +125,7 @@ Report: TypeAlias = (
     | GroupUsed
     | GroupIdle
     | Resumed
+    | Skipped
     | Unknown
     | Attached
     | Found

@@ -11,7 +11,8 @@ from governor.config.text import SMALL_BYTES, read_text
 from governor.core.errors import InputError
 from governor.core.units import DAY_S, HOUR_S
 from governor.devices.host.chores import TIMERS
-from governor.devices.host.settings import LONGEST_SLEEP_S, HostSettings
+from governor.devices.host.kernel import LONGEST_ALARM_S
+from governor.devices.host.settings import HostSettings
 
 AUTOSUSPEND_CONF = "/etc/autosuspend.conf"
 
@@ -77,7 +78,7 @@ def _general(general: configparser.SectionProxy, carried: Carried) -> None:
         carried.keys["not_before_s"] = carried.timeout_s  # It may have been tuned to a player.
     shortest_s = _seconds(general, "min_sleep_time", 1_200)
     if shortest_s > _default("shortest_sleep_s"):
-        carried.keys["shortest_sleep_s"] = min(shortest_s, LONGEST_SLEEP_S)
+        carried.keys["shortest_sleep_s"] = min(shortest_s, LONGEST_ALARM_S)
     if (early_s := _seconds(general, "wakeup_delta", 30)) > _default("wake_early_s"):
         carried.keys["wake_early_s"] = min(early_s, HOUR_S)
     if not _PLAIN_SUSPEND.fullmatch(" ".join(general.get("suspend_cmd", "pm-suspend").split())):
@@ -107,7 +108,7 @@ def _section(section: configparser.SectionProxy, carried: Carried) -> None:
         every_s = _seconds(section, "value", math.nan) * _PERIODIC_UNITS_S[section["unit"]]
         least_s = carried.keys.get("shortest_sleep_s", 60)
         assert not isinstance(least_s, list)
-        carried.keys["longest_sleep_s"] = min(max(every_s, least_s), LONGEST_SLEEP_S)
+        carried.keys["longest_sleep_s"] = min(max(every_s, least_s), LONGEST_ALARM_S)
     else:
         instead = f"; {INSTEAD[kind]}" if kind in INSTEAD else ""
         carried.warnings.append(f"autosuspend's {title} is not carried over{instead}.")

@@ -141,6 +141,20 @@ def test_the_verdict_says_whose_watts_it_goes_by(tower, keys):
     assert ("a typical tower's" in summary["verdict"]) == ("suspended_watts" not in keys)
 
 
+@pytest.mark.parametrize("rivals_s", [300, 2 * HOUR_S])
+def test_a_rivals_suspends_change_no_figure_of_an_observed_host(tower, rivals_s):
+    tower.rig.clock.uptime_offset_s += HOUR_S
+    tower.observe('policy = "timeout:1h"\nbaseline = "timeout:3h"')
+    tower.unit.woken_after_s = lambda: 8 * HOUR_S - rivals_s
+    for _ in range(3):
+        tower.live(rivals_s)
+        tower.suspend_by_hand()
+    tower.live(30)
+    status = tower.status()
+    assert (status["spin_ups"], status["asleep_share"]) == (3, pytest.approx(7 / 8, abs=0.005))
+    assert status["saved_joules"]["baseline"] == pytest.approx(3 * 21 * 2 * HOUR_S, rel=0.01)
+
+
 def test_home_assistant_is_told_until_when_it_sleeps_and_how_to_wake_it(tower):
     tower.control('keep_awake = ["06:00-08:00"]')
     told, rig = [], tower.rig
@@ -195,9 +209,12 @@ def hooks(tower, monkeypatch):
     return hooks
 
 
-def test_on_sleep_runs_before_the_suspend_and_its_own_work_calls_nothing_off(tower, hooks):
+@pytest.mark.parametrize("is_gone", [False, True])
+def test_on_sleep_runs_before_the_suspend_and_its_own_work_calls_nothing_off(tower, hooks, is_gone):
     upload = tower.connect(50_000, "curl.service", "203.0.113.5", is_inbound=False)
     hooks.meanwhile = lambda: (tower.work({"docker.service": 1}), tower.send(upload, 900_000))
+    if is_gone:
+        hooks.meanwhile = lambda: tower.carry("eth0", sent=900_000)
     for _ in range(2):
         tower.until_it_has_slept()
         tower.send(tower.connect(445, peer=LAPTOP), 5_000)

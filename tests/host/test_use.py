@@ -157,7 +157,9 @@ def test_a_request_that_has_come_and_gone_between_two_looks(tower, port, expecte
     assert tower.used_by() == expected
 
 
-@pytest.mark.parametrize(("size", "expected"), [(200_000, []), (9e6, ["other traffic on eth0"])])
+@pytest.mark.parametrize(
+    ("size", "expected"), [(120_000, []), (450_000, ["other traffic on eth0"])]
+)
 def test_a_monitor_that_has_come_and_gone_hides_no_transfer(tower, size, expected):
     tower.observe()
     for cookie in [tower.connect(10050) for _ in range(40)]:
@@ -248,10 +250,24 @@ def test_work_is_one_unit_that_keeps_half_a_core_busy(tower, keys, seconds, expe
 
 def test_a_burst_of_work_ends_no_period(tower):
     tower.observe()
-    tower.rig.wait(15)
-    tower.work({"mandb.service": 14})
+    for _ in range(3):
+        tower.live(60)
+        tower.work({"mandb.service": 14})
     tower.live(60)
     assert tower.status()["periods"] == 0
+
+
+@pytest.mark.parametrize(
+    ("unit", "expected"),
+    [("x.service", ["x.service"]), ("frigate.service", []), ("system-governor-power.slice", [])],
+)
+def test_bursts_that_keep_coming_have_a_name_and_can_be_ignored(tower, unit, expected):
+    tower.observe('ignore_units = ["frigate"]')
+    for _ in range(3):
+        tower.rig.wait(15)
+        tower.work({unit: 9})
+        used_by = tower.used_by()
+    assert used_by == expected
 
 
 def test_typing_is_use_and_an_idle_login_or_its_output_is_not(tower):

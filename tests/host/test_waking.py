@@ -172,9 +172,16 @@ def test_a_job_that_is_days_away_is_reached_in_stages(tower):
     tower.unit.timers = [Job("weekly.timer", at_s=MONDAY_S + 3 * DAY_S)]
     tower.control()
     tower.live(3 * DAY_S - 60)
-    assert max(woke_s - slept_s for slept_s, woke_s in tower.unit.sleeps) < 23.01 * HOUR_S
+    assert max(woke_s - slept_s for slept_s, woke_s in tower.unit.sleeps) < DAY_S
     assert tower.unit.sleeps[-1][1] == pytest.approx(MONDAY_S + 3 * DAY_S - 82, abs=3)
     assert tower.status()["problem"] is None
+
+
+def test_a_nightly_job_takes_one_wake_a_day(tower):
+    tower.write("etc/cron.d/mine", "0 3 * * * root backup.sh")
+    tower.control("")
+    tower.live(6 * DAY_S)
+    assert len(tower.unit.sleeps) == 7
 
 
 def test_a_clock_that_is_set_moves_the_jobs_with_it(tower):
@@ -201,7 +208,7 @@ def test_somebody_elses_suspend_gets_the_alarm_and_is_never_refused(tower):
 def test_somebody_elses_suspend_gets_an_alarm_though_no_job_is_known(tower):
     tower.control()
     assert tower.suspend_by_hand()
-    assert tower.unit.sleeps[0][1] - tower.unit.sleeps[0][0] == pytest.approx(23 * HOUR_S, abs=15)
+    assert tower.unit.sleeps[0][1] - tower.unit.sleeps[0][0] == pytest.approx(DAY_S - 300, abs=15)
 
 
 @pytest.mark.parametrize(("late_s", "awake_s"), [(2_000, 2_000), (DAY_S, 1.1 * HOUR_S)])

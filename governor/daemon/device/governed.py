@@ -65,7 +65,8 @@ class GovernedDevice:
     def objection_to_suspend(self) -> Objection | None:
         """A suspend stops a disk and starts it again. Only in control is its budget a real one."""
         controller, now = self.controller, self.demands.now()
-        if demand := next((d for d in self.demands.listed(now) if d.is_in_force(now)), None):
+        holds = (demand for demand in self.demands.listed(now) if not demand.is_scheduled)
+        if demand := next((hold for hold in holds if hold.is_in_force(now)), None):
             wait_s = min(demand.wait_s(now), ASK_AGAIN_S)
             return Objection(demand.reason, f"for {self.name}, {demand.detail}", wait_s)
         left = controller.wear.left(now.device_s).get(controller.profile.names[-1], 1)

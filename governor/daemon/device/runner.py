@@ -35,6 +35,7 @@ from governor.devices.reports import (
     Ready,
     Report,
     Resumed,
+    Skipped,
     StillBusy,
     SwitchedOff,
     Unknown,
@@ -174,6 +175,8 @@ class Runner:
         match report:
             case Resumed(at_s):
                 await self._resume(at_s)
+            case Skipped(at_s, until_s):
+                self._make_up_steps(at_s, until_s)
             case Unknown(at_s, reason):
                 self._lose_sight(at_s, reason)
             case Attached():
@@ -198,6 +201,14 @@ class Runner:
         self._controller.resumed(at_s)
         self._recorder.abandoned(at_s)
         await self.device.write_ahead()  # Its wear must outlive a power cut.
+
+    def _make_up_steps(self, from_s: float, until_s: float) -> None:
+        """Nothing would have been sent, so each step is taken as of the time when it was due."""
+        controller = self._controller
+        while (step := controller.next_step()) and (at_s := max(step[1], from_s)) < until_s:
+            if state := controller.step(at_s):
+                controller.entered(state, at_s)
+                self._recorder.stepped(at_s, state)
 
     async def _found_by_driver(self, found: Found) -> None:
         before, state = self._controller.state, self._controller.profile.names.index(found.state)

@@ -34,7 +34,7 @@ from governor.devices.host.useless_wakes import UselessWakes
 from governor.devices.host.watch import Watch
 from governor.devices.machine import Gap, Machine
 from governor.devices.queue import ReportQueue
-from governor.devices.reports import Found, Ready, Report
+from governor.devices.reports import Found, Ready, Report, Skipped
 from governor.history.uses import ASKED, JOB, WOKEN_BY, Cause
 from governor.system.clock import Jump
 
@@ -208,7 +208,10 @@ class HostDriver(Driver):
         self._useless_wakes.note_wake(now_s, gap.suspended_s, waker)
         asleep_s = now_s - gap.suspended_s
         self.reports.idle(asleep_s)
-        self.reports.put(Found(asleep_s, self.profile.names[-1]))
+        if self._settings.is_in_control or (suspend and suspend.is_trial):
+            self.reports.put(Found(asleep_s, self.profile.names[-1]))
+        else:  # What a rival saves is to the credit of neither the policy nor its baseline.
+            self.reports.put(Skipped(asleep_s, now_s))
         self._usage.report(cause)
         self._wants_refresh.set()
 

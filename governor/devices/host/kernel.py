@@ -5,6 +5,9 @@ from pathlib import Path
 
 from governor.system.attributes import read_attribute
 
+LONGEST_ALARM_S = 24 * 3_600 - 300
+"""Some clocks fail the suspend for an alarm a day ahead. A nightly job is within this."""
+
 _SOURCES = {
     r"LNXPWRBN.*|PNP0C0C.*": "the power button",
     r"PNP0C0D.*": "the lid",

@@ -12,11 +12,9 @@ from governor.core.errors import InputError
 from governor.core.policies import make_policy
 from governor.core.profile import Profile
 from governor.core.units import HOUR_S
+from governor.devices.host.kernel import LONGEST_ALARM_S
 from governor.devices.host.times import cron_schedule
 from governor.devices.settings import DeviceSettings, SettingError
-
-LONGEST_SLEEP_S = 23 * HOUR_S
-"""Some clocks take no alarm beyond a day, and then fail the suspend."""
 
 CheckName: TypeAlias = Literal[
     "network", "terminals", "inhibitors", "jobs", "programs", "storage", "cpu", "disks"
@@ -88,9 +86,9 @@ class HostSettings(DeviceSettings):
         description="It suspends for no shorter gap, nor for one that cannot pay.",
     )
     longest_sleep_s: float = Field(
-        default=LONGEST_SLEEP_S,
+        default=LONGEST_ALARM_S,
         ge=60,
-        le=LONGEST_SLEEP_S,
+        le=LONGEST_ALARM_S,
         description="It wakes after so long in any case.",
     )
     awake_after_boot_s: float = Field(

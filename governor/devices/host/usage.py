@@ -6,6 +6,7 @@ from collections import deque
 from governor.core.period import Objection
 from governor.devices.host.checks.disks import DISK, HEAVY
 from governor.devices.host.checks.sign import Sign
+from governor.devices.host.checks.traffic import OTHER
 from governor.devices.host.objections import WORK
 from governor.devices.queue import ReportQueue
 from governor.devices.reports import StillBusy
@@ -57,4 +58,4 @@ class Usage:
 def may_be_our_own(found: Sign) -> bool:
     """A suspend and a resume are themselves work, and a user's hook may talk to the network."""
     is_work = found.is_brief or found.cause.access == CPU
-    return is_work or found.who.startswith((DISK, HEAVY, OUTGOING))
+    return is_work or found.who.startswith((DISK, HEAVY, OUTGOING, OTHER))

@@ -26,8 +26,9 @@ REQUEST_BYTES = 2_000
 """The keepalives of SMB, NFS, SSH and web sockets are a few hundred bytes between two looks."""
 GUESTS_REQUEST_BYTES = 10_000
 """A container's sockets tell no counts, so its link stands for them, with all its other chatter."""
-SCRAPE_BYTES = 500_000
-"""An ignored client is taken to have fetched at most so much on connections that are gone."""
+SCRAPE_BYTES = 100_000
+"""Ignored clients are taken to have fetched at most so much on connections that are gone."""
+OTHER = "other traffic on"
 HEADER_BYTES, SLACK = 100, 1.1
 """A socket's data takes at most so much more on the wire."""
 
@@ -119,8 +120,8 @@ class Traffic:
             yield named[0]
             return
         supposed = self._supposed(closed)
-        if unknown_bytes - SCRAPE_BYTES * (len(closed) - len(supposed)) >= self._transfer_bytes:
-            yield from supposed or [sign(NETWORK, f"other traffic on {flow.edge}")]
+        if unknown_bytes - SCRAPE_BYTES * (len(supposed) < len(closed)) >= self._transfer_bytes:
+            yield from supposed or [sign(NETWORK, f"{OTHER} {flow.edge}")]
 
     def _unmeasured_requests(self, flow: Flow, closed: list[Talk], now_s: float) -> Iterator[Sign]:
         """No socket tells the size of these, so it is enough that the machine has sent as much."""

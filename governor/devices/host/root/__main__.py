@@ -19,13 +19,14 @@ from typing import Any
 
 from governor.core.errors import GovernorError
 from governor.devices.host.jobs import cron_jobs
+from governor.devices.host.kernel import LONGEST_ALARM_S
 from governor.devices.host.root import logind
 from governor.devices.host.root.alarm import alarm
 from governor.devices.host.root.cards import wake_on_lan
 from governor.devices.host.root.tools import timers, zfs_work
 
-SHORTEST_S, LONGEST_S = 10, 23 * 3_600
-"""An alarm outside these may fail the suspend."""
+SHORTEST_S = 10
+"""A nearer alarm may fail the suspend."""
 ASK_EVERY_S = 1.0
 LONGEST_WAIT_S = 900.0
 """The wait for logind counts only time awake."""
@@ -39,8 +40,8 @@ def answers(request: str, wait_for_hang_up: Callable[[], object]) -> Iterator[di
         return
     if not (words := re.fullmatch(r"(alarm|suspend) ([0-9]{1,6})", request)):
         raise GovernorError("the requests are `look`, `alarm SECONDS` and `suspend SECONDS`")
-    if not SHORTEST_S <= int(words[2]) <= LONGEST_S:
-        raise GovernorError(f"an alarm lies {SHORTEST_S} to {LONGEST_S} seconds ahead")
+    if not SHORTEST_S <= int(words[2]) <= LONGEST_ALARM_S:
+        raise GovernorError(f"an alarm lies {SHORTEST_S} to {LONGEST_ALARM_S} seconds ahead")
     with alarm(int(words[2])):
         if words[1] == "suspend":
             yield from _suspend()
