@@ -15,6 +15,7 @@ pytestmark = pytest.mark.vm
 FACING = {
     "aiohttp": "export/test_http.py daemon/test_control_socket.py",
     "aiomqtt": "devices/test_mqtt.py",
+    "cronsim": "host/test_waking.py",
     "numpy": "core/test_formulas.py core/test_guarantees.py core/test_profile.py traces "
     "why/test_rhythms.py why/test_command.py",
     "prometheus-client": "daemon/test_service.py",
