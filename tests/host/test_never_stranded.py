@@ -168,6 +168,14 @@ def test_activity_after_the_last_look_calls_the_suspend_off(tower, late):
     assert (status["problem"], status["spin_ups"], tower.unit.alarms_s) == (None, 1, [])
 
 
+def test_a_suspend_that_is_called_off_names_who_has_come_and_gone_again(tower):
+    tower.control()
+    driver = tower.rig.device("host").driver
+    tower.unit.before_gate = lambda: (tower.send(tower.connect(445), 5_000), driver.why_not_now())
+    stays_awake(tower, 0.4)
+    assert tower.rig.logged("the step was called off")[0]["because"].endswith("on port 445")
+
+
 def test_a_use_that_is_too_late_to_call_it_off_is_no_second_wake(tower):
     tower.control()
     tower.unit.after_gate, tower.unit.way_down_s = tower.type, 20

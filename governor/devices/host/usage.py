@@ -52,7 +52,7 @@ class Usage:
         """Return who has come since the step began. The way to the gate is work for the CPUs."""
         if self._reports.is_idle and not self._reports.has_unread_use:
             return next((each.who for each in self.signs if each.cause.access != CPU), None)
-        return self.signs[0].who if self.signs else "it was used"
+        return self._waited_for[0] or "a check has failed"
 
 
 def may_be_our_own(found: Sign) -> bool:
