@@ -41,6 +41,7 @@ AUTOSUSPEND = """[general]
 interval = 30
 idle_time = 900000
 suspend_cmd = true
+wakeup_cmd = true
 woke_up_file = {folder}/woke
 lock_file = {folder}/lock
 [check.ActiveConnection]
@@ -204,6 +205,7 @@ def footprint():
         time.sleep(WINDOW_S)
         cpu_us = (np.array([usage(pid)[0] for pid in pids]) - before) / WINDOW_S / 1e3
         mb = np.array([psutil.Process(pid).memory_info().rss for pid in pids]) / 1e6
+        assert peer.poll() is None, "autosuspend has ended"
         assert pairs[0][1].status("host")["up"], pairs[0][1].status("host")["problem"]
     added_us, added_mb = ((each[2::2] - each[1::2]).mean() for each in (cpu_us, mb))
     rows = [
