@@ -16,7 +16,10 @@ from tests.support.project import NO_RECORDINGS
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["TZ"] = "UTC"  # the tests count days and hours from its midnight
 time.tzset()
-LANES = {"test_unit.py": "second", "test_culprits.py": "second", "test_host.py": "third"}
+LANES = {
+    **dict.fromkeys(("test_versions.py", "test_culprits.py", "test_unit.py"), "second"),
+    **dict.fromkeys(("test_home_assistant.py", "test_host.py"), "third"),
+}
 """The slow tests run in lanes of about equal length, each in order and with its own guest."""
 pytest_plugins = [
     f"tests.support.{name}" for name in ("rig", "daemon", "servers", "devices", "tower")
@@ -29,8 +32,7 @@ def pytest_collection_modifyitems(items):
         if {"daemons", "mosquitto", "prometheus", "page"} & set(item.fixturenames):
             item.add_marker(pytest.mark.external)
         if item.get_closest_marker("vm"):
-            lane = "second" if item.path.parent.name == "slow" else LANES.get(item.path.name)
-            item.add_marker(pytest.mark.xdist_group(lane or "first"))
+            item.add_marker(pytest.mark.xdist_group(LANES.get(item.path.name, "first")))
 
 
 def pytest_collection_finish():

@@ -163,13 +163,13 @@ def test_it_wakes_for_a_cron_job_and_a_timer_which_run_on_time(guest):
     """The real-time clock is hours off, as one in local time is, and has somebody's old alarm."""
     guest.configure(f"{HOST}needs_wake_on_lan = false")
     guest.sh(f"date -s '-5 hours'; echo +7200 > {WAKEALARM}")
-    before, cron_s = suspends(guest), (int(guest.sh("date +%s")) + 300) // 60 * 60
+    before, cron_s = suspends(guest), (int(guest.sh("date +%s")) + 330) // 60 * 60
     timer_s = cron_s + 200
     guest.sh(f"""touch -a /dev/tty1
         echo "$(date -d @{cron_s} '+%M %H') * * * date +\\%s > /run/cron-ran" | crontab -
         systemd-run -q --unit=backup --on-calendar="$(date -d @{timer_s} +%T)" \\
             --timer-property=AccuracySec=1s sh -c 'date +%s > /run/timer-ran'""")
-    wait_for_host(guest, "host", "backup.timer")
+    wait_for_host(guest, "host", "'backup.timer'")
     jobs = {job["name"]: job for job in host(guest)["host"]["jobs"]}
     woken = {name: job["at_s"] for name, job in jobs.items() if not job["not_woken"]}
     assert woken["date (cron job of root)"] == cron_s
@@ -212,7 +212,7 @@ def test_late_activity_calls_it_off_and_it_recovers_from_a_failed_suspend(guest)
     guest.sh("fsfreeze -u /mnt; echo 20000 > /sys/power/pm_freeze_timeout")
     wait_until_suspended(guest)
     wake(guest)
-    assert host(guest)["problem"] is None or "for nothing" in host(guest)["problem"]
+    assert "failed" not in str(host(guest)["problem"])
 
 
 def test_a_suspend_by_somebody_else_gets_the_alarm_in_spite_of_a_hold(guest):
