@@ -113,7 +113,7 @@ def test_a_disk_is_asleep_in_a_suspend_as_under_its_baseline(rig):
     changes = rig.service.snapshot("d").timeline.changes
     assert sum(b[0] - a[0] for a, b in pairwise(changes) if a[1] is None) < 5
     total = rig.service.snapshot("d").days.total
-    assert min(total.asleep_s, total.baseline_asleep_s) > 8 * HOUR_S
+    assert (total.asleep_s, total.baseline_asleep_s) == (8 * HOUR_S, 8 * HOUR_S)
     assert total.baseline_joules < 1_600 * 5
 
 
