@@ -216,7 +216,7 @@ def footprint():
             ("governor in all, with one disk", cpu_us[2::2].mean(), mb[2::2].mean()),
         )
     ]
-    print_table("Watching an idle machine", ["", "CPU µs a second", "ratio", "resident MB"], rows)
+    print_table("Watching this machine", ["", "CPU µs a second", "ratio", "resident MB"], rows)
 
 
 if __name__ == "__main__":

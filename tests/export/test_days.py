@@ -114,7 +114,7 @@ def test_a_disk_is_asleep_in_a_suspend_as_under_its_baseline(rig):
     assert sum(b[0] - a[0] for a, b in pairwise(changes) if a[1] is None) < 5
     total = rig.service.snapshot("d").days.total
     assert (total.asleep_s, total.baseline_asleep_s) == (8 * HOUR_S, 8 * HOUR_S)
-    assert total.baseline_joules < 1_600 * 5
+    assert total.baseline_joules == 1_560 * 5 + 400  # The time awake, and the resume.
 
 
 def test_a_clock_that_is_set_late_gives_the_date(rig):
