@@ -4,6 +4,7 @@ import math
 
 from governor.core.controller import Controller
 from governor.core.demands import HOLD, SWITCH, Demand, Hours, Now, alarm_s
+from governor.core.period import Objection
 from governor.devices.driver import Driver
 from governor.devices.settings import DeviceSettings
 from governor.store.records import Records
@@ -31,6 +32,14 @@ class Demands:
         for hours in self._hours:
             demands += hours.demands(now, wakes=self._hours_wake)
         return demands
+
+    def objection(self, *, is_scheduled: bool) -> Objection | None:
+        """Return that of the first such demand which is in force."""
+        now = self.now()
+        for demand in self.listed(now):
+            if demand.is_scheduled == is_scheduled and demand.is_in_force(now):
+                return Objection(demand.reason, demand.detail, demand.wait_s(now))
+        return None
 
     def hold(self, seconds: float, holder: str = "") -> None:
         """Delay every step for so long, in place of the holder's last hold. This wakes nothing."""

@@ -64,12 +64,11 @@ class GovernedDevice:
 
     def objection_to_suspend(self) -> Objection | None:
         """A suspend stops a disk and starts it again. Only in control is its budget a real one."""
-        controller, now = self.controller, self.demands.now()
-        holds = (demand for demand in self.demands.listed(now) if not demand.is_scheduled)
-        if demand := next((hold for hold in holds if hold.is_in_force(now)), None):
-            wait_s = min(demand.wait_s(now), ASK_AGAIN_S)
-            return Objection(demand.reason, f"for {self.name}, {demand.detail}", wait_s)
-        left = controller.wear.left(now.device_s).get(controller.profile.names[-1], 1)
+        if hold := self.demands.objection(is_scheduled=False):
+            detail = f"for {self.name}, {hold.detail}"
+            return Objection(hold.reason, detail, min(hold.retry_s, ASK_AGAIN_S))
+        controller = self.controller
+        left = controller.wear.left(self.driver.clock.now_s()).get(controller.profile.names[-1], 1)
         is_bound = self.settings.is_in_control and self.driver.has_spindle
         if left >= 1 or not is_bound or controller.state == controller.deepest_state:
             return None

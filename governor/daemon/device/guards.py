@@ -11,7 +11,6 @@ from typing import TypeAlias
 from governor.core.period import Objection
 from governor.core.profile import State
 from governor.core.units import DAY_S
-from governor.daemon.device.demands import Demands
 from governor.daemon.device.governed import GovernedDevice
 
 RETRY_S = 60.0
@@ -24,7 +23,7 @@ AskingGuard: TypeAlias = Callable[[GovernedDevice, State], Awaitable[Objection |
 
 
 def _unscheduled_demand(device: GovernedDevice, state: State) -> Objection | None:
-    return _demand(device.demands, is_scheduled=False)
+    return device.demands.objection(is_scheduled=False)
 
 
 def _unread_store(device: GovernedDevice, state: State) -> Objection | None:
@@ -43,7 +42,7 @@ def backoff(device: GovernedDevice, state: State) -> Objection | None:
 
 
 def _scheduled_demand(device: GovernedDevice, state: State) -> Objection | None:
-    return _demand(device.demands, is_scheduled=True)
+    return device.demands.objection(is_scheduled=True)
 
 
 async def _veto(device: GovernedDevice, state: State) -> Objection | None:
@@ -72,12 +71,4 @@ async def asking_objection(device: GovernedDevice, state: State) -> Objection | 
     for guard in ASKING_GUARDS:
         if objection := await guard(device, state):
             return objection
-    return None
-
-
-def _demand(demands: Demands, *, is_scheduled: bool) -> Objection | None:
-    now = demands.now()
-    for demand in demands.listed(now):
-        if demand.is_scheduled == is_scheduled and demand.is_in_force(now):
-            return Objection(demand.reason, demand.detail, demand.wait_s(now))
     return None

@@ -50,22 +50,17 @@ class Agenda:
         is_old = now_s > self._read_s + (RETRY_S if has_failed else LATEST_S)
         return is_old or self.schedule.is_outdated or self._marks != self._read_marks()
 
-    async def refresh(self) -> RootsView:
-        """Without root's unit this raises, and the schedule has the jobs that anybody can read."""
+    async def refresh(self) -> None:
+        """Without root's unit the schedule has only the jobs that anybody can read."""
         self._read_s, self._marks = self._machine.clock.uptime_s(), self._read_marks()
         try:
-            self.view = view = await power.look(self._root)
+            self.view, self.failure = await power.look(self._root), None
         except DeviceError as error:
             self.failure = str(error)
             self.view = None if self.failure == power.NOT_INSTALLED else self.view
-            self.schedule.take(self.view.jobs if self.view else cron_jobs(self._root), self._now_s)
-            raise
-        finally:
-            cards = self.view.waking_cards if self.view else ()
-            self.wake_address = wake_address(self._machine.paths, cards)
-        self.failure = None
-        self.schedule.take(view.jobs, self._now_s)
-        return view
+        view = self.view
+        self.schedule.take(view.jobs if view else cron_jobs(self._root), self._now_s)
+        self.wake_address = wake_address(self._machine.paths, view.waking_cards if view else ())
 
     @property
     def _now_s(self) -> float:

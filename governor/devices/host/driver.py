@@ -11,7 +11,7 @@ is the same whoever has started the suspend.
 import asyncio
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from governor.core.belief import Belief, Evidence
 from governor.core.period import Objection
@@ -112,9 +112,7 @@ class HostDriver(Driver):
                 self._wants_refresh.set()
 
     async def _ask(self, *, disks_too: bool, is_trial: bool = False) -> None:
-        """The agenda keeps any failure of root's unit."""
-        with suppress(DeviceError):
-            await self._agenda.refresh()
+        await self._agenda.refresh()
         self._asked.note_roots_work(view.work if (view := self._agenda.view) else {})
         if disks_too:
             await self._asked.ask_disks(may_send=self._settings.is_in_control or is_trial)
