@@ -12,7 +12,7 @@ import numpy as np
 from governor.core.arrays import Bools, Floats, Ints
 from governor.core.demands import Hours
 from governor.core.units import DAY_S, HOUR_S
-from governor.history.uses import NETWORK, OUTGOING, WOKEN_BY, Cause
+from governor.history.uses import NETWORK, OUTGOING, TERMINAL, WOKEN_BY, Cause
 from governor.system.clock import local_s
 from governor.why.appraisal import Appraisal, Role
 from governor.why.projection import Periods, Stretch, as_it_was, periods_between
@@ -61,7 +61,7 @@ def _is_a_wake(cause: Cause | None) -> bool:
 def _may_be_a_person(cause: Cause | None) -> bool:
     who = (cause and cause.who) or ""
     is_incoming = cause is not None and cause.access == NETWORK and not who.startswith(OUTGOING)
-    return is_incoming or who.startswith("a terminal")
+    return is_incoming or who.startswith(TERMINAL)
 
 
 def _is_wake_for(is_persons: Bools, table: UseTable) -> Bools:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from governor.devices.host.checks.sign import Sign, sign
 from governor.devices.host.inhibitors import blocks_sleep, inhibitor_name
-from governor.history.uses import JOB
+from governor.history.uses import JOB, TERMINAL
 from governor.system.attributes import read_attribute
 
 CONSOLES = 6
@@ -28,7 +28,7 @@ class Terminals:
                 status = os.stat(f"{self._dev}/{name}")  # noqa: PTH116 (a Path costs more)
                 self._typed_ns[name] = status.st_atime_ns
                 if before is not None and before.get(name) != status.st_atime_ns:
-                    yield sign("request", f"a terminal of {_user(status.st_uid)}")
+                    yield sign("request", f"{TERMINAL} {_user(status.st_uid)}")
 
     def _names(self) -> Iterator[str]:
         yield from (f"tty{number}" for number in range(1, CONSOLES + 1))
