@@ -27,7 +27,8 @@ from governor.system import threads
 
 SUSPEND_WAIT_S = 3.0
 """A laptop whose lid is shut stays on for as long as the hook waits."""
-GATE_WAIT_S = 60.0
+GATE_WAIT_S = 120.0
+"""This is more than the daemon may take for `on_sleep` and for the store."""
 CALLED_OFF = 75
 """governor-gate.service fails on this exit status alone."""
 

@@ -14,7 +14,9 @@ from governor.core.promise import GROUP, PROMISE, Promise
 from governor.core.units import show_duration
 from governor.core.wear import WearBudget
 
-FLOOR = "not_before"
+FLOOR, WORK, CALLED_OFF, NOTICE = "not_before", "work", "called_off", "notice"
+SHORT_WAITS = (FLOOR, PROMISE, WORK, CALLED_OFF, NOTICE)
+"""A step that waits for one of these is still on its way. After any other, nobody can say when."""
 WOKEN_PAUSE_S = 60.0
 """Whatever woke a device with no activity is given at least this long to finish."""
 

@@ -40,6 +40,7 @@ class Blame:
 
     def __init__(self) -> None:
         self._delayed_s: dict[str, float] = {}
+        self._until_s: dict[str, float] = {}
         self._reason: str | None = None
         self._since_s = 0.0
 
@@ -48,7 +49,12 @@ class Blame:
             self._delayed_s[self._reason] = (
                 self._delayed_s.get(self._reason, 0) + now_s - self._since_s
             )
+        self._until_s = self.delayed_until_s(now_s)
         self._reason, self._since_s = reason, now_s
+
+    def delayed_until_s(self, now_s: float) -> dict[str, float]:
+        """Return when each guard last stood in the way."""
+        return self._until_s | {self._reason: now_s} if self._reason else self._until_s
 
     def split(self, joules: float, now_s: float, otherwise: str) -> dict[str, float]:
         self.pass_to(self._reason, max(now_s, self._since_s))

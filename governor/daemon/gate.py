@@ -19,15 +19,16 @@ class Gate:
         self,
         runners: Mapping[str, Runner],
         announce: Callable[[str], Awaitable[None]],
-        write_store: Callable[[], Awaitable[object]],
+        write_store: Callable[[bool], Awaitable[object]],
     ) -> None:
+        """`write_store` is told whether it must even wake the disk that the store lies on."""
         self._runners, self._announce, self._write_store = runners, announce, write_store
         self._passed: dict[str, Suspend] = {}
 
     async def approach(self) -> dict[str, str | None]:
         """Return why the host calls the suspend off, if it does. It never does somebody else's."""
         if not (hosts := self._hosts()):
-            await self._write_store()
+            await self._write_store(False)
         return {device.name: await self._prepare(device, host) for device, host in hosts}
 
     async def leave(self) -> None:
@@ -49,7 +50,8 @@ class Gate:
             return suspend.called_off
         suspend.stage = Stage.PREPARING
         await device.hooks.run_ahead(device.controller.profile.names[-1])
-        await self._write_store()
+        # Should our own suspend end in a boot, only the store can tell of that.
+        await self._write_store(suspend.is_ours)
         if _calls_off(device, host, suspend):  # Both may have taken a while.
             device.hooks.take_back("the suspend was called off")
             return suspend.called_off

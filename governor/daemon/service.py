@@ -288,8 +288,8 @@ class Service:
             if isinstance(runner.device.driver, DiskDriver)
         ]
 
-    async def _write_before_suspend(self) -> None:
-        await self._writer.write_all(may_wake=_are_awake(self._store_disks.devices()))
+    async def _write_before_suspend(self, must_wake: bool) -> None:
+        await self._writer.write_all(may_wake=must_wake or _are_awake(self._store_disks.devices()))
 
     async def _announce_now(self, name: str) -> None:
         if self._broker:

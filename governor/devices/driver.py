@@ -50,6 +50,8 @@ class Driver:
     """The device's uses are worth recording for `governor why`."""
     needs_memory = False
     """Without its memory the driver could mistake other hardware for its own."""
+    notice_s = 0.0
+    """A step that was put off is announced for so long, since the daemon is silent after it."""
 
     def __init__(
         self, machine: Machine, context: Context[DeviceSettings], reports: ReportQueue | None = None

@@ -13,9 +13,8 @@ from governor.export.snapshot import Snapshot
 from governor.export.status import trouble
 
 DETAIL = "{{ {'detail': value_json.problem | default(None)} | tojson }}"
-WAKE_ADDRESS = (
-    "{{ {'mac': value_json.mac, 'broadcast_address': value_json.broadcast_address} | tojson }}"
-)
+BROADCAST = "{{ {'broadcast_address': value_json.broadcast_address} | tojson }}"
+IS_ASLEEP = "{{ 'offline' if value_json.sleep | default('awake') == 'awake' else 'online' }}"
 LONGEST_STATE = 255
 """Home Assistant refuses more."""
 
@@ -156,16 +155,21 @@ def discovery(s: Snapshot, topics: Topics) -> dict[str, Any]:
     }
     if s.kind != "host":
         return message
-    # The daemon is offline while the machine sleeps, which is just when these two are wanted.
-    available = {"availability_topic": message.pop("availability_topic")}
-    message["components"] = {key: each | available for key, each in message["components"].items()}
+    # The daemon is offline while the machine sleeps, which is just when the host's own are wanted.
+    status = message.pop("availability_topic")
+    for each in message["components"].values():
+        each["availability_topic"] = status
+    is_asleep = {"topic": topics.state(s.name), "value_template": IS_ASLEEP}
     message["components"] |= {
         "sleep": entity(
-            "sleep",
-            "Sleep",
-            json_attributes_topic=topics.state(s.name),
-            json_attributes_template=WAKE_ADDRESS,
+            "sleep", "Sleep", availability=[{"topic": status}, is_asleep], availability_mode="any"
         ),
         "asleep_until": entity("asleep_until", "Asleep until", device_class="timestamp"),
+        "mac": entity(
+            "mac",
+            "MAC address",
+            json_attributes_topic=topics.state(s.name),
+            json_attributes_template=BROADCAST,
+        ),
     }
     return message

@@ -3,6 +3,7 @@
 import time
 from typing import Any
 
+from governor.core.guards import SHORT_WAITS
 from governor.core.units import DAY_S
 from governor.export.snapshot import Snapshot
 from governor.system.clock import local_time
@@ -36,7 +37,9 @@ def planned_until_s(s: Snapshot) -> float:
         return 0.0
     if s.host.is_suspending:
         return s.host.back_s
-    return s.host.back_s if s.next_step and s.next_step[1] <= ANNOUNCED_S else 0.0
+    is_near = s.next_step is not None and s.next_step[1] <= ANNOUNCED_S
+    is_held = any(p.objection and p.objection.reason not in SHORT_WAITS for p in s.plan)
+    return s.host.back_s if is_near and not is_held else 0.0
 
 
 def show_time(at_s: float, now_s: float) -> str:

@@ -30,6 +30,7 @@ EXCESS_WORDS = {
     "cannot_suspend": "a suspend that is not yet trusted",
     "wake_on_lan": "Wake-on-LAN being off",
     "useless_wakes": "the pause after useless wakes",
+    "notice": "the notice before a suspend",
     "disk_wear": "a disk's wear budget",
     "group": "waking with its group",
     "earlier": "an earlier policy or release",

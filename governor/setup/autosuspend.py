@@ -101,9 +101,10 @@ def _section(section: configparser.SectionProxy, carried: Carried) -> None:
         )
         carried.notes.append(f"autosuspend's {title} is busy_programs, which takes `make names`.")
     elif kind == "wakeup.SystemdTimer":
-        chores = (f"{each}.timer" for each in TIMERS.split())
-        _extend(carried, "wake_for", [each for each in chores if re.match(section["match"], each)])
-        carried.notes.append(f"autosuspend's {title}: it wakes for all timers but stock chores.")
+        chores = [f"{each}.timer" for each in TIMERS.split()]
+        matched = [each for each in chores if re.match(section["match"], each)]
+        _extend(carried, "wake_for", ["*.timer"] if matched == chores else matched)
+        carried.notes.append(f"autosuspend's {title}: only stock chores need naming in wake_for.")
     elif kind == "wakeup.Periodic":
         every_s = _seconds(section, "value", math.nan) * _PERIODIC_UNITS_S[section["unit"]]
         least_s = carried.keys.get("shortest_sleep_s", 60)

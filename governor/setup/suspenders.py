@@ -31,6 +31,9 @@ _SUSPENDS = re.compile(
     r"\b(systemctl|loginctl)\s+(-\S+\s+)*(suspend|hibernate|hybrid-sleep|sleep)\b|\bpm-(suspend|hib)"
     r"|\brtcwake\b(?!.*(-m|--mode)[ =]*(no|show|disable)\b)|>\s*/sys/power/state"
 )
+_STARTS_A_SUSPEND = re.compile(
+    r"^\s*Unit\s*=\s*(systemd-)?(suspend|hibernate|hybrid)", re.MULTILINE
+)
 
 
 def suspenders(paths: Paths) -> Iterator[str]:
@@ -50,6 +53,9 @@ def suspenders(paths: Paths) -> Iterator[str]:
             yield f"a {crontab.place} suspends this machine; {mend}"
     for file, text in settings_texts(paths, "/etc/systemd/system/*.service"):
         if _SUSPENDS.search("\n".join(re.findall(r"^\s*ExecStart\s*=.*", text, re.MULTILINE))):
+            yield f"{file.name} suspends this machine; {mend}"
+    for file, text in settings_texts(paths, "/etc/systemd/system/*.timer"):
+        if _STARTS_A_SUSPEND.search(text):
             yield f"{file.name} suspends this machine; {mend}"
 
 

@@ -36,7 +36,7 @@ BATCH = 16
 WAIT_S = 5.0
 """A step waits so long for its write."""
 SPIN_UP_S = 45.0
-"""The exit waits so long for a write that may have to wake a disk."""
+"""The exit and a suspend wait so long for a write that may have to wake a disk."""
 
 
 class Disks(Protocol):
@@ -94,14 +94,14 @@ class Writer:
             self._rode_s, self._may_ride = now_s, True
             self._wanted.set()
 
-    async def write_ahead(self, *names: str) -> bool:
+    async def write_ahead(self, *names: str, wait_s: float = WAIT_S) -> bool:
         """Record these devices now. Return False if that hangs, and their next step must wait."""
         self._asked.update(names)
         for name in names:
             self.records[name].note_change()
         self._wanted.set()
         with suppress(TimeoutError):
-            async with asyncio.timeout(WAIT_S):
+            async with asyncio.timeout(wait_s):
                 return await self._next_write.wait()
         return False
 
@@ -109,7 +109,7 @@ class Writer:
         """Write every device. If told so, that goes to the store though it is on a watched disk."""
         if may_wake:
             self._rode_s, self._may_ride = self._clock.now_s(), True
-        await self.write_ahead(*self.records.configured)
+        await self.write_ahead(*self.records.configured, wait_s=SPIN_UP_S if may_wake else WAIT_S)
 
     async def read_rows(self) -> None:
         """Read what is stored of the configured devices that were gone when the store was read."""

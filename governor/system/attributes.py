@@ -12,6 +12,12 @@ def read_attribute(path: Path) -> str:
         return ""
 
 
+def read_facts(path: Path) -> dict[str, str]:
+    """Return the `KEY=value` lines of one of logind's files in /run."""
+    pairs = (line.partition("=") for line in read_attribute(path).splitlines())
+    return {key: value.strip('"') for key, _, value in pairs}
+
+
 def read_short(path: str) -> bytes:
     """The same for one number, with bare system calls: this is much of an idle daemon's work."""
     try:

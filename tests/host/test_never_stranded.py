@@ -1,16 +1,22 @@
 """The host is suspended only when it will come back, and what goes wrong is told."""
 
 import asyncio
+import re
 from itertools import pairwise
 
 import pytest
 
+from governor.cli.act import GATE_WAIT_S
 from governor.core.units import DAY_S, HOUR_S
+from governor.daemon.gate import ANNOUNCING_S
+from governor.devices.host.driver import NOTICE_S
+from governor.devices.host.settings import LONGEST_HOOK_S
 from governor.store.reading import read_memories
-from tests.support.drives import AtaDrive
+from governor.store.writer import SPIN_UP_S
+from tests.support.project import ROOT
+from tests.support.tower import DISK
 
 CONTROL = 'mode = "control"\npolicy = "timeout:2m"\n'
-DISK = '[devices.media]\nkind = "disk"\npath = "/dev/sdb"\n'
 
 
 def stays_awake(tower, hours=2):
@@ -22,9 +28,7 @@ def stays_awake(tower, hours=2):
 
 @pytest.fixture
 def drive(tower):
-    tower.machine.add_disk("sdb", "B")
-    tower.rig.drives["sdb"] = AtaDrive()
-    return tower.rig.drives["sdb"]
+    return tower.add_drive()
 
 
 def test_it_suspends_only_after_a_trial_which_outlasts_a_restart(tower):
@@ -33,7 +37,7 @@ def test_it_suspends_only_after_a_trial_which_outlasts_a_restart(tower):
     assert tower.try_out() is None
     tower.rig.cut_power()
     tower.rig.start()
-    assert tower.until_it_has_slept() == pytest.approx(600, abs=10)
+    assert tower.until_it_has_slept() == pytest.approx(600 + NOTICE_S, abs=10)
 
 
 @pytest.mark.parametrize(
@@ -118,7 +122,23 @@ def test_wake_on_lan_is_checked_before_each_suspend(tower, state, said):
     tower.unit.cards = {"eth0": state}
     assert said in stays_awake(tower)["problem"]
     tower.unit.cards = {"eth0": "on"}
-    assert tower.until_it_has_slept() <= 305
+    assert tower.until_it_has_slept() <= 305 + NOTICE_S
+
+
+def test_it_notices_that_wake_on_lan_is_mended_while_the_owner_still_types(tower):
+    tower.unit.cards = {"eth0": "off"}
+    tower.control()
+    tower.unit.cards = {"eth0": "on"}
+    tower.live(400, tower.type)
+    assert tower.status()["problem"] is None
+
+
+def test_no_disk_is_asked_for_a_suspend_that_cannot_be_made(tower, drive):
+    tower.unit.cards = {"eth0": "off"}
+    tower.control(others=DISK)
+    drive.cdbs.clear()
+    stays_awake(tower)
+    assert drive.cdbs == []
 
 
 def test_the_owner_may_do_without_wake_on_lan(tower):
@@ -207,7 +227,7 @@ def test_useless_wakes_back_off_and_a_use_ends_that(tower):
     tower.unit.woken_after_s = lambda: 180
     tower.live(12 * HOUR_S)
     awake_s = [later[0] - earlier[1] for earlier, later in pairwise(tower.unit.sleeps)]
-    assert awake_s == pytest.approx([900, 1_800, 3_600, 7_200, 14_400], abs=10)
+    assert awake_s == pytest.approx([NOTICE_S + 900 * 2**n for n in range(5)], abs=10)
     assert tower.status()["problem"].endswith("6 times for nothing, last by the network card eth0")
     tower.type()
     tower.live(30)
@@ -250,7 +270,7 @@ def test_a_hold_on_a_disk_holds_the_host_and_its_hours_do_not(tower, drive):
     tower.control(others=f'{DISK}mode = "control"\nkeep_awake = ["00:00-24:00"]')
     tower.rig.device("media").demands.hold(3 * HOUR_S)
     assert "for media, it was asked to stay awake" in stays_awake(tower)["reason"]
-    assert tower.until_it_has_slept() == pytest.approx(HOUR_S, abs=20)
+    assert tower.until_it_has_slept() == pytest.approx(HOUR_S + NOTICE_S, abs=20)
 
 
 def test_an_observed_host_asks_no_disk(tower, drive):
@@ -279,8 +299,18 @@ def test_no_suspend_overdraws_a_disks_budget(tower, drive):
     assert "media, whose wear budget is spent" in tower.status()["reason"]
 
 
-def test_the_store_is_written_first(tower):
-    tower.control()
+def test_the_gate_waits_for_all_that_the_daemon_may_do_there():
+    unit = (ROOT / "systemd/governor-gate.service").read_text()
+    killed_after_s = int(re.search(r"timeout -k \d+ (\d+)", unit)[1])
+    assert ANNOUNCING_S + LONGEST_HOOK_S + SPIN_UP_S < GATE_WAIT_S < killed_after_s
+
+
+@pytest.mark.parametrize("mode_of_its_disk", [None, "observe", "control"])
+def test_the_store_is_written_first(tower, drive, mode_of_its_disk):
+    if mode_of_its_disk:
+        tower.machine.mount("sdb", tower.rig.folder)
+    tower.control(others=f'{DISK}policy = "timeout:10m"\nmode = "{mode_of_its_disk or "observe"}"')
+    tower.live(2_000, lambda: tower.rig.io("sdb"))
     config, stored = tower.rig.service.config, []
 
     def read_without_the_buffer():
@@ -289,6 +319,18 @@ def test_the_store_is_written_first(tower):
     tower.unit.when_asleep = read_without_the_buffer
     tower.until_it_has_slept()
     assert stored[0]["asleep in boot"] == tower.rig.clock.boot_id
+
+
+def test_somebody_elses_suspend_wakes_no_disk_for_the_store(tower, drive):
+    tower.machine.mount("sdb", tower.rig.folder)
+    tower.control(others=f'{DISK}policy = "timeout:10m"\nmode = "control"')
+    tower.live(900)
+    files, marks = list(tower.rig.service.config.state_folder.iterdir()), []
+    tower.unit.before_gate = tower.unit.when_asleep = lambda: marks.append(
+        [file.read_bytes() for file in files]
+    )
+    tower.suspend_by_hand()
+    assert marks[0] == marks[1] != []
 
 
 def test_time_suspended_is_history(tower):

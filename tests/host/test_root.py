@@ -11,18 +11,22 @@ from governor.devices.host.root import __main__ as unit
 from governor.devices.host.root import logind, tools
 
 TIMERS = """Id=backup.timer
-ActiveState=active
+SubState=waiting
 NextElapseUSecRealtime=Mon 2026-01-05 04:00:00 UTC
 TimersCalendar={ OnCalendar=*-*-* 04:00:00 ; next_elapse=Mon 2026-01-05 04:00:00 UTC }
 WakeSystem=no
 
 Id=tick.timer
-ActiveState=active
+SubState=waiting
 NextElapseUSecRealtime=
 WakeSystem=no
 
 Id=off.timer
-ActiveState=inactive
+SubState=dead
+
+Id=once.timer
+SubState=elapsed
+TimersCalendar={ OnCalendar=2026-01-01 04:00:00 ; next_elapse=(null) }
 """
 POOLS = """  pool: tank
   scan: scrub in progress since Sun Jan  4 00:24:01 2026

@@ -7,6 +7,7 @@ import pytest
 from governor.cli.machine import show_check
 from governor.core.errors import InputError
 from governor.daemon.configuration import load_config
+from governor.devices.host.jobs import Job
 from governor.devices.settings import Paths
 from governor.setup.init import FirstConfig
 from tests.support.project import ROOT
@@ -98,6 +99,7 @@ def test_what_cannot_be_read_of_autosuspend_is_named(tower, text, said):
             "a cron job of root susp",
         ),
         ("etc/systemd/system/night.service", "ExecStart=/bin/systemctl suspend", "night.service"),
+        ("etc/systemd/system/night.timer", "[Timer]\nUnit=suspend.target", "night.timer"),
         ("etc/systemd/logind.conf", "#IdleAction=suspend", None),
         ("etc/cron.d/alarm", "0 1 * * * root rtcwake -m no -s 9", None),
     ],
@@ -106,6 +108,24 @@ def test_check_names_whatever_else_suspends_the_machine(tower, capsys, path, tex
     tower.write(path, text)
     warnings = [line for line in check(tower, capsys).splitlines() if "warning:" in line]
     assert [said in warning for warning in warnings] == [True] * bool(said)
+
+
+@pytest.mark.parametrize(
+    ("match", "expected"),
+    [(".*", ["*.timer"]), ("apt-daily", ["apt-daily.timer", "apt-daily-upgrade.timer"])],
+)
+def test_the_timers_that_init_carries_over_pass_check(tower, capsys, match, expected):
+    conf = f"[general]\n[wakeup.SystemdTimer]\nenabled = true\nmatch = {match}"
+    tower.write("etc/autosuspend.conf", conf)
+    tower.unit.timers = [Job("apt-daily.timer")]
+    assert init(tower)[0]["wake_for"] == expected
+    assert "no job is named" not in check(tower, capsys, f"wake_for = {expected}")
+
+
+def test_check_warns_of_a_job_whose_schedule_is_not_understood(tower, capsys):
+    tower.write("var/spool/cron/root", "0 3 * * Sonntag backup.sh")
+    said = check(tower, capsys, 'mode = "control"')
+    assert "warning: backup.sh (cron job of root): the schedule is not understood" in said
 
 
 def test_check_says_what_control_lacks(tower, capsys):
@@ -124,6 +144,7 @@ def test_check_says_what_control_lacks(tower, capsys):
         ('wake_at = ["25:00"]', "'25:00' is no time"),
         ("idle_watts = 1.5", "idle_watts: a suspend saves nothing at 2 W, against 1.5 W"),
         ('profile = "hdd-3.5-epc"', "a host has two states"),
+        ('on_sleep = ["true"]\ncommand_timeout_s = 61', "waits at most 60 s for on_sleep"),
         ('longest_sleep_s = "2d"', "longest_sleep_s"),
         ('[devices.other]\nkind = "host"', "'host' is the host already"),
     ],

@@ -1,6 +1,7 @@
 """What `why`, the verdict, Home Assistant, the metrics and the hooks say of the host."""
 
 import asyncio
+import re
 from random import Random
 from types import SimpleNamespace
 
@@ -10,9 +11,8 @@ from governor.cli.why_text import print_why
 from governor.core.demands import Hours
 from governor.core.units import DAY_S, HOUR_S
 from governor.export.announcements import Topics, discovery, state
-from tests.support.drives import AtaDrive
 from tests.support.rig import MONDAY_S
-from tests.support.tower import LAPTOP, MAC
+from tests.support.tower import DISK, LAPTOP, MAC
 
 SLOW = 'look_every_s = 60\nawake_after_boot_s = 60\npolicy = "timeout:20m"\n'
 SIMULATED = """poll_interval_s = 600
@@ -57,8 +57,24 @@ def test_why_blames_a_frequent_job_and_endless_work_but_not_the_nightly_backup(t
         "culprit",
     )
     assert (sources["duck.sh"]["access"], sources["duck.sh"]["role"]) == ("job", "culprit")
-    assert 'add "duck.sh" to sleep_through' in sources["duck.sh"]["advice"]
+    assert (
+        'add "duck.sh (cron job in /etc/cron.d/mine)" to sleep_through'
+        in sources["duck.sh"]["advice"]
+    )
     assert sources["backup.sh"]["role"] == "use"
+
+
+@pytest.mark.parametrize("often", ["*/5 * * * *", "* * * * *"])
+def test_following_the_advice_misses_no_other_job_of_the_same_program(tower, capsys, often):
+    lines = f"{often} docker exec nextcloud php cron.php\n2 9 * * * docker compose run restic"
+    tower.write("var/spool/cron/crontabs/root", lines)
+    observe_slowly(tower)
+    tower.rig.wait(6 * HOUR_S if "/" in often else DAY_S + HOUR_S)
+    (name,) = re.findall('add "([^"]+)" to sleep_through', printed(tower.rig.why("host"), capsys))
+    tower.rig.stop()
+    tower.control(f'sleep_through = ["{name}"]')
+    tower.until_it_has_slept()
+    assert tower.unit.sleeps[0][1] % DAY_S == pytest.approx(9 * HOUR_S + 38, abs=3)
 
 
 def test_why_counts_the_arrivals_and_suggests_hours_that_cover_nine_in_ten(tower, capsys):
@@ -119,9 +135,8 @@ def test_why_says_what_rules_a_suspend_out(tower, capsys):
 
 
 def test_a_disks_source_costs_nothing_while_the_machine_is_suspended(tower):
-    tower.machine.add_disk("sdb", "B")
-    tower.rig.drives["sdb"] = AtaDrive()
-    disk = '[devices.media]\nkind = "disk"\npath = "/dev/sdb"\npolicy = "timeout:10m"'
+    tower.add_drive()
+    disk = f'{DISK}policy = "timeout:10m"'
     tower.control('keep_awake = ["06:00-12:00"]\nignore_disks = ["media"]', disk)
     while tower.rig.clock.wall_s() < MONDAY_S + 3 * DAY_S + 7 * HOUR_S:
         tower.rig.io("sdb")
@@ -166,7 +181,7 @@ def test_home_assistant_is_told_until_when_it_sleeps_and_how_to_wake_it(tower):
     assert state(rig.service.snapshot("host"))["sleep"] == "awake"
     message = discovery(rig.service.snapshot("host"), Topics("nas", "homeassistant"))
     always = {k for k, each in message["components"].items() if "availability_topic" not in each}
-    assert (always, "availability_topic" in message) == ({"sleep", "asleep_until"}, False)
+    assert (always, "availability_topic" in message) == ({"sleep", "asleep_until", "mac"}, False)
 
 
 def test_the_address_is_that_of_the_card_which_can_wake_it(tower):
@@ -178,18 +193,39 @@ def test_the_address_is_that_of_the_card_which_can_wake_it(tower):
     assert state(tower.rig.service.snapshot("host"))["mac"] == "52:54:00:00:00:02"
 
 
-def test_a_suspend_is_announced_to_prometheus_only_when_it_is_near_and_possible(tower):
-    def planned_s():
-        return tower.rig.metrics()("planned_sleep_end_timestamp_seconds")
+def planned_s(tower):
+    return tower.rig.metrics()("planned_sleep_end_timestamp_seconds")
 
+
+def test_a_suspend_is_announced_to_prometheus_only_when_it_is_near_and_possible(tower):
     tower.control('policy = "timeout:20m"\nwake_at = ["06:00"]')
     tower.live(600)
-    assert planned_s() == 0
+    assert planned_s(tower) == 0
     tower.live(400)
-    assert planned_s() == pytest.approx(MONDAY_S + 6 * HOUR_S)
+    assert planned_s(tower) == pytest.approx(MONDAY_S + 6 * HOUR_S)
     tower.unit.cards = {}
     tower.live(600)
-    assert planned_s() == 0
+    assert planned_s(tower) == 0
+
+
+@pytest.mark.parametrize("device", ["host", "media"])
+@pytest.mark.parametrize("demand", ["hold", "switch"])
+def test_no_suspend_is_announced_during_a_demand_and_none_follows_unannounced(
+    tower, device, demand
+):
+    tower.add_drive()
+    tower.control(others=f'{DISK}mode = "control"')
+    change = getattr(tower.rig.device(device).demands, demand)
+    change(8 * HOUR_S if demand == "hold" else True)
+    tower.live(1_300)
+    scraped = []
+    tower.live(HOUR_S, lambda: scraped.append(planned_s(tower)))
+    assert not any(scraped)
+    change(0 if demand == "hold" else False)
+    while not tower.unit.sleeps:
+        scraped.append(planned_s(tower))
+        tower.rig.wait(60)
+    assert scraped[-1] == pytest.approx(tower.unit.sleeps[0][1], abs=120)
 
 
 @pytest.fixture

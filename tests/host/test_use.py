@@ -11,6 +11,7 @@ from governor.core.units import HOUR_S
 from governor.devices.errors import DeviceError
 from governor.devices.host.checks import sockets
 from governor.devices.host.checks.sockets import TcpSocket
+from governor.devices.host.driver import NOTICE_S
 from tests.support.drives import AtaDrive
 from tests.support.tower import LAPTOP, net_dev
 
@@ -352,6 +353,21 @@ def test_short_jobs_put_a_suspend_off_and_end_no_period(tower):
     assert tower.until_it_has_slept() < 45
 
 
+@pytest.mark.parametrize(
+    ("service", "state", "expected"),
+    [
+        ("crond", "active", ["a running job (crond.service)"]),
+        ("crond", "closing", []),
+        ("sshd", "active", []),
+    ],
+)
+def test_a_cron_job_in_a_session_of_its_own_is_waited_for(tower, service, state, expected):
+    tower.write("run/systemd/sessions/7", f"UID=0\nSTATE={state}\nSERVICE={service}")
+    os.mkfifo(tower.root / "run/systemd/sessions/7.ref")
+    tower.observe()
+    assert tower.used_by() == expected
+
+
 def test_a_named_program_is_use_and_hidden_ones_are_a_failure(tower):
     tower.observe('busy_programs = ["transmission-daemon"]')
     assert "sudo make names" in tower.status()["problem"]
@@ -428,7 +444,7 @@ def test_a_check_that_fails_keeps_it_awake_unless_it_is_left_out(tower, monkeypa
 def test_a_hold_keeps_it_awake(tower):
     tower.control()
     tower.rig.device("host").demands.hold(2 * HOUR_S)
-    assert tower.until_it_has_slept(3 * HOUR_S) == pytest.approx(2 * HOUR_S, abs=10)
+    assert tower.until_it_has_slept(3 * HOUR_S) == pytest.approx(2 * HOUR_S + NOTICE_S, abs=10)
 
 
 def test_a_container_with_a_network_of_its_own_claims_nothing(tower):

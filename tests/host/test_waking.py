@@ -7,6 +7,7 @@ import pytest
 
 from governor.cli.status import print_device
 from governor.core.units import DAY_S, HOUR_S
+from governor.devices.host.driver import NOTICE_S
 from governor.devices.host.jobs import Job
 from tests.support.rig import MONDAY_S
 
@@ -92,6 +93,71 @@ def test_the_owners_script_in_a_folder_is_woken_for_unless_anacron_makes_it_up(t
     assert first_wake_s(tower) > 23 * HOUR_S
 
 
+@pytest.mark.parametrize("is_installed", [True, False])
+def test_a_link_that_cannot_be_followed_is_taken_for_a_script(tower, stock, is_installed):
+    (tower.root / "etc/cron.daily/backup").symlink_to("/a/closed/home/backup.sh")
+    tower.unit.is_installed = is_installed
+    tower.observe()
+    assert list(woken_for(tower)) == ["backup (cron job in /etc/cron.daily)"]
+
+
+@pytest.mark.parametrize("folder", ["twice-daily", "5min.d", "own/night"])
+def test_any_folder_of_crons_is_read(tower, folder):
+    tower.write("etc/crontab", f"0 3 * * * root (run-parts /etc/cron.{folder}/)")
+    script(tower, f"{folder}/backup")
+    tower.observe()
+    assert woken_for(tower) == {f"backup (cron job in /etc/cron.{folder})": 3 * HOUR_S}
+
+
+@pytest.mark.parametrize(
+    ("schedule", "hours"),
+    [
+        ("30~45 3 * * *", 3.5),
+        ("~ 3 * * *", 3),
+        ("30~ 2~4 ~ ~ ~2", 2.5),
+        ("0 3 * * sat-sun", 5 * 24 + 3),
+        ("0 3 * * 5-0", 4 * 24 + 3),
+        ("0 3 * * sun-sun", 6 * 24 + 3),
+    ],
+)
+def test_cronies_ranges_are_understood(tower, schedule, hours):
+    tower.write("var/spool/cron/root", f"{schedule} backup.sh")
+    tower.observe()
+    assert woken_for(tower) == {BACKUP: hours * HOUR_S}
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        ("flock -n /tmp/l backup.sh", "backup.sh"),
+        ("flock -w 60 /run/b.lock -c /root/backup", "backup"),
+        ("sudo -u www-data php -f cron.php", "cron.php"),
+        ("sudo -u me secret", "a command"),
+    ],
+)
+def test_a_job_goes_by_what_its_launcher_starts(tower, command, name):
+    tower.write("var/spool/cron/root", f"0 3 * * * {command}")
+    tower.observe()
+    assert list(woken_for(tower)) == [f"{name} (cron job of root)"]
+
+
+def test_sleeping_through_every_job_leaves_the_owners_own_times(tower):
+    tower.write("var/spool/cron/root", "0 1 * * * backup.sh")
+    tower.control('sleep_through = ["*"]\nwake_at = ["03:00"]\nkeep_awake = ["18:00-23:00"]')
+    assert list(woken_for(tower).values()) == [3 * HOUR_S, 18 * HOUR_S]
+
+
+def test_a_timer_has_its_next_time_again_soon_after_its_service_has_ended(tower):
+    tower.unit.timers = [Job("backup.timer")]
+    tower.control()
+    tower.unit.timers = [Job("backup.timer", at_s=MONDAY_S + 3 * HOUR_S)]
+    tower.live(400, tower.type)
+    assert woken_for(tower) == {"backup.timer": 3 * HOUR_S}
+    tower.unit.requests.clear()
+    tower.live(HOUR_S, tower.type)
+    assert tower.unit.requests == []
+
+
 def test_the_owner_can_add_and_leave_out(tower, stock):
     tower.write(
         "var/spool/cron/crontabs/root", "*/5 * * * * ~/duck.sh\n@reboot x\n0 9 * * * backup.sh"
@@ -150,7 +216,7 @@ def test_it_wakes_for_its_keep_awake_hours_and_stays_up_through_them(tower):
     tower.live(9 * HOUR_S)
     (_, woke_s), (slept_s, _) = tower.unit.sleeps
     assert (woke_s - MONDAY_S, slept_s - MONDAY_S) == pytest.approx(
-        (6 * HOUR_S - 82, 8 * HOUR_S), abs=5
+        (6 * HOUR_S - 82, 8 * HOUR_S + NOTICE_S), abs=5
     )
 
 
@@ -217,7 +283,7 @@ def test_a_timer_that_systemd_puts_off_is_waited_for_within_reason(tower, late_s
     tower.unit.timers_late_s = late_s
     tower.control()
     tower.until_it_has_slept()
-    assert awake_s < tower.until_it_has_slept() < awake_s + 400
+    assert awake_s < tower.until_it_has_slept() < awake_s + 400 + NOTICE_S
 
 
 def test_somebody_elses_suspend_goes_on_though_no_alarm_can_be_set(tower):

@@ -156,14 +156,19 @@ def test_a_sleeping_host_shows_until_when_and_how_to_wake_it(home, mosquitto, da
     mosquitto.start()
     host = '[devices.host]\nkind = "host"\nmode = "control"\nkeep_awake = ["{}:00-23:59"]\n'
     hour = f"{(time.gmtime().tm_hour + 5) % 24:02}"
+    config = f"{mosquitto.toml}{host.format(hour)}{tower.machine.paths_toml}"
     with answering_socket(tower.root):
-        daemon.start(f"{mosquitto.toml}{host.format(hour)}{tower.machine.paths_toml}")
+        daemon.start(config)
         home.start(mosquitto.port)
         home.until({"sensor.host_sleep": "awake", "sensor.host_asleep_until": "unknown"})
+        daemon.stop()
+        home.until({"sensor.host_sleep": "unavailable", "sensor.host_mac_address": MAC})
+        daemon.start(config)
+        home.until({"sensor.host_sleep": "awake"})
         governor("suspend-hook", "gate", "-c", daemon.config)
         daemon.stop(signal.SIGKILL)  # To the broker a suspend looks the same.
     home.until({"sensor.host_sleep": f"asleep until {hour}:00", "sensor.host_state": "unavailable"})
     states = home.ask("states")
     assert f"T{hour}:00:00" in states["sensor.host_asleep_until"]["value"]
-    assert states["sensor.host_sleep"]["mac"] == MAC
+    assert states["sensor.host_mac_address"]["broadcast_address"].endswith(".255")
     assert home.warnings() == []

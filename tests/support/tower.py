@@ -17,11 +17,13 @@ from governor.devices.host import power
 from governor.devices.host.checks import sockets
 from governor.devices.host.checks.sockets import TcpSocket
 from governor.devices.host.jobs import cron_jobs
+from tests.support.drives import AtaDrive
 
 LAPTOP = "192.168.1.20"
 MAC = "52:54:00:12:34:56"
 NET_HEAD = "Inter-| Receive | Transmit\n face |bytes packets|bytes packets\n"
 RESUME_S = 8
+DISK = '[devices.media]\nkind = "disk"\npath = "/dev/sdb"\n'
 
 
 class Tower:
@@ -89,6 +91,12 @@ class Tower:
 
     def suspend_by_hand(self):
         return self.rig.call(self.unit.pass_through())
+
+    def add_drive(self):
+        """This is the one that `DISK` names."""
+        self.machine.add_disk("sdb", "B")
+        self.rig.drives["sdb"] = AtaDrive()
+        return self.rig.drives["sdb"]
 
     # Its network
 

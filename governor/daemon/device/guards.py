@@ -5,9 +5,11 @@ just before the command. An asking guard may take time, run a program or send a 
 asked only once, and only if no standing guard objects. In each list the first objection counts.
 """
 
+import math
 from collections.abc import Awaitable, Callable
 from typing import TypeAlias
 
+from governor.core.guards import NOTICE, SHORT_WAITS
 from governor.core.period import Objection
 from governor.core.profile import State
 from governor.core.units import DAY_S
@@ -54,13 +56,24 @@ async def _driver(device: GovernedDevice, state: State) -> Objection | None:
     return await device.driver.objection(state, device.controller.belief)
 
 
+async def _notice(device: GovernedDevice, state: State) -> Objection | None:
+    """This comes last, so that only a step which nothing else holds up is announced."""
+    period, now_s = device.controller.period, device.driver.clock.now_s()
+    if period is None or period.is_hurried:
+        return None
+    until_s = period.blame.delayed_until_s(now_s)
+    free_s = max((until_s[each] for each in until_s if each not in SHORT_WAITS), default=-math.inf)
+    left_s = free_s + device.driver.notice_s - now_s
+    return Objection(NOTICE, "it first tells Prometheus", left_s) if left_s > 0 else None
+
+
 STANDING_GUARDS: tuple[StandingGuard, ...] = (
     _unscheduled_demand,
     _unread_store,
     backoff,
     _scheduled_demand,
 )
-ASKING_GUARDS: tuple[AskingGuard, ...] = (_veto, _driver)
+ASKING_GUARDS: tuple[AskingGuard, ...] = (_veto, _driver, _notice)
 
 
 def standing_objection(device: GovernedDevice, state: State) -> Objection | None:

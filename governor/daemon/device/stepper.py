@@ -3,6 +3,7 @@
 import asyncio
 
 from governor.core.belief import Evidence
+from governor.core.guards import CALLED_OFF
 from governor.core.period import Objection
 from governor.daemon.device.governed import GovernedDevice
 from governor.daemon.device.guards import (
@@ -47,7 +48,7 @@ class Stepper:
         except CalledOffError as error:
             may_have_moved = False
             self._log.info("the step was called off", because=str(error))
-            self._delay(state, Objection("called_off", str(error), RETRY_S))
+            self._delay(state, Objection(CALLED_OFF, str(error), RETRY_S))
             return None
         except DeviceError as error:
             may_have_moved = not isinstance(error, RefusedError)

@@ -26,7 +26,7 @@ PARTIAL = "Timers and users' crontabs are known only once `sudo make host` has b
 
 class Agenda:
     def __init__(self, machine: Machine, settings: HostSettings) -> None:
-        self._machine, self._root = machine, machine.paths.root
+        self._machine, self._root, self._settings = machine, machine.paths.root, settings
         self.schedule = Schedule(self._root, settings)
         self.failure: str | None = None
         """This says why root's unit could not be asked the last time."""
@@ -42,13 +42,20 @@ class Agenda:
             return PARTIAL
         return self.failure and f"Jobs may be missing: {self.failure}."
 
+    @property
+    def why_no_card(self) -> str | None:
+        """This says why no network card would wake the machine, if one has to."""
+        is_needed = self._settings.is_in_control and self._settings.needs_wake_on_lan
+        return self.view.why_no_wake_on_lan if self.view and is_needed else None
+
     def is_stale(self, now_s: float) -> bool:
         if now_s < max(self._read_s, self._compared_s) + SOONEST_S:
             return False
         self._compared_s = now_s
         has_failed = self.failure not in (None, power.NOT_INSTALLED)
-        is_old = now_s > self._read_s + (RETRY_S if has_failed else LATEST_S)
-        return is_old or self.schedule.is_outdated or self._marks != self._read_marks()
+        may_change = has_failed or self.why_no_card or self.schedule.is_timer_running
+        is_old = now_s > self._read_s + (RETRY_S if may_change else LATEST_S)
+        return is_old or self.schedule.has_timer_run or self._marks != self._read_marks()
 
     async def refresh(self) -> None:
         """Without root's unit the schedule has only the jobs that anybody can read."""

@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from governor.core.belief import Belief, Evidence
+from governor.core.guards import WORK
 from governor.core.period import Objection
 from governor.core.profile import State
 from governor.core.readings import HostFacts
@@ -25,7 +26,7 @@ from governor.devices.host.checks.asked import Asked
 from governor.devices.host.checks.disks import WatchedDisks
 from governor.devices.host.checks.sign import sign
 from governor.devices.host.clock import HostClock
-from governor.devices.host.objections import RETRY_S, UNFIT, WAKE_ON_LAN, WORK
+from governor.devices.host.objections import RETRY_S, UNFIT, WAKE_ON_LAN
 from governor.devices.host.settings import HostSettings
 from governor.devices.host.suspends import Stage, Suspend, Suspends
 from governor.devices.host.trust import Trust
@@ -40,6 +41,8 @@ from governor.system.clock import Jump
 
 SETTLING_S = 60.0
 """A resume itself keeps the disks and the CPUs busy, which does not make its wake useful."""
+NOTICE_S = 70.0
+"""Prometheus looks once a minute, unless it is told otherwise."""
 OWN_ALARM = Cause(JOB, who="governor's alarm, after longest_sleep_s", is_sure=True)
 
 
@@ -58,6 +61,9 @@ class HostDriver(Driver):
         self._schedule = self._agenda.schedule
         costs = context.profile.costs_with_waiting(settings.wait_price_watts)
         self._shortest_s = max(float(costs.break_even_s[-1]), settings.shortest_sleep_s)
+
+        if settings.is_in_control:
+            self.notice_s = min(NOTICE_S, float(costs.floors_s[-1]))
 
         self._usage = Usage(self.reports, settings.look_every_s)
         self._looked_s = self._resumed_s = -math.inf
@@ -86,7 +92,9 @@ class HostDriver(Driver):
                 self._wants_refresh.clear()
                 if self._suspends.is_others_over:
                     await self.suspend_has_ended()
-                await self._ask(disks_too=bool(self._asked.self_tests))
+                await self._ask_root()
+                if self._asked.self_tests:
+                    await self._asked.ask_disks(may_send=self._settings.is_in_control)
                 self._note_problem()
                 await self._wants_refresh.wait()
         finally:
@@ -111,11 +119,9 @@ class HostDriver(Driver):
             if is_stale or self._suspends.is_others_over:
                 self._wants_refresh.set()
 
-    async def _ask(self, *, disks_too: bool, is_trial: bool = False) -> None:
+    async def _ask_root(self) -> None:
         await self._agenda.refresh()
         self._asked.note_roots_work(view.work if (view := self._agenda.view) else {})
-        if disks_too:
-            await self._asked.ask_disks(may_send=self._settings.is_in_control or is_trial)
 
     def _look(self) -> None:
         self.machine.notice_gap()
@@ -145,14 +151,19 @@ class HostDriver(Driver):
         self._look()
         if objection := self._known_objection():
             return objection
-        await self._ask(disks_too=True)
+        await self._ask_root()
         if is_in_control and (failure := self._agenda.failure):
             return Objection("cannot_command", failure, RETRY_S)
+        if no_card := self._agenda.why_no_card:
+            return Objection(WAKE_ON_LAN, no_card, RETRY_S)
         self._look()
         overdue = objections.timer_overdue(self._schedule, self.machine.clock.wall_s())
-        no_card = is_in_control and self._why_no_card
-        objection = self._known_objection() or overdue
-        return objection or (Objection(WAKE_ON_LAN, no_card, RETRY_S) if no_card else None)
+        if objection := self._known_objection() or overdue:
+            return objection
+        # The disks come last, since a question may set a drive's own timer back.
+        await self._asked.ask_disks(may_send=is_in_control)
+        self._look()
+        return self._known_objection()
 
     async def enter(self, state: State) -> Evidence:
         await self._suspends.suspend(self._alarm_s())
@@ -163,7 +174,8 @@ class HostDriver(Driver):
         if self._unable:
             return self._unable
         try:
-            await self._ask(disks_too=True, is_trial=True)
+            await self._ask_root()
+            await self._asked.ask_disks(may_send=True)
             if work := self._watch.storage_work():
                 return f"nothing was tried, because of {work[0]}"
             if self._agenda.failure:
@@ -182,7 +194,7 @@ class HostDriver(Driver):
     async def set_alarm_for_others(self, suspend: Suspend) -> None:
         """Somebody else's suspend gets the same alarm as our own."""
         if self._settings.is_in_control and not (suspend.is_ours or self._unable):
-            await self._ask(disks_too=False)
+            await self._ask_root()
             await self._suspends.set_alarm(suspend, self._alarm_s())
 
     def why_not_now(self) -> str | None:
@@ -268,12 +280,7 @@ class HostDriver(Driver):
     @property
     def _hindrance(self) -> str | None:
         """This rules out a suspend until the owner mends it."""
-        return self._unable or self._agenda.failure or self._trust.lack or self._why_no_card
-
-    @property
-    def _why_no_card(self) -> str | None:
-        view = self._agenda.view
-        return view.why_no_wake_on_lan if view and self._settings.needs_wake_on_lan else None
+        return self._unable or self._agenda.failure or self._trust.lack or self._agenda.why_no_card
 
     def _note_problem(self) -> None:
         backing_off = self._useless_wakes.objection(self.clock.now_s())

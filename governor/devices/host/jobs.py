@@ -1,6 +1,7 @@
 """A job is something that runs at a known time. Root's unit lists them with this code too."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -11,7 +12,7 @@ from governor.system.crontabs import CRON, CronLine, Crontab, crontabs, files, i
 
 AT_FILES = ("var/spool/cron/atjobs/*", "var/spool/at/*")
 
-_FOLDER = re.compile(r"run-parts\s[^;&|]*?/(etc/cron\.\w+)")
+_FOLDER = re.compile(r"run-parts\s[^;&|]*?/(etc/cron\.[\w.-]+(/[\w.-]+)*)")
 _AT_NAME = re.compile(r"[a-zA-Z]([0-9a-f]{5})([0-9a-f]{8})")
 """A file of `at` is named by its queue, its number and its minute."""
 _PRELUDES = ("test", "[", "cd", "command", "sleep", "umask", "export", "source", ".", "true")
@@ -30,18 +31,25 @@ class Job(NamedTuple):
     counts_time_awake: bool = False
     """It is a timer whose clock stands still in a suspend, so no alarm can be set for it."""
     wakes_by_itself: bool = False
+    told_apart_by: str = ""
+    """This is its schedule as written, if its crontab has another job of the same name."""
 
     def __str__(self) -> str:
-        return f"{self.name} ({self.place})" if self.place else self.name
+        where = ", at ".join(filter(None, (self.place, self.told_apart_by)))
+        return f"{self.name} ({where})" if where else self.name
 
 
 def cron_jobs(root: Path) -> Iterator[Job]:
     """Yield the jobs of cron and of `at`, from those files that this process may read."""
     for crontab, text in readable_crontabs(root):
-        for line in crontab.lines(text):
-            zone = None if is_debian(root) else line.zone
-            for name, place in _names(root, crontab, line):
-                yield Job(name, place, line.schedule, zone)
+        jobs = dict.fromkeys(
+            Job(name, place, line.schedule, None if is_debian(root) else line.zone)
+            for line in crontab.lines(text)
+            for name, place in _names(root, crontab, line)
+        )
+        counts = Counter(map(str, jobs))
+        for job in jobs:
+            yield job._replace(told_apart_by=job.schedule or "") if counts[str(job)] > 1 else job
     for file in files(root, AT_FILES):
         if parts := _AT_NAME.fullmatch(file.name):
             yield Job(f"at job {int(parts[1], 16)}", at_s=60.0 * int(parts[2], 16))
@@ -61,5 +69,12 @@ def _names(root: Path, crontab: Crontab, line: CronLine) -> list[tuple[str, str]
         return [(name, crontab.place)]
     if "anacron" in line.command and (root / "usr/sbin/anacron").exists():
         return []  # anacron runs them instead, and makes up for any that it has missed.
-    scripts = (s for s in files(root, (f"{folder[1]}/*",)) if is_run(root, s) and s.is_file())
-    return [(s.name, f"{CRON} in /{folder[1]}") for s in scripts if s.stat().st_mode & 0o111]
+    scripts = (s for s in files(root, (f"{folder[1]}/*",)) if is_run(root, s) and _may_run(s))
+    return [(script.name, f"{CRON} in /{folder[1]}") for script in scripts]
+
+
+def _may_run(file: Path) -> bool:
+    """A link is not followed, since it may lead into a closed home, or onto a sleeping disk."""
+    with suppress(OSError):
+        return file.is_symlink() or (file.is_file() and bool(file.stat().st_mode & 0o111))
+    return True

@@ -1,15 +1,19 @@
 """The host as a kind of device, and what `governor check` says of it."""
 
 import asyncio
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 
 from governor.devices.driver import Context
 from governor.devices.errors import DeviceError
 from governor.devices.host import power
+from governor.devices.host.chores import is_chore
 from governor.devices.host.driver import HostDriver
+from governor.devices.host.jobs import Job
 from governor.devices.host.kernel import way_of_suspending
 from governor.devices.host.objections import why_unable
 from governor.devices.host.patterns import names_job
+from governor.devices.host.schedule import NOT_UNDERSTOOD, Schedule
 from governor.devices.host.settings import HostSettings
 from governor.devices.host.trust import Trust
 from governor.devices.kind import Finding, Kind
@@ -38,10 +42,20 @@ def _check(paths: Paths, context: Context[HostSettings]) -> Iterator[Finding]:
         return
     if settings.needs_wake_on_lan and (why := view.why_no_wake_on_lan):
         yield Finding(is_well, prefix + why)
+    yield from _check_jobs(paths, settings, view.jobs)
+
+
+def _check_jobs(paths: Paths, settings: HostSettings, jobs: Sequence[Job]) -> Iterator[Finding]:
     for key in ("wake_for", "sleep_through"):
         for pattern in getattr(settings, key):
-            if not any(names_job([pattern], job) for job in view.jobs):
+            # A known chore is no slip of the pen, and may be installed later.
+            if not (is_chore(Job(pattern)) or any(names_job([pattern], job) for job in jobs)):
                 yield Finding(False, f"{key}: no job is named {pattern!r}; `status` lists them")
+    schedule = Schedule(paths.root, settings)
+    schedule.take(jobs, time.time())
+    for job in schedule.listed():
+        if job.not_woken == NOT_UNDERSTOOD:
+            yield Finding(not settings.is_in_control, f"{job.name}: {job.not_woken}")
 
 
 def _refuse_overlap(settings: HostSettings, name: str, other: HostSettings) -> None:

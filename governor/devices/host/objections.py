@@ -10,7 +10,7 @@ from governor.devices.host.schedule import Schedule
 from governor.devices.settings import Paths
 from governor.system.containers import is_container
 
-WORK, UNFIT, WAKE_ON_LAN = "work", "cannot_suspend", "wake_on_lan"
+UNFIT, WAKE_ON_LAN = "cannot_suspend", "wake_on_lan"
 RETRY_S = 300.0
 IN_CONTAINER = (
     "control is refused in a container, which can see neither the machine's jobs nor its "

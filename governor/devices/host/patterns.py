@@ -1,6 +1,6 @@
 """An owner names a unit, a container or a job as `why` and `status` show it, or more briefly."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
 from pathlib import PurePath
 
@@ -14,11 +14,14 @@ def names_unit(patterns: Iterable[str], unit: str | None) -> bool:
     return _matches(patterns, unit, unit.removesuffix(".service"), unit.rpartition(" ")[2])
 
 
-def names_job(patterns: Iterable[str], job: Job) -> bool:
-    """A cron job also goes by the file or the folder that it is in."""
+def names_job(patterns: Collection[str], job: Job) -> bool:
+    """A cron job also goes by its place, and by the file or the folder that it is in.
+
+    A whole name is no pattern, since the stars of a schedule in it would fit other schedules.
+    """
     file = job.place.partition(" in ")[2]
-    names = (str(job), job.name, job.name.removesuffix(".timer"), file, PurePath(file).name)
-    return _matches(patterns, *filter(None, names))
+    names = (job.name, job.name.removesuffix(".timer"), job.place, file, PurePath(file).name)
+    return str(job) in patterns or _matches(patterns, *filter(None, names))
 
 
 def _matches(patterns: Iterable[str], *names: str) -> bool:

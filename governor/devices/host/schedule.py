@@ -41,14 +41,14 @@ class Schedule:
         self._root, self._settings = root, settings
         self._zone: tzinfo = UTC
         self._entries: list[Entry] = []
-        self.is_outdated = False
-        """A timer has run, and only systemd knows its next time."""
+        self.has_timer_run = False
+        """Only systemd knows its next time."""
 
     def take(self, jobs: Iterable[Job], now_s: float) -> None:
         """Go by these jobs from now on, and by the times that the settings add."""
-        self._zone, self.is_outdated = machine_zone(self._root), False
-        listed = dict.fromkeys([*jobs, *self._own_jobs()])
-        self._entries = [self._entry(job) for job in listed if job.schedule != AT_BOOT]
+        self._zone, self.has_timer_run = machine_zone(self._root), False
+        self._entries = [self._entry(job) for job in dict.fromkeys(jobs) if job.schedule != AT_BOOT]
+        self._entries += [Entry(job, None) for job in dict.fromkeys(self._own_jobs())]
         self.set_clock(now_s)
 
     def set_clock(self, now_s: float) -> None:
@@ -62,13 +62,19 @@ class Schedule:
         for entry in self._entries:
             if entry.at_s is not None and entry.at_s <= now_s:
                 entry.at_s = self._next_s(entry.job, now_s)
-                self.is_outdated |= entry.at_s is None and not entry.not_woken
+                self.has_timer_run |= entry.at_s is None and not entry.not_woken
         return [entry.job for entry in due if not entry.is_hours]
 
     def overdue(self, now_s: float) -> Job | None:
         """Return one that had not run when the jobs were listed, though its time has come."""
         jobs = (entry.job for entry in self._woken())
         return next((job for job in jobs if 0 <= now_s - (job.at_s or 0) < LATEST_TIMER_S), None)
+
+    @property
+    def is_timer_running(self) -> bool:
+        """systemd gives a timer its next time only when its service has ended."""
+        jobs = (entry.job for entry in self._woken())
+        return any(not (job.at_s or job.schedule or job.counts_time_awake) for job in jobs)
 
     @property
     def first(self) -> Entry | None:

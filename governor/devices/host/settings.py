@@ -16,6 +16,8 @@ from governor.devices.host.kernel import LONGEST_ALARM_S
 from governor.devices.host.times import cron_schedule
 from governor.devices.settings import DeviceSettings, SettingError
 
+LONGEST_HOOK_S = 60.0
+
 CheckName: TypeAlias = Literal[
     "network", "terminals", "inhibitors", "jobs", "programs", "storage", "cpu", "disks"
 ]
@@ -112,6 +114,10 @@ class HostSettings(DeviceSettings):
             )
         if self.longest_sleep_s < self.shortest_sleep_s:
             raise SettingError("shortest_sleep_s", "it is more than longest_sleep_s")
+        if self.on_sleep and self.command_timeout_s > LONGEST_HOOK_S:
+            raise SettingError(
+                "command_timeout_s", f"a suspend waits at most {LONGEST_HOOK_S:g} s for on_sleep"
+            )
         joules = suspended.wake_joules * idle_watts / awake.watts
         floor_s = max(suspended.not_before_s, self._patience_s(profile))
         suspended = replace(suspended, watts=watts, wake_joules=joules, not_before_s=floor_s)

@@ -19,6 +19,7 @@ _NAMED = {
     "@yearly": "0 0 1 1 *",
     "@annually": "0 0 1 1 *",
 }
+_FIELD_RANGES = ((0, 59), (0, 23), (1, 31), (1, 12), (0, 7))
 
 
 def cron_schedule(text: str) -> str:
@@ -27,9 +28,20 @@ def cron_schedule(text: str) -> str:
     if time_of_day := re.fullmatch(r"(\d\d?):(\d\d)", schedule):
         schedule = f"{int(time_of_day[2])} {int(time_of_day[1])} * * *"
     with suppress(CronSimError):
-        if len(schedule.split()) == 5 and CronSim(schedule, datetime.now(UTC)):
+        if len(schedule.split()) == len(_FIELD_RANGES):
+            CronSim(schedule := _in_plain_ranges(schedule), datetime.now(UTC))
             return schedule
     raise ValueError(f"{text!r:.60} is no time; write it like '04:30', or as cron's five fields")
+
+
+def _in_plain_ranges(schedule: str) -> str:
+    """cronie draws one time from `0~30`, so all of them are kept. Its weeks may end on Sunday."""
+    fields = []
+    for field, (low, high) in zip(schedule.split(), _FIELD_RANGES, strict=True):
+        from_low = re.sub(r"(?<!\w)~", f"{low}~", field)
+        fields.append(re.sub(r"~(?!\w)", f"~{high}", from_low).replace("~", "-"))
+    fields[-1] = re.sub(r"(?i)\b(?!sun|0)(\w+)-(sun|0)\b", r"\1-7", fields[-1])
+    return " ".join(fields)
 
 
 def next_run_s(schedule: str, after_s: float, zone: tzinfo) -> float | None:

@@ -3,11 +3,11 @@
 import math
 from collections import deque
 
+from governor.core.guards import WORK
 from governor.core.period import Objection
 from governor.devices.host.checks.disks import DISK, HEAVY
 from governor.devices.host.checks.sign import Sign
 from governor.devices.host.checks.traffic import OTHER
-from governor.devices.host.objections import WORK
 from governor.devices.queue import ReportQueue
 from governor.devices.reports import StillBusy
 from governor.history.uses import CPU, OUTGOING, Cause

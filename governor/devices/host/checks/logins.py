@@ -9,7 +9,7 @@ from pathlib import Path
 from governor.devices.host.checks.sign import Sign, sign
 from governor.devices.host.inhibitors import blocks_sleep, inhibitor_name
 from governor.history.uses import JOB, TERMINAL
-from governor.system.attributes import read_attribute
+from governor.system.attributes import read_facts
 
 CONSOLES = 6
 
@@ -47,17 +47,12 @@ class Inhibitors:
     def signs(self, now_s: float) -> Iterator[Sign]:
         with suppress(FileNotFoundError):
             for file in self._folder.iterdir():
-                facts = _facts(file) if file.name.isdecimal() else {}
+                facts = read_facts(file) if file.name.isdecimal() else {}
                 if blocks_sleep(facts.get("WHAT", ""), facts.get("MODE", "")):
                     yield sign(JOB, inhibitor_name(facts.get("WHO", "")))
         # logind would forget it in a suspend.
-        if int((facts := _facts(self._shutdown)).get("USEC", 0)):
+        if int((facts := read_facts(self._shutdown)).get("USEC", 0)):
             yield sign(JOB, f"a scheduled {facts.get('MODE', 'shutdown')}")
-
-
-def _facts(file: Path) -> dict[str, str]:
-    pairs = (line.partition("=") for line in read_attribute(file).splitlines())
-    return {key: value.strip('"') for key, _, value in pairs}
 
 
 def _user(number: int) -> str:

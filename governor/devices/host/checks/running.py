@@ -11,7 +11,7 @@ from governor.devices.host.checks.cgroups import Cgroups
 from governor.devices.host.checks.ignored import Ignored
 from governor.devices.host.checks.sign import Sign, sign
 from governor.history.uses import JOB
-from governor.system.attributes import read_attribute
+from governor.system.attributes import read_attribute, read_facts
 
 LONGEST_S = 6 * HOUR_S
 """What runs for longer may be a daemon that cron has started, and counts only by its work."""
@@ -53,6 +53,12 @@ class RunningJobs:
             elif unit.endswith(".service"):
                 self._has_timer[unit] = known[unit] if unit in known else _stem(unit) in timed()
                 yield from [(unit, 0)] * self._has_timer[unit]
+        # Fedora's cron and its like move each job into a session of logind's.
+        for file in self._root.glob("run/systemd/sessions/*"):
+            facts = {} if file.suffix else read_facts(file)  # A `.ref` is a pipe, and would block.
+            unit = f"{facts.get('SERVICE')}.service"
+            if unit in STARTERS and facts.get("STATE") != "closing":
+                yield unit, 0
 
 
 def _timed_units(root: Path) -> Iterator[str]:

@@ -12,7 +12,7 @@ from governor.devices.host.jobs import Job
 
 TIMEOUT_S = 30.0
 _ENVIRONMENT = {"PATH": "/usr/sbin:/usr/bin:/sbin:/bin:/usr/local/sbin", "TZ": "UTC", "LC_ALL": "C"}
-_PROPERTIES = "Id,ActiveState,NextElapseUSecRealtime,TimersCalendar,WakeSystem"
+_PROPERTIES = "Id,SubState,NextElapseUSecRealtime,TimersCalendar,WakeSystem"
 
 
 def run(*words: str) -> str:
@@ -39,7 +39,7 @@ def records(text: str) -> Iterator[dict[str, str]]:
 
 def timers() -> Iterator[Job]:
     for timer in records(run("systemctl", "show", f"--property={_PROPERTIES}", "--", "*.timer")):
-        if timer.get("ActiveState") == "active":
+        if timer.get("SubState") in ("waiting", "running"):
             next_run = re.search(r"\d{4}-\S+ [\d:]+", timer.get("NextElapseUSecRealtime", ""))
             at = next_run and datetime.fromisoformat(next_run[0]).replace(tzinfo=UTC)
             yield Job(
