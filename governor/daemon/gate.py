@@ -74,4 +74,6 @@ def _calls_off(device: GovernedDevice, host: HostDriver, suspend: Suspend) -> bo
     if suspend.is_ours and not suspend.is_trial:
         objection = standing_objection(device, device.controller.profile.states[-1])
         suspend.called_off = objection.detail if objection else host.why_not_now()
+    if suspend.is_ours:
+        suspend.called_off = suspend.called_off or suspend.why_too_late(host.clock.now_s())
     return suspend.called_off is not None

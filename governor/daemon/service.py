@@ -4,11 +4,13 @@ import asyncio
 import math
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import structlog
 
 from governor.core.errors import GovernorError, InputError, suggest
+from governor.core.period import Objection
 from governor.daemon.configuration import EMPTY, Config, DeviceConfig
 from governor.daemon.device.events import Event
 from governor.daemon.device.governed import GovernedDevice
@@ -283,13 +285,19 @@ class Service:
 
     def _watched_disks(self) -> list[WatchedDisk]:
         return [
-            WatchedDisk(name, runner.device.driver, runner.device.objection_to_suspend)
+            WatchedDisk(name, runner.device.driver, partial(self._disks_objection, runner.device))
             for name, runner in self.runners.items()
             if isinstance(runner.device.driver, DiskDriver)
         ]
 
+    def _disks_objection(self, disk: GovernedDevice) -> Objection | None:
+        return disk.objection_to_suspend(holds_store=disk in self._store_disks.devices())
+
     async def _write_before_suspend(self, must_wake: bool) -> None:
-        await self._writer.write_all(may_wake=must_wake or _are_awake(self._store_disks.devices()))
+        disks = self._store_disks.devices()
+        await self._writer.write_all(may_wake=must_wake or _are_awake(disks))
+        for disk in disks:  # The spin-up would otherwise be lost in the suspend.
+            await disk.driver.look()
 
     async def _announce_now(self, name: str) -> None:
         if self._broker:

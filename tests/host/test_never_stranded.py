@@ -12,7 +12,7 @@ from governor.daemon.gate import ANNOUNCING_S
 from governor.devices.host.driver import NOTICE_S
 from governor.devices.host.settings import LONGEST_HOOK_S
 from governor.store.reading import read_memories
-from governor.store.writer import SPIN_UP_S
+from governor.store.writer import SPIN_UP_S, Writer
 from tests.support.project import ROOT
 from tests.support.tower import DISK
 
@@ -319,6 +319,45 @@ def test_the_store_is_written_first(tower, drive, mode_of_its_disk):
     tower.unit.when_asleep = read_without_the_buffer
     tower.until_it_has_slept()
     assert stored[0]["asleep in boot"] == tower.rig.clock.boot_id
+
+
+def store_on_the_disk(tower, monkeypatch, keys, spin_up_s):
+    """A write that may wake the disk then is I/O on it, and takes a while."""
+    tower.machine.mount("sdb", tower.rig.folder)
+    tower.control(others=f'{DISK}mode = "control"\npolicy = "timeout:2m"\n{keys}')
+    write_all = Writer.write_all
+
+    async def write(writer, *, may_wake):
+        if may_wake:
+            tower.rig.io("sdb", writes=1, written=8)
+            await asyncio.sleep(spin_up_s)
+        await write_all(writer, may_wake=may_wake)
+
+    monkeypatch.setattr(Writer, "write_all", write)
+
+
+@pytest.mark.parametrize("spin_up_s", [1, 8])
+def test_the_spin_up_for_the_store_is_counted(tower, drive, monkeypatch, spin_up_s):
+    store_on_the_disk(tower, monkeypatch, "", spin_up_s)
+    tower.live(900)
+    asleep_with = tower.rig.status("media")["spin_ups"]
+    tower.until_it_has_slept()
+    assert tower.rig.status("media")["spin_ups"] == asleep_with + 1
+
+
+def test_the_stores_disk_is_not_woken_beyond_its_budget(tower, drive, monkeypatch):
+    store_on_the_disk(tower, monkeypatch, "max_spin_ups_per_day = 4", 8)
+    while tower.rig.metrics()("wear_budget_left", device="media") >= 1:
+        tower.rig.io("sdb")
+        tower.live(300, tower.type)
+    assert "media, whose wear budget is spent" in stays_awake(tower)["reason"]
+    assert drive.state == "standby"
+
+
+def test_a_suspend_whose_alarm_would_ring_on_the_way_is_called_off(tower, drive, monkeypatch):
+    store_on_the_disk(tower, monkeypatch, "", 55)
+    assert tower.try_out() == "on_sleep or the store has taken until its alarm"
+    assert tower.unit.sleeps == []
 
 
 def test_somebody_elses_suspend_wakes_no_disk_for_the_store(tower, drive):

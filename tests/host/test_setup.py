@@ -128,6 +128,11 @@ def test_check_warns_of_a_job_whose_schedule_is_not_understood(tower, capsys):
     assert "warning: backup.sh (cron job of root): the schedule is not understood" in said
 
 
+def test_check_names_a_job_with_a_random_time(tower, capsys):
+    tower.write("var/spool/cron/root", "~ * * * * backup.sh")
+    assert "backup.sh (cron job of root): it stays up for each time" in check(tower, capsys)
+
+
 def test_check_says_what_control_lacks(tower, capsys):
     tower.unit.cards = {"eth0": "off"}
     said = check(tower, capsys, 'mode = "control"\nsleep_through = ["dukdns"]')

@@ -263,6 +263,11 @@ def test_a_client_that_comes_during_on_sleep_calls_the_suspend_off(tower, hooks)
     assert (hooks.ran, tower.unit.sleeps) == ([("down", 0), ("up", 0)], [])
 
 
+def test_a_trial_allows_for_on_sleep(tower, hooks):
+    assert tower.try_out() is None
+    assert tower.unit.sleeps[0][1] - tower.unit.sleeps[0][0] > 60
+
+
 def test_on_wake_follows_a_suspend_that_has_failed(tower, hooks):
     tower.unit.failing_step = "freeze"
     tower.live(1_260)

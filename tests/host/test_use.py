@@ -368,6 +368,15 @@ def test_a_cron_job_in_a_session_of_its_own_is_waited_for(tower, service, state,
     assert tower.used_by() == expected
 
 
+def test_a_daemon_in_a_session_of_crons_hides_no_later_job(tower):
+    tower.write("run/systemd/sessions/1", "STATE=active\nSERVICE=crond")
+    tower.observe()
+    tower.live(6.1 * HOUR_S)
+    assert tower.used_by() == []
+    tower.write("run/systemd/sessions/2", "STATE=active\nSERVICE=crond")
+    assert tower.used_by() == ["a running job (crond.service)"]
+
+
 def test_a_named_program_is_use_and_hidden_ones_are_a_failure(tower):
     tower.observe('busy_programs = ["transmission-daemon"]')
     assert "sudo make names" in tower.status()["problem"]

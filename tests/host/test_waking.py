@@ -132,13 +132,24 @@ def test_cronies_ranges_are_understood(tower, schedule, hours):
         ("flock -n /tmp/l backup.sh", "backup.sh"),
         ("flock -w 60 /run/b.lock -c /root/backup", "backup"),
         ("sudo -u www-data php -f cron.php", "cron.php"),
+        ("flock --nonblock --wait 0.5 /tmp/l /root/backup", "backup"),
         ("sudo -u me secret", "a command"),
+        ("nice tar czf /backup/etc.tgz /etc/php /etc/nginx", "a command"),
+        ("timeout 60 /bin/notify --user node /secret", "notify"),
     ],
 )
 def test_a_job_goes_by_what_its_launcher_starts(tower, command, name):
     tower.write("var/spool/cron/root", f"0 3 * * * {command}")
     tower.observe()
     assert list(woken_for(tower)) == [f"{name} (cron job of root)"]
+
+
+@pytest.mark.parametrize("pattern", ["BACKUP*", "Backup.sh (cron job of root)", "* of root"])
+def test_a_job_can_be_left_out_by_its_name_or_its_place(tower, pattern):
+    tower.write("var/spool/cron/root", "0 1 * * * backup.sh")
+    tower.write("var/spool/cron/me", "0 2 * * * other.sh")
+    tower.observe(f'sleep_through = ["{pattern}"]')
+    assert list(woken_for(tower)) == ["other.sh (cron job of me)"]
 
 
 def test_sleeping_through_every_job_leaves_the_owners_own_times(tower):

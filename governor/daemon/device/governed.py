@@ -62,7 +62,7 @@ class GovernedDevice:
             return self.controller.belief.is_surely_awake
         return self.driver.clock.now_s() - self.sight.idle_since_s < within_s
 
-    def objection_to_suspend(self) -> Objection | None:
+    def objection_to_suspend(self, *, holds_store: bool) -> Objection | None:
         """A suspend stops a disk and starts it again. Only in control is its budget a real one."""
         if hold := self.demands.objection(is_scheduled=False):
             detail = f"for {self.name}, {hold.detail}"
@@ -70,7 +70,9 @@ class GovernedDevice:
         controller = self.controller
         left = controller.wear.left(self.driver.clock.now_s()).get(controller.profile.names[-1], 1)
         is_bound = self.settings.is_in_control and self.driver.has_spindle
-        if left >= 1 or not is_bound or controller.state == controller.deepest_state:
+        # A stop that is made has been paid for, unless the store's write wakes the disk again.
+        is_paid_for = controller.state == controller.deepest_state and not holds_store
+        if left >= 1 or not is_bound or is_paid_for:
             return None
         detail = f"a resume would spin up {self.name}, whose wear budget is spent"
         return Objection("disk_wear", detail, ASK_AGAIN_S)

@@ -180,8 +180,9 @@ class HostDriver(Driver):
                 return f"nothing was tried, because of {work[0]}"
             if self._agenda.failure:
                 return self._agenda.failure
+            hook_s = self._settings.command_timeout_s if self._settings.on_sleep else 0.0
             async with self.turn:
-                return await self._suspends.try_out()
+                return await self._suspends.try_out(hook_s)
         except DeviceError as error:
             return str(error)
         finally:

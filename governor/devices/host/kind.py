@@ -51,11 +51,14 @@ def _check_jobs(paths: Paths, settings: HostSettings, jobs: Sequence[Job]) -> It
             # A known chore is no slip of the pen, and may be installed later.
             if not (is_chore(Job(pattern)) or any(names_job([pattern], job) for job in jobs)):
                 yield Finding(False, f"{key}: no job is named {pattern!r}; `status` lists them")
+    for job in jobs:
+        if "~" in (job.schedule or "") and not is_chore(job):
+            yield Finding(True, f"{job}: it stays up for each time that `~` may draw; choose one")
     schedule = Schedule(paths.root, settings)
     schedule.take(jobs, time.time())
-    for job in schedule.listed():
-        if job.not_woken == NOT_UNDERSTOOD:
-            yield Finding(not settings.is_in_control, f"{job.name}: {job.not_woken}")
+    for coming in schedule.listed():
+        if coming.not_woken == NOT_UNDERSTOOD:
+            yield Finding(not settings.is_in_control, f"{coming.name}: {NOT_UNDERSTOOD}")
 
 
 def _refuse_overlap(settings: HostSettings, name: str, other: HostSettings) -> None:

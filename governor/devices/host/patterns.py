@@ -21,7 +21,7 @@ def names_job(patterns: Collection[str], job: Job) -> bool:
     """
     file = job.place.partition(" in ")[2]
     names = (job.name, job.name.removesuffix(".timer"), job.place, file, PurePath(file).name)
-    return str(job) in patterns or _matches(patterns, *filter(None, names))
+    return str(job).lower() in map(str.lower, patterns) or _matches(patterns, *filter(None, names))
 
 
 def _matches(patterns: Iterable[str], *names: str) -> bool:

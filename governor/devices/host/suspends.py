@@ -52,6 +52,11 @@ class Suspend:
     def late_s(self) -> float:
         return (self.woke_s or math.inf) - (self.alarm_s or -math.inf)
 
+    def why_too_late(self, now_s: float) -> str | None:
+        """An alarm that rings on the way down wakes nothing."""
+        is_near = self.alarm_s is not None and self.alarm_s - now_s < EARLY_S
+        return "on_sleep or the store has taken until its alarm" if is_near else None
+
     @property
     def was_woken_by_alarm(self) -> bool:
         return -EARLY_S <= self.late_s <= LATE_S
@@ -100,9 +105,9 @@ class Suspends:
             self._trust.note_oversleeping(suspend.late_s)
         return suspend
 
-    async def try_out(self) -> str | None:
+    async def try_out(self, hook_s: float) -> str | None:
         """Suspend for a minute, and return why that has not shown a wake by the alarm."""
-        suspend = await self.suspend(self._clock.uptime_s() + TRIAL_S, is_trial=True)
+        suspend = await self.suspend(self._clock.uptime_s() + hook_s + TRIAL_S, is_trial=True)
         if suspend.was_woken_by_alarm:
             self._trust.gain()
             return None

@@ -16,7 +16,7 @@ INTERPRETER = re.compile(r"(ba|da|a|z|k)?sh|(python|php|perl|ruby|node)[\d.]*")
 _SEPARATOR = re.compile(r"[;&|]+")
 _PRELUDE = re.compile(r"\w+=.*|if|then|else|do|exec|[({!]", re.DOTALL)
 _SCRIPT = re.compile(r"/[\w./+-]+|[\w./~$+-]+\.(sh|bash|py|php|pl|rb|js)")
-_LAUNCHERS_OPTION = re.compile(r"-\w*|\d+\w?")
+_LAUNCHERS_OPTION = re.compile(r"-[\w-]*(=\S*)?|\d[\d.]*\w?")
 _PLAIN_OPTION = re.compile(r"-[defluqx]+|[\w.]+=\S*")
 """Any other may take a value, or be followed by code."""
 
@@ -51,13 +51,11 @@ class Command(NamedTuple):
             return self.script_of(name) or name
         if not LAUNCHER.fullmatch(name):
             return name if re.fullmatch(r"[\w.+-]+", name) else None
-        scripts = (self.script_of(each) for each in self.names if INTERPRETER.fullmatch(each))
-        if script := next(filter(None, scripts), None):
-            return script
         rest = list(dropwhile(_LAUNCHERS_OPTION.fullmatch, self.words[1:]))
-        if name == "flock":  # Its first operand is the lock.
+        if name == "flock" or self.words[:2] == ["sudo", "-u"]:  # The lock or the user comes first.
             rest = list(dropwhile(_LAUNCHERS_OPTION.fullmatch, rest[1:]))
-        return Command(rest).program if rest and _SCRIPT.fullmatch(rest[0]) else None
+        is_program = rest and (_SCRIPT.fullmatch(rest[0]) or INTERPRETER.fullmatch(rest[0]))
+        return Command(rest).program if is_program else None
 
 
 def commands(line: str) -> list[Command]:

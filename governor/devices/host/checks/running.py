@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from governor.core.units import HOUR_S
 from governor.devices.errors import DeviceError
@@ -22,6 +23,13 @@ COMM_CHARACTERS = 15
 _STARTED_UNIT = re.compile(r"^\s*Unit\s*=\s*(\S+)", re.MULTILINE)
 
 
+class Run(NamedTuple):
+    unit: str
+    process: int = 0
+    """This is set for a process in the unit of cron or atd."""
+    session: str = ""
+
+
 class RunningJobs:
     """A job is a service that has a timer, or a process of cron's but for cron itself.
 
@@ -30,35 +38,35 @@ class RunningJobs:
 
     def __init__(self, root: Path, cgroups: Cgroups, ignored: Ignored) -> None:
         self._root, self._cgroups, self._ignored = root, cgroups, ignored
-        self._since_s: dict[tuple[str, int], float] = {}
+        self._since_s: dict[Run, float] = {}
         self._has_timer: dict[str, bool] = {}
 
     def signs(self, now_s: float) -> list[Sign]:
         self._since_s = {each: self._since_s.get(each, now_s) for each in self._running()}
         starters, units = set[str](), set[str]()
-        for (unit, process), since_s in sorted(self._since_s.items(), key=lambda e: (e[1], e[0])):
+        for since_s, (unit, process, _) in sorted((s, run) for run, s in self._since_s.items()):
             if process and unit not in starters:
                 starters.add(unit)  # The oldest process is the one that starts the jobs.
             elif now_s - since_s < LONGEST_S and not self._ignored.unit(unit):
                 units.add(unit)
         return [sign(JOB, f"a running job ({unit})", is_brief=True) for unit in sorted(units)]
 
-    def _running(self) -> Iterator[tuple[str, int]]:
+    def _running(self) -> Iterator[Run]:
         known, self._has_timer = self._has_timer, {}
         timed = cache(lambda: set(_timed_units(self._root)))
         for cgroup in self._cgroups.units("/system.slice"):
             unit = cgroup.rpartition("/")[2]
             if unit in STARTERS:
-                yield from ((unit, process) for process in self._cgroups.processes(cgroup))
+                yield from (Run(unit, process) for process in self._cgroups.processes(cgroup))
             elif unit.endswith(".service"):
                 self._has_timer[unit] = known[unit] if unit in known else _stem(unit) in timed()
-                yield from [(unit, 0)] * self._has_timer[unit]
+                yield from [Run(unit)] * self._has_timer[unit]
         # Fedora's cron and its like move each job into a session of logind's.
         for file in self._root.glob("run/systemd/sessions/*"):
             facts = {} if file.suffix else read_facts(file)  # A `.ref` is a pipe, and would block.
             unit = f"{facts.get('SERVICE')}.service"
             if unit in STARTERS and facts.get("STATE") != "closing":
-                yield unit, 0
+                yield Run(unit, session=file.name)
 
 
 def _timed_units(root: Path) -> Iterator[str]:
