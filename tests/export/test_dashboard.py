@@ -149,7 +149,7 @@ def test_the_demos_host_has_its_jobs_and_what_it_costs_people(page, daemon):
     page.goto(f"{daemon.url}/#demo-host")
     expect(page.locator(".panel", has_text="It wakes for")).to_contain_text("backup.timer")
     expect(page.locator(".panel", has_text="What it costs you")).to_contain_text("keep_awake = [")
-    expect(page.locator(".sources li").first).to_contain_text('add "duckdns.sh" to sleep_through')
+    expect(page.locator(".sources li").first).to_contain_text('add "duckdns.sh (cron job of root)"')
 
 
 def test_an_open_page_drops_a_timer_that_has_stopped_and_tells_how_to_name_it(page, daemon):
