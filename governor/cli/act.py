@@ -29,7 +29,7 @@ SUSPEND_WAIT_S = 3.0
 """A laptop whose lid is shut stays on for as long as the hook waits."""
 GATE_WAIT_S = 120.0
 """This is more than the daemon may take for `on_sleep` and for the store."""
-CALLED_OFF = 75
+CALLED_OFF_STATUS = 75
 """governor-gate.service fails on this exit status alone."""
 
 
@@ -49,7 +49,7 @@ def tell_of_suspend(when: str, config: Path | None) -> int:
     try:
         if why := next(filter(None, threads.start(tell_daemon).result(wait_s).values()), None):
             tell(f"governor calls its suspend off, because of: {why}")
-            return CALLED_OFF
+            return CALLED_OFF_STATUS
     except NoDaemonError:
         pass  # Then no ceiling stands, and no alarm is wanted.
     except (GovernorError, TimeoutError) as error:

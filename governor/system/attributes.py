@@ -13,7 +13,7 @@ def read_attribute(path: Path) -> str:
 
 
 def read_facts(path: Path) -> dict[str, str]:
-    """Return the `KEY=value` lines of one of logind's files in /run."""
+    """Return the `KEY=value` lines of a file that logind or udev keeps in /run."""
     pairs = (line.partition("=") for line in read_attribute(path).splitlines())
     return {key: value.strip('"') for key, _, value in pairs}
 

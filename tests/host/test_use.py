@@ -12,15 +12,13 @@ from governor.devices.errors import DeviceError
 from governor.devices.host.checks import sockets
 from governor.devices.host.checks.sockets import TcpSocket
 from governor.devices.host.driver import NOTICE_S
-from tests.support.drives import AtaDrive
-from tests.support.tower import LAPTOP, net_dev
+from tests.support.tower import DISK, LAPTOP, net_dev
 
 SAMBA = f"{LAPTOP} on port 445 (smbd.service)"
 CONTAINER = f"docker-{'a' * 64}.scope"
 LISTENER = "0: 00000000:1FA0 00000000:0000 0A 0:0"
 CLIENT = "1: 020011AC:1FA0 1401A8C0:C350 01 0:0"
 CALL_HOME = "2: 020011AC:D000 057100CB:01BB 01 0:0"
-DISK = '[devices.media]\nkind = "disk"\npath = "/dev/sdb"\n'
 
 
 @pytest.fixture
@@ -429,8 +427,7 @@ def test_a_disk_that_may_be_hidden_is_a_failure_and_an_unplugged_one_is_not(
 
 
 def test_finding_no_disk_at_all_is_a_failure(tower):
-    tower.machine.add_disk("sdb", "B")
-    tower.rig.drives["sdb"] = AtaDrive()
+    tower.add_drive()
     tower.control(others=DISK)
     tower.write("proc/diskstats")
     tower.live(2 * HOUR_S)

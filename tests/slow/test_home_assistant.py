@@ -170,5 +170,6 @@ def test_a_sleeping_host_shows_until_when_and_how_to_wake_it(home, mosquitto, da
     home.until({"sensor.host_sleep": f"asleep until {hour}:00", "sensor.host_state": "unavailable"})
     states = home.ask("states")
     assert f"T{hour}:00:00" in states["sensor.host_asleep_until"]["value"]
+    assert states["sensor.host_mac_address"]["value"] == MAC
     assert states["sensor.host_mac_address"]["broadcast_address"].endswith(".255")
     assert home.warnings() == []

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from governor.devices.disk.sysfs import Block, by_number, by_path, drives
 from governor.devices.settings import Paths
-from governor.system.attributes import read_attribute
+from governor.system.attributes import read_attribute, read_facts
 
 
 class Mount(NamedTuple):
@@ -68,8 +68,7 @@ def _blocks(paths: Paths, mount: Mount) -> list[Block]:
 
 def zfs_pool(block: Block) -> str | None:
     """The kernel does not list a pool's members, but udev noted each one's label on arrival."""
-    noted = read_attribute(block.paths.dev.parent / f"run/udev/data/b{block.read('dev')}")
-    facts = dict(line.partition("=")[::2] for line in noted.splitlines())
+    facts = read_facts(block.paths.dev.parent / f"run/udev/data/b{block.read('dev')}")
     return facts.get("E:ID_FS_LABEL") if facts.get("E:ID_FS_TYPE") == "zfs_member" else None
 
 
