@@ -18,6 +18,9 @@ RUN useradd --system --uid 750 --user-group governor \
 ENV PATH=/opt/governor/bin:$PATH GOVERNOR_LISTEN=0.0.0.0:19750 STATE_DIRECTORY=/var/lib/governor
 # Its /dev/shm would not outlive a restart either, so nothing is left there at exit.
 ENV RUNTIME_DIRECTORY=/var/lib/governor
+# The first file that exists counts. With neither, the second is written for this machine's disks.
+ENV GOVERNOR_CONFIG=/etc/governor/governor.toml:/var/lib/governor/governor.toml
+ENV GOVERNOR_TRACE_FOLDER=/run/governor-trace
 USER 750
 VOLUME /var/lib/governor
 EXPOSE 19750
@@ -25,4 +28,4 @@ HEALTHCHECK --interval=60s --timeout=10s CMD ["python3", "-S", "-c", "import htt
 c = http.client.HTTPConnection('127.0.0.1', int(os.environ['GOVERNOR_LISTEN'].rpartition(':')[2])); \
 c.request('GET', '/healthz'); assert c.getresponse().status == 200"]
 ENTRYPOINT ["governor"]
-CMD ["run", "--config", "/etc/governor/governor.toml"]
+CMD ["run"]

@@ -10,7 +10,7 @@ HOST_UNITS := $(addprefix systemd/governor-,power.socket power@.service gate.ser
 # Many tests start governor anew, and without bytecode each would compile it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run install uninstall lan names host quick test test-vm lint docs
+.PHONY: run install uninstall lan names host quick test test-vm test-docker lint docs
 
 run: .venv/run.stamp
 	@$(BIN)/governor run --config configs/demo.toml
@@ -44,18 +44,22 @@ host:
 	systemctl daemon-reload
 	systemctl enable --quiet governor-gate.service
 	systemctl enable --quiet --now governor-power.socket
-	@echo "Nothing is suspended yet. Next, where you can reach the machine: sudo governor try host"
+	@echo "Nothing is suspended yet. Next, where you can reach the machine: sudo governor take-over host"
 
 quick: lint
-	GOVERNOR_SEEDS=4 $(BIN)/pytest -m 'not (vm or external or long)' --numprocesses 3 --dist worksteal
+	GOVERNOR_SEEDS=4 $(BIN)/pytest -m 'not (vm or docker or external or long)' --numprocesses 3 --dist worksteal
 
 test: lint
 	scripts/debian-packages $(TEST_PACKAGES)
-	$(BIN)/pytest -m 'not vm' --numprocesses 3 --dist worksteal
+	$(BIN)/pytest -m 'not (vm or docker)' --numprocesses 3 --dist worksteal
 
 test-vm: .venv/dev.stamp
 	scripts/debian-packages $(VM_PACKAGES)
 	$(BIN)/pytest -m vm --numprocesses 3 --dist loadgroup
+
+test-docker: .venv/dev.stamp
+	scripts/debian-packages $(VM_PACKAGES)
+	$(BIN)/pytest -m docker
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -1,6 +1,5 @@
 # The demo, Prometheus and Grafana, on this machine's loopback: ports 19750, 9090 and 3000.
-# docs/deployment.md has what to add for real disks.
-name: governor
+# For real disks, see docker/docker-compose.yml.
 
 services:
   governor:

@@ -60,7 +60,7 @@ def _isolated(monkeypatch):
 
     monkeypatch.setattr(fcntl, "ioctl", refuse)
     monkeypatch.setattr(psutil, "PROCFS_PATH", "/proc")  # drivers point it at fixture trees
-    for name in ("STATE_DIRECTORY", "GOVERNOR_LISTEN", "NOTIFY_SOCKET"):
+    for name in ("STATE_DIRECTORY", "GOVERNOR_LISTEN", "GOVERNOR_CONFIG", "NOTIFY_SOCKET"):
         monkeypatch.delenv(name, raising=False)
     with tempfile.TemporaryDirectory(dir="/dev/shm") as runtime_folder:
         monkeypatch.setenv("RUNTIME_DIRECTORY", runtime_folder)

@@ -33,10 +33,10 @@ def _run_command() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         match sys.argv[1:]:
-            case ["run", "--config" | "-c", path]:  # the parser would stay in memory for good
+            case ["run"] | ["run", "--config" | "-c", _]:  # The parser would stay in memory.
                 from governor.cli.run import run_daemon
 
-                run_daemon(Path(path))
+                run_daemon(Path(sys.argv[3]) if sys.argv[3:] else None)
             case _:
                 from governor.cli.app import app
 

@@ -1,6 +1,5 @@
 """The commands and their options. Each loads its own modules, so that the daemon stays small."""
 
-import os
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from governor.cli.output import tell
+from governor.cli.places import LOCAL_CONFIG, SYSTEM_CONFIG, needed_config, usual_config
 from governor.core.errors import InputError
 from governor.core.units import parse_duration
 
@@ -19,9 +18,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-SYSTEM_CONFIG = Path("/etc/governor/governor.toml")
-LOCAL_CONFIG = Path("governor.toml")
 
 
 def _word(name: str) -> Any:
@@ -35,7 +31,7 @@ DaemonConfig = Annotated[
         "--config",
         "-c",
         metavar="FILE",
-        help=f"By default {SYSTEM_CONFIG}, or ./{LOCAL_CONFIG}.",
+        help=f"By default $GOVERNOR_CONFIG, {SYSTEM_CONFIG} or ./{LOCAL_CONFIG}.",
         readable=False,  # Each command judges that itself, and `hold` goes on all the same.
     ),
 ]
@@ -45,6 +41,8 @@ Url = Annotated[
     Option(metavar="ADDRESS", help="The daemon's address or port, in place of --config."),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Yes = Annotated[bool, Option("--yes", "-y", help="Do not ask first.")]
+DryRun = Annotated[bool, Option("--dry-run", help="Only say what would be done.")]
 
 
 class DateOrder(StrEnum):
@@ -72,13 +70,6 @@ def _seconds(flag: str, text: str | None) -> float | None:
         raise InputError(f"{flag}: {error}") from None
 
 
-def _or_usual(config: Path | None) -> Path | None:
-    found = [config] if config else list(filter(os.path.exists, (SYSTEM_CONFIG, LOCAL_CONFIG)))
-    if len(found) > 1 and not found[0].samefile(found[1]):
-        tell(f"note: this is for {SYSTEM_CONFIG}; for the file here, add -c {LOCAL_CONFIG}")
-    return next(iter(found), None)
-
-
 @app.callback()
 def governor(
     version: Annotated[
@@ -96,14 +87,15 @@ def run(
             "--config",
             "-c",
             metavar="FILE",
-            help=f"By default ./{LOCAL_CONFIG}. With no file, every disk is observed.",
+            help=f"By default $GOVERNOR_CONFIG, which is written if it is missing, or "
+            f"./{LOCAL_CONFIG}. With no file, every disk is observed.",
         ),
     ] = None,
 ) -> None:
     """Run the daemon."""
     from governor.cli.run import run_daemon
 
-    run_daemon(config or (LOCAL_CONFIG if LOCAL_CONFIG.exists() else None))
+    run_daemon(config)
 
 
 @app.command()
@@ -119,7 +111,7 @@ def status(
     """
     from governor.cli.status import show_status
 
-    show_status(device, url, _or_usual(config), json)
+    show_status(device, url, usual_config(config), json)
 
 
 @app.command()
@@ -135,7 +127,7 @@ def why(
     """
     from governor.cli.why import show_why
 
-    show_why(device, _or_usual(config), url, json)
+    show_why(device, usual_config(config), url, json)
 
 
 @app.command()
@@ -143,7 +135,7 @@ def wake(target: Target, config: DaemonConfig = None) -> None:
     """Wake a device or a group now."""
     from governor.cli.act import act
 
-    act("wake", target, _or_usual(config))
+    act("wake", target, usual_config(config))
 
 
 @app.command()
@@ -151,7 +143,7 @@ def sleep(target: Target, config: DaemonConfig = None) -> None:
     """Put a device or a group to sleep now."""
     from governor.cli.act import act
 
-    act("sleep", target, _or_usual(config))
+    act("sleep", target, usual_config(config))
 
 
 @app.command()
@@ -169,14 +161,14 @@ def hold(
     """
     from governor.cli.act import hold_awake
 
-    raise typer.Exit(hold_awake(target, words, _or_usual(config)))
+    raise typer.Exit(hold_awake(target, words, usual_config(config)))
 
 
 @app.command("try")
 def try_out(
     device: Annotated[str, _word("DEVICE")],
     config: DaemonConfig = None,
-    yes: Annotated[bool, Option("--yes", "-y", help="Do not ask first.")] = False,
+    yes: Yes = False,
 ) -> None:
     """Put a disk or the host to sleep once, to see what works.
 
@@ -184,7 +176,53 @@ def try_out(
     """
     from governor.cli.trial import run_trial
 
-    raise typer.Exit(run_trial(device, _or_usual(config), yes))
+    raise typer.Exit(run_trial(device, usual_config(config), yes))
+
+
+@app.command("take-over")
+def take_over(
+    devices: Annotated[list[str] | None, _word("[DEVICE]...")] = None,
+    config: DaemonConfig = None,
+    dry_run: DryRun = False,
+    yes: Yes = False,
+) -> None:
+    """Try the disks, and move them from their old tool.
+
+    With no DEVICE, every disk. The host is taken over only if it is named.
+    """
+    from governor.cli import moving
+
+    path = needed_config(config)
+    raise typer.Exit(moving.take_over(devices or [], path, is_dry=dry_run, is_agreed=yes))
+
+
+@app.command("hand-back")
+def hand_back(
+    config: DaemonConfig = None,
+    dry_run: DryRun = False,
+    # It never asks, but takes the flags of `take-over`.
+    yes: Annotated[bool, Option("--yes", "-y", hidden=True)] = False,
+) -> None:
+    """Undo all that take-over has done."""
+    from governor.cli import moving
+
+    moving.hand_back(needed_config(config), is_dry=dry_run)
+
+
+@app.command(hidden=True)
+def finish_move(config: DaemonConfig = None) -> None:
+    """Hand back the devices of a take-over or a hand-back that was cut off."""
+    from governor.cli import moving
+
+    moving.finish_move(needed_config(config))
+
+
+@app.command()
+def reload(config: DaemonConfig = None) -> None:
+    """Have the daemon read its configuration again."""
+    from governor.cli.client import call
+
+    call(usual_config(config), "POST", "/api/reload")
 
 
 @app.command()
@@ -197,7 +235,7 @@ def check(
     """Check a configuration against this machine."""
     from governor.cli.machine import show_check
 
-    show_check(_or_usual(config), with_secrets=not no_secrets)
+    show_check(needed_config(config), with_secrets=not no_secrets)
 
 
 @app.command()
@@ -213,14 +251,28 @@ def init(
     root: Annotated[
         Path, Option(metavar="FOLDER", help="The folder that holds proc, sys and dev.")
     ] = Path("/"),
+    output: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write it to this new file, and print what was found."),
+    ] = None,
+    docker: Annotated[
+        bool, Option("--docker", help="Print only the flags that let a container command disks.")
+    ] = False,
+    compose: Annotated[
+        bool, Option("--compose", help="Print the same as an override file for Compose.")
+    ] = False,
 ) -> None:
     """Print a configuration for this machine.
 
     It carries over the settings of hd-idle, hdparm and autosuspend. No disk is woken.
     """
-    from governor.cli.machine import show_init
+    from governor.cli.machine import first_config, show_control_flags, show_init
 
-    show_init(root, from_hd_idle, from_hdparm)
+    first = first_config(root, from_hd_idle, from_hdparm)
+    if docker or compose:
+        show_control_flags(first, for_compose=compose)
+    else:
+        show_init(first, output)
 
 
 @app.command()
@@ -241,7 +293,7 @@ def suspend_hook(when: str, config: DaemonConfig = None) -> None:
     """For systemd: `when` is pre or post in governor-sleep, and gate or back in the gate."""
     from governor.cli.act import tell_of_suspend
 
-    raise typer.Exit(tell_of_suspend(when, _or_usual(config)))
+    raise typer.Exit(tell_of_suspend(when, usual_config(config)))
 
 
 @app.command()
@@ -252,7 +304,7 @@ def history(
     """Print a device's recorded periods as a trace."""
     from governor.cli.machine import show_history
 
-    show_history(device, _or_usual(config))
+    show_history(device, usual_config(config))
 
 
 @app.command()
@@ -263,7 +315,7 @@ def restore(config: DaemonConfig = None) -> None:
     """
     from governor.cli.machine import run_restore
 
-    run_restore(_or_usual(config))
+    run_restore(usual_config(config))
 
 
 @app.command()

@@ -8,18 +8,18 @@ from governor.core.errors import InputError
 from governor.daemon.configuration import load_config, load_places
 from governor.daemon.discovery import discover
 from governor.devices.settings import Paths
+from governor.rivals.hd_idle import read_hd_idle
+from governor.rivals.hdparm_conf import read_hdparm
 from governor.setup.check import findings, shared_findings
-from governor.setup.hd_idle import read_hd_idle
-from governor.setup.hdparm import read_hdparm
+from governor.setup.docker import compose_override, control_flags
+from governor.setup.edits import replace_file
 from governor.setup.init import FirstConfig
 from governor.setup.restore import restore
 from governor.store.reading import read_history, read_memories
 
 
-def show_check(path: Path | None, with_secrets: bool) -> None:
+def show_check(path: Path, with_secrets: bool) -> None:
     """A device that is missing now may come later, so only a bad file is a failure."""
-    if path is None:
-        raise InputError("there is no governor.toml here or in /etc/governor; pass --config FILE")
     config = load_config(path, with_secrets=with_secrets)
     memories, warnings = read_memories(config.state_folder, config.runtime_folder), 0
     has_table = isinstance(config.settings.discover, dict)
@@ -39,13 +39,38 @@ def show_check(path: Path | None, with_secrets: bool) -> None:
     print(printable(f"{path} is valid. Devices: {len(config.devices)}. Warnings: {warnings}."))
 
 
-def show_init(root: Path, hd_idle: Path | None, hdparm: Path | None) -> None:
+def first_config(
+    root: Path, hd_idle: Path | None = None, hdparm: Path | None = None
+) -> FirstConfig:
     paths = Paths(**{key: root.absolute() / key for key in ("proc", "sys", "dev")})
     given = read_hd_idle(hd_idle, paths) if hd_idle else []
-    first = FirstConfig(paths, [*given, read_hdparm(hdparm)] if hdparm else given)
-    print(first.text.encode(errors="replace").decode().rstrip())
+    given += [read_hdparm(hdparm)] if hdparm else []
+    for timers in given:  # Nothing says that a file which is named is in force.
+        timers.is_running = False
+    return FirstConfig(paths, given)
+
+
+def show_init(first: FirstConfig, output: Path | None) -> None:
+    text = first.text.encode(errors="replace").rstrip() + b"\n"
+    if output is None:
+        print(text.decode(), end="")
+    elif output.exists():
+        raise InputError(f"{output} is there already; move it away, or leave out --output")
+    else:
+        try:
+            replace_file(output, text)
+        except OSError as error:
+            raise InputError(f"{output}: cannot be written: {error.strerror}") from None
+        lines = (f"Wrote {output}, in which every device is only observed.", *first.summary)
+        print(*map(printable, lines), sep="\n  ", flush=True)
     for warning in first.warnings:
         tell(f"warning: {warning}")
+
+
+def show_control_flags(first: FirstConfig, *, for_compose: bool) -> None:
+    if not first.disks:
+        raise InputError("no spinning disk was found, so there is none to hand to a container")
+    print(compose_override(first.disks) if for_compose else control_flags(first.disks))
 
 
 def show_history(device: str, path: Path | None) -> None:

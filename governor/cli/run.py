@@ -9,17 +9,30 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
+from governor.cli.places import LOCAL_CONFIG, listed_config
 from governor.daemon.orders import catch_orders
 
 
 def run_daemon(config: Path | None) -> None:
     _import_lightly()
+    config = config or _usual_config()
     from governor.daemon.configuration import load_config
     from governor.daemon.process import serve
 
     asyncio.run(serve(load_config(config), catch_orders()))
     if any(thread.daemon for thread in threading.enumerate()):
         _exit_at_once()
+
+
+def _usual_config() -> Path | None:
+    """A file that the environment names is written at the first start, as in a container."""
+    if (listed := listed_config()) is None:
+        return LOCAL_CONFIG if LOCAL_CONFIG.exists() else None
+    if not listed.exists():
+        from governor.cli.machine import first_config, show_init
+
+        show_init(first_config(Path("/")), listed)
+    return listed
 
 
 def _exit_at_once() -> None:

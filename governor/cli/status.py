@@ -12,12 +12,19 @@ from governor.cli.output import print_table, printable
 from governor.core.errors import GovernorError, InputError, suggest
 from governor.core.promise import TRIFLE_JOULES
 from governor.core.units import show_duration, show_kwh
+from governor.daemon.configuration import load_places
+from governor.devices.disk.sysfs import Block
 from governor.export.host_words import show_time
 from governor.export.status import reason_in_words
+from governor.rivals.notices import Watched, notices
+from governor.rivals.survey import survey
 
 
 def show_status(name: str | None, url: str | None, config: Path | None, as_json: bool) -> None:
+    is_local = url is None
     status = fetch(url := url or url_of(config), "/api/status")
+    if is_local:
+        _add_rivals(status, config)
     if name is not None:
         names = [device["name"] for device in status["devices"]]
         if name not in names:
@@ -30,6 +37,8 @@ def show_status(name: str | None, url: str | None, config: Path | None, as_json:
         raise GovernorError("the daemon is older than this command; restart it, or use --json")
     for problem in status["problems"]:
         print(printable(f"Problem: {problem}"), end="\n\n")
+    for note in status.get("notes", ()):
+        print(printable(f"Note: {note}"), end="\n\n")
     if name is None:
         print_overview(status)
     else:
@@ -41,6 +50,20 @@ def show_status(name: str | None, url: str | None, config: Path | None, as_json:
         printable(f"Power and energy are estimates. The dashboard is at {whole_url(url)}"),
         sep="\n",
     )
+
+
+def _add_rivals(status: dict[str, Any], config: Path | None) -> None:
+    """The daemon's sandbox hides other users' processes, which this command can see."""
+    paths = load_places(config).settings.paths
+    watched = [
+        Watched(each["name"], Block(paths, disk), each["mode"] == "control")
+        for each in status["devices"]
+        if (disk := each.get("details", {}).get("disk"))
+    ]
+    for notice in notices(survey(paths).timers, watched) if watched else ():
+        told = status.setdefault("problems" if notice.is_conflict else "notes", [])
+        if notice.text not in told:
+            told.append(notice.text)
 
 
 def print_overview(status: dict[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """`governor try`."""
 
+import json
 import os
 import platform
 import signal
@@ -20,6 +21,9 @@ from governor.setup.trial import Outcome, Trial
 from governor.store.reading import read_memories
 
 HELD_S = 900
+HOST_WARNING = (
+    "Be where you can reach it. If it is not back in three minutes, press its power button."
+)
 
 
 def run_trial(device: str, path: Path | None, is_agreed: bool) -> int:
@@ -31,30 +35,33 @@ def run_trial(device: str, path: Path | None, is_agreed: bool) -> int:
         name, disk, settings = _find(config, device)
         print(printable(f"{disk.name} ({disk.read('device/model')}) will be stopped and woken."))
         print("Nothing is written to it, but a program that uses it meanwhile will have to wait.")
-        if not (is_agreed or _agrees()):
-            raise GovernorError("nothing was sent; answer yes, or pass --yes")
+        insist_on_yes(is_agreed)
         memories = read_memories(config.state_folder, config.runtime_folder)
-        trial = Trial(disk, settings, memories.get(name, {}))
-        for number in (signal.SIGTERM, signal.SIGHUP):  # so that the drive is left awake
-            signal.signal(number, signal.default_int_handler)
-        with _held(name, path):
-            outcomes = list(trial.outcomes())
+        outcomes = try_disk(name, disk, settings, memories.get(name, {}), path)
     except DeviceError as error:
         raise GovernorError(str(error)) from None
     print("", *map(printable, (*_verdict(outcomes[-1]), "", *_report(disk, outcomes))), sep="\n")
     return 0 if outcomes[-1].works else 1
 
 
+def try_disk(
+    name: str, disk: Block, settings: DiskSettings, memory: dict[str, str], config: Path | None
+) -> list[Outcome]:
+    for number in (signal.SIGTERM, signal.SIGHUP):  # so that the drive is left awake
+        signal.signal(number, signal.default_int_handler)
+    with _held(name, config):
+        return list(Trial(disk, settings, memory).outcomes())
+
+
 def _try_host(name: str, path: Path | None, is_agreed: bool) -> int:
     """The daemon makes the trial, so that it takes the very way of every later suspend."""
     print("This machine will be suspended now, and its alarm should wake it after a minute.")
-    print("Be where you can reach it. If it is not back in three minutes, press its power button.")
-    if not (is_agreed or _agrees()):
-        raise GovernorError("nothing was sent; answer yes, or pass --yes")
+    print(HOST_WARNING)
+    insist_on_yes(is_agreed)
     if refusal := request(path, "try", name)[name]:
         raise GovernorError(f"{name}: {refusal}")
     print("\nIt works: the machine has slept, and its alarm has woken it.")
-    print(printable(f'To let governor suspend it, set mode = "control" on {name}, and reload.'))
+    print(printable(f"To let governor suspend it, run `sudo governor take-over {name}`."))
     return 0
 
 
@@ -83,10 +90,11 @@ def _find(config: Config, device: str) -> tuple[str, Block, DiskSettings]:
     return stable_name(disk)[0], disk, DiskSettings(kind="disk", path=Path("/dev", device))
 
 
-def _agrees() -> bool:
+def insist_on_yes(is_agreed: bool) -> None:
     with suppress(EOFError):
-        return input("Go on? [y/N] ").strip().lower() in ("y", "yes")
-    return False
+        is_agreed = is_agreed or input("Go on? [y/N] ").strip().lower() in ("y", "yes")
+    if not is_agreed:
+        raise GovernorError("nothing was sent; answer yes, or pass --yes")
 
 
 @contextmanager
@@ -110,9 +118,7 @@ def _verdict(last: Outcome) -> Iterator[str]:
         yield "No safe command was seen to stop this drive. It is awake."
     else:
         yield "It works, and the drive is awake again. Set these keys on its device:"
-        yield f'  commands = "{last.commands}"'
-        if last.query_wakes:
-            yield "  probe = false"
+        yield from (f"  {key} = {json.dumps(value)}" for key, value in last.keys.items())
 
 
 def _report(disk: Block, outcomes: list[Outcome]) -> Iterator[str]:

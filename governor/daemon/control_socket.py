@@ -7,7 +7,7 @@ import math
 import os
 import select
 import socket
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from governor.daemon.device.requests import Refusal
 from governor.daemon.device.runner import Runner
 from governor.daemon.service import Service
 from governor.devices.host.driver import HostDriver
+from governor.export.status import render_status
 from governor.export.why import why_response
 
 log = structlog.get_logger()
@@ -31,10 +32,13 @@ BACKLOG = 128
 
 
 class ControlSocket:
-    def __init__(self, service: Service) -> None:
-        self._service = service
+    def __init__(self, service: Service, reload: Callable[[], Awaitable[None]]) -> None:
+        """`reload` returns once the configuration has been read anew, or has failed to be."""
+        self._service, self._reload = service, reload
         app = web.Application(client_max_size=1_024, middlewares=[self._note_waiting])
         app.router.add_get("/api/why", self._why)
+        app.router.add_get("/api/status", self._status)
+        app.router.add_post("/api/reload", self._reload_now)
         app.router.add_post("/api/{act:wake|sleep|hold}", self._act)
         app.router.add_post("/api/suspend/{when:pre|post}", self._suspend)
         app.router.add_post("/api/suspend/{when:gate|back}", self._pass_gate)
@@ -95,6 +99,15 @@ class ControlSocket:
 
     async def _why(self, request: web.Request) -> web.StreamResponse:
         return await why_response(self._service, request, is_owner=True)
+
+    async def _status(self, request: web.Request) -> web.Response:
+        return web.json_response(text=await render_status(self._service))
+
+    async def _reload_now(self, request: web.Request) -> web.Response:
+        await self._reload()
+        if problem := self._service.reload_problem:
+            raise web.HTTPConflict(text=f"{problem}\n")
+        return web.json_response(_outcomes({}))
 
     async def _suspend(self, request: web.Request) -> web.Response:
         self._service.suspending(request.match_info["when"] == "pre")

@@ -44,7 +44,10 @@ class _Process:
         loop = asyncio.get_running_loop()
         orders.begin_start(lambda: loop.call_soon_threadsafe(self._new_order.set))
         self._systemd, self._service = Systemd(), Service(config, Clock())
-        self._server, self._control = Server(self._service), ControlSocket(self._service)
+        self._server = Server(self._service)
+        self._control = ControlSocket(self._service, self._order_reload)
+        self._next_reload = asyncio.Event()
+        """This is set when a reload that has not begun yet is over."""
 
     async def run(self) -> None:
         orders, service, systemd = self._orders, self._service, self._systemd
@@ -64,7 +67,9 @@ class _Process:
                 while not (orders.stop_signal or orders.wants_reload):
                     await self._next_order()
                 if not orders.stop_signal:
+                    over, self._next_reload = self._next_reload, asyncio.Event()
                     await self._reload()
+                    over.set()
         finally:
             may_be_shutdown = systemd.is_there and orders.stop_signal != signal.SIGUSR1
             await self._stop(may_be_shutdown)
@@ -78,6 +83,11 @@ class _Process:
         log.info("governing", devices=len(service.runners), config=path, url=url)
         if sys.stderr.isatty():
             print(f"\nThe dashboard is at {url}", file=sys.stderr)
+
+    async def _order_reload(self) -> None:
+        self._orders.wants_reload = True
+        self._new_order.set()
+        await self._next_reload.wait()
 
     async def _reload(self) -> None:
         """A stop cuts the loading short, but not the applying, which hands devices back."""

@@ -11,14 +11,15 @@ import structlog
 
 from governor.core.errors import GovernorError, InputError, suggest
 from governor.core.period import Objection
-from governor.daemon.configuration import EMPTY, Config, DeviceConfig
+from governor.daemon.configuration import EMPTY, Config
 from governor.daemon.device.events import Event
 from governor.daemon.device.governed import GovernedDevice
 from governor.daemon.device.runner import Runner
 from governor.daemon.device.snapshots import take_snapshot
-from governor.daemon.discovery import discover
+from governor.daemon.discovery import Discovery
 from governor.daemon.gate import Gate
 from governor.daemon.groups import Groups
+from governor.daemon.rival_watch import RivalWatch
 from governor.daemon.store_disks import StoreDisks, hidden_disks_warning, is_runtime_folder_apart
 from governor.daemon.why_answers import WhyAnswers
 from governor.daemon.why_questions import MachineFacts
@@ -73,10 +74,10 @@ class Service:
         self._why_answers = WhyAnswers(self.runners, clock, MachineFacts.of(config))
         self.gate = Gate(self.runners, self._announce_now, self._write_before_suspend)
         self._machine.shared(WatchedDisks).listed = self._watched_disks
-        self._groups = Groups()
+        self._groups, self._rivals = Groups(), RivalWatch(settings.paths, self.runners, clock)
         self._store_warning: str | None = None
         self._broker: Broker | None = None
-        self._discovered: dict[str, DeviceConfig] = {}
+        self._discovery = Discovery()
         self._unstarted: dict[str, str] = {}
         self._generation, self._arrange_at_s = 0, math.inf
         self._rearrange = asyncio.Event()
@@ -119,12 +120,13 @@ class Service:
             except Exception:  # it is tried again at once, where a failure is supervised
                 self._rearrange.set()
             await self._arrange()
+            self._rivals.read_settings()
             if not (settings.mqtt and settings.mqtt.home_assistant):
                 for runner in self.runners.values():  # nobody could turn the switch off
                     if runner.device.records.holds.is_switch_on:
                         runner.device.demands.switch(False)
             if (warning := hidden_disks_warning(config)) and warning != self._store_warning:
-                log.warning("the store may keep a disk awake", why=warning)
+                log.warning("the store's disks are not known", why=warning)
             self._store_warning = warning
             if config.is_empty:
                 log.warning(EMPTY)
@@ -144,7 +146,7 @@ class Service:
             self._connections.close()
 
     def names(self) -> list[str]:
-        return list(self.config.devices | self._discovered)
+        return list(self.config.devices | self._discovery.devices)
 
     def may_come(self, name: str) -> bool:
         """Return whether a device or a group of this name is expected, though it has no runner."""
@@ -187,7 +189,9 @@ class Service:
 
     def overview(self) -> Overview:
         link_problem = self._broker and self._broker.link.problem
+        rivals = self._rivals.notices()
         problems = (
+            *(notice.text for notice in rivals if notice.is_conflict),
             *self.storage.problems,
             self._writer.problem,
             self._store_warning,
@@ -198,7 +202,10 @@ class Service:
             *self.supervisor.problems(),
         )
         settings = self.config.settings
-        return Overview(settings.price_per_kwh, settings.currency, [p for p in problems if p])
+        notes = [notice.text for notice in rivals if not notice.is_conflict]
+        return Overview(
+            settings.price_per_kwh, settings.currency, [p for p in problems if p], notes
+        )
 
     def _poll(self) -> None:
         now_s = self._machine.polled_s
@@ -206,7 +213,7 @@ class Service:
             self._stats.poll()
             if self._generation != self._stats.generation:
                 self._generation, self._arrange_at_s = self._stats.generation, now_s + SETTLE_S
-        if now_s >= self._arrange_at_s:
+        if now_s >= min(self._arrange_at_s, self._discovery.due_s):
             self._arrange_at_s = math.inf
             self._rearrange.set()
         self._writer.poll()
@@ -238,15 +245,12 @@ class Service:
             self._machine.link = self._broker.link
 
     def _discover(self) -> None:
-        configured = self.config.devices
-        earlier = {name: each for name, each in self._discovered.items() if name not in configured}
-        self._discovered = earlier if self.config.settings.discover else {}
-        if self.config.settings.discover:
-            memories = {name: self._writer.records[name].driver for name in self.names()}
-            self._discovered = discover(self.config, earlier, memories)
+        names = self.names() if self.config.settings.discover else ()
+        memories = {name: self._writer.records[name].driver for name in names}
+        self._discovery.look(self.config, memories, self._machine.clock.now_s())
 
     async def _arrange(self) -> None:
-        wanted = self.config.devices | self._discovered
+        wanted = self.config.devices | self._discovery.devices
         await self._stop_devices(
             n for n, r in self.runners.items() if r.device.config != wanted.get(n)
         )

@@ -8,8 +8,11 @@ from governor.daemon.device.governed import GovernedDevice
 from governor.daemon.device.runner import Runner
 from governor.devices.disk.diskstats import Diskstats
 from governor.devices.disk.driver import DiskDriver
-from governor.devices.disk.mounts import disks_under, mount_of
+from governor.devices.disk.media import may_spin
+from governor.devices.disk.mounts import disks_under, mount_that_hides_disks
+from governor.devices.disk.sysfs import udev_folders
 from governor.devices.machine import Machine
+from governor.system.containers import UDEV_FLAG, is_docker
 
 REATTACH_S = 60.0
 """A disk that is being attached anew still counts."""
@@ -24,7 +27,7 @@ class StoreDisks:
         self._seen_s = -math.inf
 
     def devices(self) -> list[GovernedDevice]:
-        """Return the disks that hold the store and can be asleep."""
+        """Return the disks that hold the store, or may, and can be asleep."""
         if self._layout != (layout := (self._stats.generation, self._stats.claims)):
             self._names, self._layout = self._find(), layout
         if self._names:
@@ -46,32 +49,37 @@ class StoreDisks:
     def _find(self) -> list[str]:
         if self._names:  # it was there until now, however long ago anybody asked
             self._seen_s = self._machine.clock.now_s()
-        under = disks_under(self._machine.paths, self._folder)
-        return [
-            name
-            for name, runner in self._runners.items()
-            if isinstance(runner.device.driver, DiskDriver)
-            and (disk := runner.device.driver.disk)
-            and not disk.disks().isdisjoint(under)
-            and (disk.is_rotational or runner.device.settings.is_in_control)
-        ]
+        paths, names = self._machine.paths, []
+        under = disks_under(paths, self._folder)
+        is_hidden = mount_that_hides_disks(paths, self._folder) is not None
+        for name, runner in self._runners.items():
+            driver, is_in_control = runner.device.driver, runner.device.settings.is_in_control
+            if isinstance(driver, DiskDriver) and (disk := driver.disk):
+                holds_it = not disk.disks().isdisjoint(under)
+                if (holds_it or is_hidden) if may_spin(disk) else (holds_it and is_in_control):
+                    names.append(name)
+        return names
 
 
 def is_runtime_folder_apart(config: Config) -> bool:
     """Return whether a write to the runtime folder leaves the store's disk alone."""
     paths, folders = config.settings.paths, (config.runtime_folder, config.state_folder)
     runtime_disks, state_disks = (disks_under(paths, folder) for folder in folders)
-    return folders[0] != folders[1] and runtime_disks.isdisjoint(state_disks)
+    may_share = runtime_disks & state_disks or mount_that_hides_disks(paths, folders[0])
+    return folders[0] != folders[1] and not may_share
 
 
 def hidden_disks_warning(config: Config) -> str | None:
     """Return a warning if any disk is watched and the store's own disks cannot be told."""
     paths, folder = config.settings.paths, config.state_folder
     kinds = {device.settings.kind for device in config.devices.values()}
-    mount = mount_of(paths, folder) if config.settings.discover or "disk" in kinds else None
-    if mount and mount.filesystem.startswith("fuse") and not disks_under(paths, folder):
-        return (
-            f"the store lies on {mount.filesystem} at {mount.point}, which hides its disks, so "
-            "writing it may keep one awake; set paths.state to a folder outside that mount"
-        )
-    return None
+    is_watching = config.settings.discover or "disk" in kinds
+    if not (is_watching and (mount := mount_that_hides_disks(paths, folder))):
+        return None
+    mend = "set paths.state to a folder outside that mount"
+    if mount.filesystem == "zfs" and is_docker(paths.root) and not udev_folders(paths):
+        mend = f"start the container with {UDEV_FLAG}"
+    return (
+        f"the store lies on {mount.filesystem} at {mount.point}, which hides its disks, so it is "
+        f"written only while all watched disks are busy, and a crash loses what came since; {mend}"
+    )

@@ -14,7 +14,7 @@ from governor.history.device import History
 from governor.history.hours import last_day
 from governor.history.timeline import Timeline
 from governor.system.attributes import read_attribute
-from governor.system.containers import is_container
+from governor.system.containers import NAMES_FLAGS, is_container, is_docker
 from governor.why.question import Question, Surroundings
 from governor.why.replays import Governing
 
@@ -79,9 +79,11 @@ def _surroundings(config: DeviceConfig, facts: MachineFacts) -> Surroundings:
 
 def _how_to_name(paths: Paths) -> str:
     root = paths.root
+    if is_docker(root):
+        return f"To have the programs named, start the container with {NAMES_FLAGS}"
     if is_container(root):
         return (
-            "Programs cannot be named from inside a container. "
+            "Programs cannot be named from inside this kind of container. "
             "That takes governor installed on the machine itself, under systemd."
         )
     if (root / "run/governor-trace").exists() or (root / "run/governor-names").exists():

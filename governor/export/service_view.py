@@ -18,6 +18,8 @@ class Overview:
     price_per_kwh: float | None
     currency: str
     problems: Sequence[str]
+    notes: Sequence[str] = ()
+    """These are worth knowing, though nothing is wrong."""
 
 
 class ServiceView(Protocol):

@@ -4,11 +4,13 @@ import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
+from governor.core.errors import GovernorError
 from governor.core.policies import make_policy
 from governor.core.units import show_duration
 from governor.daemon.configuration import EMPTY, Config, DeviceConfig
 from governor.daemon.store_disks import hidden_disks_warning
-from governor.devices.disk.identity import locate
+from governor.devices.disk.identity import locate, stable_name
+from governor.devices.disk.media import may_spin, why_left_out
 from governor.devices.disk.mounts import disks_under
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.disk.sysfs import Block, drives
@@ -16,8 +18,12 @@ from governor.devices.driver import Context
 from governor.devices.errors import DeviceError
 from governor.devices.kind import Finding
 from governor.devices.settings import Paths
-from governor.setup.rivals import rivals
-from governor.setup.suspenders import suspenders
+from governor.rivals.notices import Watched, notices
+from governor.rivals.pollers import pollers
+from governor.rivals.survey import survey
+from governor.rivals.suspenders import suspenders
+from governor.setup.docker import blind_spots
+from governor.setup.moves import noted_moves
 
 
 def findings(
@@ -59,14 +65,21 @@ def shared_findings(config: Config, memories: Mapping[str, dict[str, str]]) -> I
                 disk = locate(paths, device.settings.path, dict(memories.get(name, {})))
                 if (owner := owners.setdefault(disk, name)) != name:
                     yield f"{owner!r} and {name!r} are both {disk.name}; only one will be governed"
-    if watched := [*owners] or [d for d in drives(paths) if config.settings.discover]:
-        yield from rivals(paths, watched)
+    watched = [Watched(n, d, config.devices[n].settings.is_in_control) for d, n in owners.items()]
+    if config.settings.discover:
+        shared = config.settings.discover
+        is_in_control = isinstance(shared, dict) and shared.get("mode") == "control"
+        found = (d for d in drives(paths) if d not in owners and not why_left_out(d))
+        watched += [Watched(stable_name(disk)[0], disk, is_in_control) for disk in found]
+    if watched:
+        yield from _about_rivals(paths, watched)
     if any(device.settings.kind == "host" for device in config.devices.values()):
-        yield from suspenders(paths)
+        yield from (suspender.text for suspender in suspenders(paths))
+    yield from _about_moves(config)
     if config.is_empty:
         yield EMPTY
     for disk in disks_under(paths, config.state_folder):
-        if disk.is_rotational and (disk in owners or config.settings.discover):
+        if may_spin(disk) and (disk in owners or config.settings.discover):
             yield (
                 f"the store lies on {disk.name}, so it is written only while that disk is busy, "
                 "and a power cut loses what came since; "
@@ -74,3 +87,25 @@ def shared_findings(config: Config, memories: Mapping[str, dict[str, str]]) -> I
             )
     if warning := hidden_disks_warning(config):
         yield warning
+
+
+def _about_rivals(paths: Paths, watched: list[Watched]) -> Iterator[str]:
+    in_force, failures = survey(paths)
+    yield from failures
+    yield from (notice.text for notice in notices(in_force, watched))
+    yield from (text for timers in in_force for text in timers.warnings)
+    yield from pollers(paths, [each.disk for each in watched])
+    yield from blind_spots(paths)
+
+
+def _about_moves(config: Config) -> Iterator[str]:
+    moves = []
+    with suppress(OSError, GovernorError):  # Only root can read the note.
+        moves = noted_moves(config.path) if config.path else []
+    for name, moved in (each for move in moves for each in move.devices.items()):
+        device = config.devices.get(name)
+        if moved.had_rival and not (device and device.settings.is_in_control):
+            yield (
+                f"{name} was taken over, but is no longer in control, so nothing may stop it; "
+                "`sudo governor hand-back` turns its old tool on again"
+            )

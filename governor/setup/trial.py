@@ -10,16 +10,18 @@ from dataclasses import dataclass, replace
 
 from governor.core.errors import GovernorError
 from governor.devices.disk import jmicron
+from governor.devices.disk.access import with_mend
 from governor.devices.disk.commands import DiskCommands
 from governor.devices.disk.conditions import Condition
-from governor.devices.disk.diskstats import parse_lines
+from governor.devices.disk.diskstats import diskstats_reader, parse_lines
 from governor.devices.disk.self_test import NOTHING_LEFT
 from governor.devices.disk.settings import DiskSettings
+from governor.devices.disk.sgio import NotPermittedError
 from governor.devices.disk.survey import is_system_disk
 from governor.devices.disk.sysfs import Block
 from governor.devices.disk.usage import Usage
 from governor.devices.disk.waits import SPUN_UP_S
-from governor.devices.errors import DeviceError, RefusedError
+from governor.devices.errors import DeviceError
 
 QUIET_S = 6.0
 """Longer than a file system waits before it commits."""
@@ -36,6 +38,8 @@ class Outcome:
     read_s: float = 0.0
     is_unsafe: bool = False
     """It had to be told to start."""
+    is_vouched_for: bool = False
+    """With `probe = false`, its owner has said to believe each stop that it accepts."""
 
     @property
     def is_confirmed(self) -> bool:
@@ -45,6 +49,15 @@ class Outcome:
     def works(self) -> bool:
         has_stopped = self.is_confirmed or self.query_wakes or self.read_s >= SPUN_UP_S
         return has_stopped and not (self.error or self.is_unsafe)
+
+    @property
+    def passes(self) -> bool:
+        return self.works or (self.is_vouched_for and not (self.error or self.is_unsafe))
+
+    @property
+    def keys(self) -> dict[str, str | bool]:
+        """The device needs these."""
+        return {"commands": self.commands} | ({"probe": False} if self.query_wakes else {})
 
 
 class Trial:
@@ -72,13 +85,13 @@ class Trial:
                 # It may have been woken by the query, and been ready again before the read.
                 unasked = self._attempt(name, probe=False)
                 outcome = replace(unasked, query_wakes=True) if unasked.works else outcome
-            yield outcome
+            yield replace(outcome, is_vouched_for=not self._settings.probe)
             if outcome.works or outcome.is_unsafe:
                 return
 
     def _safe_sets(self) -> list[str]:
         disk, configured = self._disk, self._settings.commands
-        if disk.usb_id in jmicron.USB_IDS:
+        if jmicron.is_jmicron(disk):
             names = ["jmicron", "scsi-stop"]
         elif disk.is_usb:
             names = ["ata", "ata12", "scsi-stop"]
@@ -94,7 +107,7 @@ class Trial:
     def _attempt(self, name: str, *, probe: bool) -> Outcome:
         settings = self._settings.model_copy(update={"commands": name, "probe": probe})
         drive, outcome = DiskCommands(self._disk, settings, self._memory), Outcome(name)
-        commands = drive.command_set  # it refuses a disk that no set is safe for
+        drive.known_set = drive.command_set  # It refuses a disk that no set is safe for.
         if drive.danger:
             return replace(outcome, is_unsafe=True)
         self._check_unused()
@@ -108,7 +121,7 @@ class Trial:
             if status not in (None, 0, NOTHING_LEFT):
                 is_ready = True
                 raise GovernorError("a self-test is running; try again when it has ended")
-            commands.enter(Condition.STANDBY)
+            drive.send_step(Condition.STANDBY)
             time.sleep(SPIN_DOWN_S)
             outcome = self._ask(drive, outcome)
             read_s = self._timed_read(drive)
@@ -154,7 +167,8 @@ class Trial:
         try:
             descriptor = os.open(drive.node, os.O_RDONLY | os.O_DIRECT)
         except PermissionError:
-            raise RefusedError(f"not permitted to read {drive.node}; run this as root") from None
+            error = NotPermittedError(f"only root may read {drive.node}", was_opened=False)
+            raise with_mend(error, self._disk) from None
         began_s = time.monotonic()
         try:
             offset = random.randrange(max(blocks, 1)) * BLOCK_BYTES
@@ -166,4 +180,4 @@ class Trial:
         return time.monotonic() - began_s
 
     def _lines(self) -> dict[str, bytes]:
-        return parse_lines((self._disk.paths.proc / "diskstats").read_bytes())
+        return parse_lines(diskstats_reader(self._disk.paths)())

@@ -5,9 +5,9 @@ import pytest
 from governor.core.errors import InputError
 from governor.daemon.configuration import load_config
 from governor.devices.settings import Paths
+from governor.rivals.hd_idle import read_hd_idle
+from governor.rivals.timers import Scope
 from governor.setup.check import findings, shared_findings
-from governor.setup.hd_idle import read_hd_idle
-from governor.setup.timers import Scope
 from tests.support.drives import AtaDrive, identify
 from tests.support.project import ROOT, governor, governor_in_process
 
@@ -256,7 +256,7 @@ def test_plain_init_takes_whichever_timer_stops_a_disk_first(rig, three):
     conf = "spindown_time = 242\ncommand_line {\n hdparm -q -S 60 -B 254 /dev/sdc\n}"
     three.write(three.root / "etc/hdparm.conf", conf)
     found, warnings = timeouts(rig)
-    assert (found, "no longer run command_line" in warnings) == (["900", "3600", "300"], True)
+    assert (found, "no longer runs command_line" in warnings) == (["900", "3600", "3600"], True)
 
 
 @pytest.mark.parametrize(("flag", "after_wake"), [("", None), ("-I", "repeat")])
@@ -277,7 +277,7 @@ def test_check_names_whatever_else_stops_or_polls_the_disks(rig, three):
     three.write(three.root / "etc/hdparm.conf", (FILES / "hdparm.conf").read_text())
     three.write(three.root / "etc/udisks2/X.conf", "[ATA]\nStandbyTimeout=120")
     three.set("sda", "device/hwmon/hwmon3/name", "drivetemp")
-    expected = ["hd-idle is", "apm = 127", "sda after 30", "smartd", "udisks", "drivetemp"]
+    expected = ["hd-idle is", "d after 30", "apm = 127", "udisks", "smartd", "drivetemp"]
     warnings = zip(expected, shared_findings(config, {}), strict=True)
     assert [words for words, warning in warnings if words not in warning] == []
 

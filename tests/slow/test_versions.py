@@ -23,6 +23,7 @@ FACING = {
     "pydantic": "daemon/test_config.py store/test_format.py",
     "rich": "setup/test_first_minutes.py",
     "structlog": "daemon/test_process.py",
+    "tomlkit": "setup/test_edits.py",
     "typer": "released",
     "matplotlib": "replay/test_replay.py",
     "python": "daemon/test_supervision.py devices/test_contract.py devices/test_programs.py "
@@ -53,7 +54,7 @@ def test_on_python_3_13_with_debians_packages(tmp_path):
     inside = f"""cd /mnt
         python3 -m venv --system-site-packages .venv
         .venv/bin/pip install --quiet --no-deps --no-build-isolation .
-        .venv/bin/pip install --quiet --no-deps aiomqtt cronsim build pyproject_hooks
+        .venv/bin/pip install --quiet --no-deps aiomqtt cronsim tomlkit build pyproject_hooks
         .venv/bin/python -V
         .venv/bin/python {RUN_THEM}
         exit  # the shell stays process 1 until here, and reaps orphans"""

@@ -10,17 +10,19 @@ from pathlib import Path
 
 from tests.support.project import need, wait_for
 from tests.vm.image import build_image
+from tests.vm.spindle import Spindle
 
 SATA = "/dev/disk/by-id/ata-QEMU_HARDDISK_SATA1"
 SCSI = "/dev/disk/by-id/scsi-0QEMU_QEMU_HARDDISK_SCSI1"
 CONFIG = "/etc/governor/governor.toml"
+STANDBY_IMMEDIATE = "e0"
 
 QEMU = """
 qemu-system-x86_64 -accel tcg -machine q35 -smp 1 -m 1024 -nodefaults -display none -nic none
 -cpu qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt -no-reboot -acpitable file=cstates.aml
 -global ICH9-LPC.disable_s3=0 -kernel vmlinuz -initrd initrd.img
 -drive file=root.img,format=raw,if=virtio,cache=unsafe
--drive file=sata.img,format=raw,if=none,id=sata
+-drive file=nbd:unix:sata.sock,format=raw,if=none,id=sata
 -device ide-hd,drive=sata,bus=ide.0,serial=SATA1,rotation_rate=7200
 -device virtio-scsi-pci,id=vs -drive file=scsi.img,format=raw,if=none,id=scsi
 -device scsi-hd,drive=scsi,bus=vs.0,serial=SCSI1,rotation_rate=7200 -device qemu-xhci,id=xhci
@@ -36,10 +38,10 @@ SUSPENDING_QEMU = (
 
 
 @contextmanager
-def booted_guest(debian: Path, work: Path, qemu=QEMU):
+def booted_guest(debian: Path, work: Path, qemu=QEMU, size="2G"):
     for program in ("qemu-system-x86_64", "iasl", "mke2fs"):
         need(program)
-    build_image(debian, work)
+    build_image(debian, work, size)
     guest = Guest(work, qemu)
     try:
         guest.connect()
@@ -55,6 +57,7 @@ class Guest:
         for name in ("sata", "scsi", "usb", "uas"):
             with (work / f"{name}.img").open("wb") as image:
                 image.truncate(64 << 20)
+        self.spindle = Spindle(work)
         command = [*qemu.split(), "-append", "root=/dev/vda rw console=ttyS0 quiet"]
         self.process = subprocess.Popen(command, cwd=work)
 
@@ -103,9 +106,11 @@ class Guest:
         finally:
             self.sh(f"systemctl stop governor; rm -r {folder}; systemctl daemon-reload")
 
+    def status(self):
+        return json.loads(self.sh("curl -sSf http://127.0.0.1:19750/api/status"))
+
     def devices(self):
-        status = json.loads(self.sh("curl -sSf http://127.0.0.1:19750/api/status"))
-        return {device["name"]: device for device in status["devices"]}
+        return {device["name"]: device for device in self.status()["devices"]}
 
     def wait_until(self, name, **wanted):
         seen = {}

@@ -1,12 +1,16 @@
-"""Builds the guest's file tree: Debian, and governor installed by `make install`."""
+"""Builds the guest's file tree: Debian, and governor installed by `make install`.
+
+The container's image is built here too, on a small Debian in place of the real base image.
+"""
 
 import os
 import shutil
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 from tests.support.debian import debian_tree
-from tests.support.project import ROOT, copy_sources, sh, unpack_first_release
+from tests.support.project import ROOT, copy_sources, need, sh, unpack_first_release
 
 PACKAGES = (
     "systemd,systemd-sysv,udev,dbus,kmod,procps,fdisk,e2fsprogs,dmsetup,python3,python3-venv,"
@@ -28,10 +32,10 @@ QUIET = (
 )
 
 
-def guest_tree() -> Path:
+def guest_tree(packages: str = PACKAGES) -> Path:
     return debian_tree(
         "bookworm",
-        PACKAGES,
+        packages,
         '--essential-hook=mkdir -p "$1/etc/initramfs-tools/conf.d"',
         '--essential-hook=echo MODULES=list > "$1/etc/initramfs-tools/conf.d/rig"',
         "--essential-hook=printf '%s\\n' virtio_pci virtio_blk ext4 crc32c_generic"
@@ -39,7 +43,7 @@ def guest_tree() -> Path:
     )
 
 
-def build_image(debian: Path, work: Path) -> None:
+def build_image(debian: Path, work: Path, size: str) -> None:
     """Leaves root.img, vmlinuz, initrd.img and cstates.aml in `work`."""
     tree = work / "tree"
     sh("cp", "-a", debian, tree)
@@ -64,5 +68,36 @@ def build_image(debian: Path, work: Path) -> None:
     for name in ("vmlinuz", "initrd.img"):
         shutil.copy(next(tree.glob(f"boot/{name}-*")), work / name)
     sh("iasl", "-p", work / "cstates", Path(__file__).with_name("cstates.asl"))
-    sh("mke2fs", "-q", "-t", "ext4", "-d", tree, work / "root.img", "2G")
+    sh("mke2fs", "-q", "-t", "ext4", "-d", tree, work / "root.img", size)
     shutil.rmtree(tree)
+
+
+@contextmanager
+def built_container(work: Path):
+    """Yield the command for a buildah that has the image localhost/governor."""
+    debian = debian_tree("bookworm", "python3,python3-venv,libstdc++6,ca-certificates")
+    buildah = (need("buildah"), "--root", work / "store", "--runroot", work / "run")
+    buildah += ("--storage-driver", "vfs")
+    base, tar = sh(*buildah, "from", "scratch").strip(), work / "base.tar"
+    sh("tar", "-C", debian, "--exclude=./dev/*", "-cf", tar, ".")
+    sh(*buildah, "add", base, tar, "/")
+    sh(*buildah, "config", "--env", "PATH=/usr/local/bin:/usr/sbin:/usr/bin", base)
+    sh(*buildah, "commit", "--rm", base, "localhost/base")
+
+    # Behind a proxy that re-signs TLS, pip needs this machine's certificates.
+    trust = []
+    if certificates := os.environ.get("PIP_CERT"):
+        (work / "pip.conf").write_text("[global]\ncert = /run/pip-ca.crt\n")
+        trust = [
+            "-v",
+            f"{certificates}:/run/pip-ca.crt:ro",
+            "-v",
+            f"{work}/pip.conf:/etc/pip.conf:ro",
+        ]
+    options = "--isolation chroot --pull-never --format docker --build-arg BASE=localhost/base"
+    try:
+        sh(*buildah, "build", *options.split(), *trust, "-t", "localhost/governor", ROOT)
+        yield buildah
+    finally:
+        sh(*buildah, "rm", "--all")
+        sh(*buildah, "rmi", "--all", "--force")

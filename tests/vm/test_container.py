@@ -1,48 +1,24 @@
-"""The Dockerfile, built by buildah on the guest's Debian tree in place of the real base image."""
+"""The Dockerfile, built and run by buildah. `test_docker.py` has it under Docker itself."""
 
 import json
-import os
 import signal
 
 import psutil
 import pytest
 
-from tests.support.project import ROOT, free_port, need, sh, wait_for
+from tests.support.project import free_port, sh, wait_for
+from tests.vm.image import built_container
 
 pytestmark = pytest.mark.vm
 
 
 @pytest.fixture
 def buildah(tmp_path):
-    command = (need("buildah"), "--root", tmp_path / "store", "--runroot", tmp_path / "run")
-    command += ("--storage-driver", "vfs")
-    yield command
-    sh(*command, "rm", "--all")
-    sh(*command, "rmi", "--all", "--force")
+    with built_container(tmp_path) as command:
+        yield command
 
 
-def test_the_image_runs_the_demo_as_a_user_and_passes_its_health_check(
-    debian, buildah, daemon, tmp_path
-):
-    base, tar = sh(*buildah, "from", "scratch").strip(), tmp_path / "base.tar"
-    unneeded = ("./boot/*", "./usr/lib/modules", "./dev/*")
-    sh("tar", "-C", debian, *(f"--exclude={each}" for each in unneeded), "-cf", tar, ".")
-    sh(*buildah, "add", base, tar, "/")
-    sh(*buildah, "config", "--env", "PATH=/usr/local/bin:/usr/sbin:/usr/bin", base)
-    sh(*buildah, "commit", "--rm", base, "localhost/base")
-
-    # Behind a proxy that re-signs TLS, pip needs this machine's certificates.
-    trust = []
-    if certificates := os.environ.get("PIP_CERT"):
-        (tmp_path / "pip.conf").write_text("[global]\ncert = /run/pip-ca.crt\n")
-        trust = [
-            "-v",
-            f"{certificates}:/run/pip-ca.crt:ro",
-            "-v",
-            f"{tmp_path}/pip.conf:/etc/pip.conf:ro",
-        ]
-    options = "--isolation chroot --pull-never --format docker --build-arg BASE=localhost/base"
-    sh(*buildah, "build", *options.split(), *trust, "-t", "localhost/governor", ROOT)
+def test_the_image_runs_the_demo_as_a_user_and_passes_its_health_check(buildah, daemon):
     image = json.loads(sh(*buildah, "inspect", "localhost/governor"))["Docker"]["config"]
     assert list(image["Volumes"]) == ["/var/lib/governor"]
 

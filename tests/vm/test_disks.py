@@ -6,7 +6,7 @@ import time
 import pytest
 
 from tests.support.project import wait_for
-from tests.vm.guest import SATA, SCSI
+from tests.vm.guest import SATA, SCSI, STANDBY_IMMEDIATE
 
 pytestmark = pytest.mark.vm
 
@@ -14,7 +14,6 @@ PROFILE = """
 [[states]]\nname = "idle"\nwatts = 5\nwake_joules = 0
 [[states]]\nname = "standby"\nwatts = 1\nwake_joules = 8\nmax_entries_per_day = 500
 """
-STANDBY_IMMEDIATE = "e0"
 
 
 def disk(guest, name, path, keys="", mode="control"):

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.support.project import wait_for
-from tests.vm.guest import CONFIG, SATA
+from tests.support.project import ROOT, wait_for
+from tests.vm.guest import CONFIG
 
 pytestmark = pytest.mark.vm
 
@@ -44,12 +44,24 @@ def test_the_watchdog_restarts_a_daemon_that_hangs(guest):
     guest.sh(f"rm {quicker}; systemctl daemon-reload")
 
 
-def test_the_other_drop_ins_load_and_a_password_file_arrives(guest):
+@pytest.mark.parametrize("name", sorted(f.stem for f in ROOT.glob("systemd/drop-ins/*.conf")))
+def test_systemctl_reloads_under_each_drop_in(guest, name):
     guest.sh("groupadd -f docker; (umask 077; echo secret > /etc/governor/mqtt-password)")
-    with guest.drop_in("mqtt-password", "network", "programs"):
-        path = "/run/credentials/governor.service/mqtt-password"
-        guest.configure(f'[mqtt]\nusername = "u"\npassword_file = "{path}"')
-        assert guest.unit("IPAddressDeny") == ""
+    guest.sh("make -s -C /src names" if name == "names" else ":")
+    path = "/run/credentials/governor.service/mqtt-password"
+    broker = f'[mqtt]\nusername = "u"\npassword_file = "{path}"' * (name == "mqtt-password")
+    with guest.drop_in(name):
+        guest.write(CONFIG, SIMULATED + broker)
+        guest.sh("systemctl reload governor")
+        guest.wait_until("d", up=True)
+        assert (guest.unit("IPAddressDeny") == "") is (name == "network")
+
+
+def test_the_unit_says_how_to_mend_a_python_that_has_lost_its_packages(guest):
+    packages = "/opt/governor/lib/python3.11"
+    guest.sh(f"mv {packages} {packages}.old; ! systemctl restart governor; systemctl stop governor")
+    guest.sh(f"mv {packages}.old {packages}; systemctl reset-failed governor || :")
+    assert "run: sudo make install" in guest.sh("journalctl -u governor -o cat -n 20")
 
 
 def test_a_kill_keeps_the_backlog_of_a_store_on_a_watched_disk(guest):
@@ -82,17 +94,7 @@ def test_make_lan_lets_in_private_addresses_only(guest):
     guest.sh("systemctl daemon-reload")
 
 
-def test_make_install_carries_over_a_running_hd_idle_and_observes(guest):
-    guest.sh(f"rm {CONFIG}; systemd-run --unit=rival hd-idle -d -i 0 -a {SATA} -i 1800")
-    said = guest.sh("make -s -C /src install")
-    guest.sh("systemctl stop rival")
-    assert "http://127.0.0.1:19750" in said.splitlines()[-1]
-    disk = guest.wait_until("ata-QEMU_HARDDISK_SATA1", up=True)
-    assert (disk["mode"], disk["policy"], disk["baseline"]) == (
-        "observe",
-        "auto:1800",
-        "timeout:1800",
-    )
+def test_make_install_leaves_the_daemon_running_if_the_file_is_broken(guest):
     process = guest.unit("MainPID")
     guest.write(CONFIG, "not toml")
     assert f"mend {CONFIG}" in guest.sh("! make -s -C /src install 2>&1")

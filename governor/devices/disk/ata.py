@@ -17,6 +17,8 @@ from governor.devices.errors import RefusedError
 SECTOR_BYTES = 512
 
 STANDBY_IMMEDIATE, CHECK_POWER_MODE, IDENTIFY, SET_FEATURES = 0xE0, 0xE5, 0xEC, 0xEF
+OLD_STANDBY_IMMEDIATE = 0x94
+"""Some enclosures take the stop only by this, its number in the first ATA standards."""
 READ_LOG_EXT, READ_VERIFY, SMART = 0x2F, 0x40, 0xB0
 EPC, GO_TO, POWER_CONDITIONS_LOG = 0x4A, 0x01, 0x08
 SMART_READ_DATA, SMART_KEY = 0xD0, 0xC24F00
@@ -68,6 +70,8 @@ class Ata:
     def enter(self, condition: Condition) -> None:
         if condition == Condition.STANDBY:
             reply = self._command(STANDBY_IMMEDIATE)
+            if not _succeeded(reply) and _succeeded(self._command(OLD_STANDBY_IMMEDIATE)):
+                return
         else:
             reply = self._command(SET_FEATURES, EPC, _EPC_IDS[condition], GO_TO)
         _require_success(reply, condition.name.lower())

@@ -10,6 +10,7 @@ from typing import TypeVar
 from governor.core.errors import InputError
 from governor.core.profile import Profile, State, inherit_limits
 from governor.devices.disk import jmicron, sgio
+from governor.devices.disk.access import node_of, with_mend
 from governor.devices.disk.ata import Ata
 from governor.devices.disk.conditions import Abilities, Ability, CommandSet, Condition, condition_of
 from governor.devices.disk.identity import hardware_name
@@ -17,7 +18,7 @@ from governor.devices.disk.quirks import Quirks
 from governor.devices.disk.scsi import PlainStop, Scsi
 from governor.devices.disk.sense import ILLEGAL_REQUEST, NOT_READY, Sense, decode_sense
 from governor.devices.disk.settings import DiskSettings
-from governor.devices.disk.sysfs import Block, by_path, in_dev
+from governor.devices.disk.sysfs import Block
 from governor.devices.errors import DeviceError, RefusedError
 
 T = TypeVar("T")
@@ -46,6 +47,8 @@ class DiskCommands:
         self.quirks = Quirks(memory, hardware_name(disk))
         self._needs_start = f"needs a start after {settings.commands} {settings.power_condition}"
         self._timers_are_off = self._is_stranded = self._may_resume = False
+        self._is_step_unanswered = False
+        """The drive has not yet said where the last step left it."""
         self.has_lied = False
         """It did not confirm its last stop."""
         self._failures: Counter[str] = Counter()
@@ -60,12 +63,7 @@ class DiskCommands:
 
     @property
     def node(self) -> Path:
-        """A container may have the disk under the configured name, and another under its own."""
-        paths = self._disk.paths
-        for node in (paths.dev / self._disk.name, in_dev(paths, self._settings.path)):
-            if node.exists() and by_path(paths, node) == self._disk:
-                return node
-        raise RefusedError(f"there is no node for {self._disk.name} in {paths.dev}")
+        return node_of(self._disk, self._settings.path)
 
     @property
     def command_set(self) -> CommandSet:
@@ -106,13 +104,26 @@ class DiskCommands:
             self.known_set = None
 
     def condition(self) -> Condition | None:
+        """Return the drive's state, where it may be asked. One that is stranded is started."""
+        return self._rescued(self.peek())
+
+    def reach(self) -> Condition | None:
+        """Return the same, but refuse a disk with no node even if it is never asked anything."""
+        node_of(self._disk, self._settings.path)
+        return self.condition()
+
+    def peek(self) -> Condition | None:
+        """Return the state, and leave even a stranded drive as it is."""
         if self._disk.is_stopped_by_kernel:
             return Condition.STANDBY
         self.known_set = self.command_set  # first, since it may refuse the disk or show a quirk
-        return None if self.is_blind and not self._is_stranded else self.answer()
+        return None if self.is_blind and not self._is_stranded else self._asked()
 
     def answer(self) -> Condition | None:
         """What the drive says, whatever that has been worth. One that is stranded is started."""
+        return self._rescued(self._asked())
+
+    def _asked(self) -> Condition | None:
         commands = self.command_set
         if self._may_strand:  # whatever the keys say: REQUEST SENSE wakes no SAS drive
             condition = commands.condition()
@@ -120,11 +131,17 @@ class DiskCommands:
             condition = (
                 self._query(commands.name, commands.condition) if self._settings.probe else None
             )
+        is_restarted = isinstance(commands, PlainStop) and self._disk.is_restarted_by_kernel
+        return Condition.STANDBY if condition is Condition.STOPPED and is_restarted else condition
+
+    def _rescued(self, condition: Condition | None) -> Condition | None:
+        """Only a stop of governor's own shows that its command is unsafe for this drive."""
+        is_own_doing = self._is_step_unanswered
+        self._is_step_unanswered &= condition is None
         if condition is not Condition.STOPPED:
             return condition
-        if isinstance(commands, PlainStop) and self._disk.is_restarted_by_kernel:
-            return Condition.STANDBY
-        self.quirks.note(self._needs_start)
+        if is_own_doing:
+            self.quirks.note(self._needs_start)
         self._is_stranded = True
         self.start()
         return Condition.ACTIVE
@@ -145,10 +162,13 @@ class DiskCommands:
         abilities = self._query("abilities", self.command_set.abilities) if may_ask else None
         return fit(profile, {Condition.STANDBY: Ability()} if abilities is None else abilities)
 
+    def send_step(self, condition: Condition) -> None:
+        self._timers_are_off = self._is_step_unanswered = True
+        self.command_set.enter(condition)
+
     def enter(self, condition: Condition) -> Condition | None:
         """Where the drive says that it is afterwards."""
-        self._timers_are_off = True
-        self.command_set.enter(condition)
+        self.send_step(condition)
         self.was_woken_by_query = False
         try:
             found = self.answer()
@@ -224,8 +244,8 @@ class DiskCommands:
                 f"{disk.name} has a removable medium, which a stop may eject; "
                 "if it is a hard disk, set removable = true"
             )
-        if wanted == "jmicron" or (wanted in ("auto", "ata") and disk.usb_id in jmicron.USB_IDS):
-            return jmicron.JMicron(self._send)
+        if wanted == "jmicron" or (wanted in ("auto", "ata") and jmicron.is_jmicron(disk)):
+            return jmicron.JMicron(self._send, disk.usb_id)
         if wanted in ("ata", "ata12") or (wanted == "auto" and disk.is_ata):
             return Ata(self._send, 12 if wanted == "ata12" else 16)
         if wanted == "scsi":
@@ -272,7 +292,10 @@ class DiskCommands:
             raise RefusedError(f"the kernel has suspended {self._disk.name}")
         if self._on_send:
             self._on_send(read_bytes)
-        reply = sgio.send(self.node, cdb, read_bytes)
+        try:
+            reply = sgio.send(self.node, cdb, read_bytes)
+        except sgio.NotPermittedError as error:
+            raise with_mend(error, self._disk) from None
         self._sense = decode_sense(reply.sense)
         return reply
 

@@ -33,6 +33,7 @@ SPINNING_FOR_S = 180.0
 QUICK_WAKES = 3
 """So many in a row show that a drive ignores its stops."""
 SPINS_ON = "the drive accepts each stop, but quick reads afterwards show that it keeps spinning"
+WORKS = "works"
 UNPROVEN = "no saving is claimed until a slow wake has proved it"
 
 
@@ -67,6 +68,8 @@ class DiskControl:
         self._commands = DiskCommands(disk, context.settings, context.memory, usage.expect_read)
         self._stage = Stage.NEW
         self._lack: str | None = None
+        self.access: str | None = None
+        """This is `WORKS` once the drive could be asked, or else says why it could not."""
         self._asked_s = self._stopped_s = -math.inf
         self._quick_wakes = 0
         self._disk, self._self_test = disk, SelfTest()
@@ -302,7 +305,12 @@ class DiskControl:
         """Read the drive's state and, the first time that it is awake, its abilities."""
         unseen_s = self._note_asking()
         await self._call(DiskCommands.reconsider)
-        condition = await self._call(DiskCommands.condition)
+        try:
+            condition = await self._call(DiskCommands.reach)
+        except RefusedError as error:
+            self.access = str(error)
+            raise
+        self.access = WORKS
         if condition is not None:
             await self._tell(condition, belief, unseen_s)
         is_spinning = self._is_spinning(condition) or self._driver.reports.is_busy

@@ -4,11 +4,15 @@ import math
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import NamedTuple, Self
 
+from governor.devices.disk.mounts import mounts
 from governor.devices.disk.sysfs import Block
 from governor.devices.machine import Machine
-from governor.system.attributes import read_short
+from governor.devices.settings import Paths
+from governor.system.attributes import read_attribute, read_short
 
 SIZE_EVERY_S = 10.0
 """A disk that loses its medium keeps its line, and only its size tells."""
@@ -59,6 +63,20 @@ def parse_lines(data: bytes) -> dict[str, bytes]:
     return {row[2].decode(errors="replace"): row[3] for row in rows if len(row) == 4}
 
 
+def diskstats_reader(paths: Paths) -> Callable[[], bytes]:
+    """lxcfs covers the file with one container's I/O, and then only sysfs has everybody's."""
+    file = paths.proc / "diskstats"
+    is_covered = any(mount.point == file for mount in mounts(paths))
+    return partial(_lines_from_sysfs, paths.sys) if is_covered else file.read_bytes
+
+
+def _lines_from_sysfs(sys: Path) -> bytes:
+    files = (
+        f.with_name("stat") for each in ("*/dev", "*/*/dev") for f in sys.glob(f"block/{each}")
+    )
+    return "".join(f"0 0 {file.parent.name} {read_attribute(file)}\n" for file in files).encode()
+
+
 @dataclass(slots=True, eq=False)
 class Follower:
     """It is called only at the polls that concern it, so that an idle disk costs nothing."""
@@ -71,7 +89,7 @@ class Follower:
 
 class Diskstats:
     def __init__(self, machine: Machine) -> None:
-        self._machine, self._path = machine, machine.paths.proc / "diskstats"
+        self._machine, self._read_all = machine, diskstats_reader(machine.paths)
         self._data = b""
         self.lines: dict[str, bytes] = {}
         """The counters stay unparsed, since most have not changed and need only comparing."""
@@ -137,7 +155,7 @@ class Diskstats:
 
     def read(self) -> None:
         try:
-            data = self._path.read_bytes()
+            data = self._read_all()
         except OSError:
             data = b""
         if data != self._data:

@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
+import structlog
+
 from governor.core.belief import Belief, Evidence
 from governor.core.period import Objection
 from governor.core.profile import State
@@ -12,9 +14,10 @@ from governor.devices.disk.attachment import Attachment, Lasting
 from governor.devices.disk.causes.finder import is_traced
 from governor.devices.disk.causes.tracer import Tracer
 from governor.devices.disk.commands import DiskCommands
-from governor.devices.disk.control import DiskControl
+from governor.devices.disk.control import WORKS, DiskControl
 from governor.devices.disk.diskstats import Diskstats, Follower
 from governor.devices.disk.identity import hardware_name, is_kernel_name, locate
+from governor.devices.disk.media import may_spin
 from governor.devices.disk.reporter import UseReporter
 from governor.devices.disk.restlessness import Restlessness
 from governor.devices.disk.settings import DiskSettings
@@ -28,6 +31,8 @@ from governor.devices.reports import Attached, Commanded, Report, Resumed
 from governor.devices.settings import Paths, SettingError
 from governor.history.uses import Cause
 from governor.system.threads import Worker
+
+log = structlog.get_logger()
 
 SEARCH_EVERY_S = 2.0
 """A disk's links appear a moment after the disk does, and nothing announces them."""
@@ -45,6 +50,7 @@ class DiskDriver(Driver):
         self._last_control: DiskControl | None = None
         self._generation, self._search_at_s = -1, -math.inf
         self._lasting = Lasting(Worker(), Worker(), Restlessness(machine.clock))
+        self._logged_access: str | None = None
         self.sample = self.reports.contained(self._sample)
         self._retrace, self._follower = asyncio.Event(), Follower(self.sample)
         self.reporter = UseReporter(self.reports)
@@ -96,11 +102,16 @@ class DiskDriver(Driver):
     async def probe(self, belief: Belief) -> None:
         if control := self._control:
             await control.probe(belief)
+            self._log_access(control)
 
     async def objection(self, state: State, belief: Belief) -> Objection | None:
         if attached := self._attachment:
             await attached.causes.note_open_files()
-        return await control.objection(state, belief) if (control := self._control) else None
+        if (control := self._control) is None:
+            return None
+        objection = await control.objection(state, belief)
+        self._log_access(control)
+        return objection
 
     async def is_testing(self, *, may_ask: bool) -> bool:
         """An observed disk behind a USB bridge is never asked, since a query may upset that."""
@@ -136,6 +147,7 @@ class DiskDriver(Driver):
             "disk": self.disk.name if self.disk else None,
             "commands": self._last_control.command_set if self._last_control else None,
             "quirks": self._last_control.quirks if self._last_control else None,
+            "access": self._last_control.access if self._last_control else None,
             "group": self._settings.group,
             "tracing": self.machine.shared(Tracer).condition,
         }
@@ -144,6 +156,14 @@ class DiskDriver(Driver):
     @property
     def _control(self) -> DiskControl | None:
         return self._last_control if self._attachment else None
+
+    def _log_access(self, control: DiskControl) -> None:
+        """An obstacle is logged once, though the disk is tried again and again."""
+        if control.access not in (None, WORKS, self._logged_access):
+            log.warning(
+                "the disk cannot be commanded", device=self._context.name, error=control.access
+            )
+        self._logged_access = control.access or self._logged_access
 
     def _present_control(self) -> DiskControl:
         if (control := self._control) is None:
@@ -210,7 +230,7 @@ class DiskDriver(Driver):
             self._lasting.restlessness.forget()
         self._attachment = Attachment(self, self._context, disk, self._follower, self._lasting)
         self._last_control = self._attachment.control
-        self.hardware, self.has_spindle = hardware_name(disk), disk.is_rotational
+        self.hardware, self.has_spindle = hardware_name(disk), may_spin(disk)
         self.use_mark = self._attachment.usage.mark
         self._retrace.set()
         self.reporter.attached()

@@ -7,7 +7,12 @@ from typing import NamedTuple
 
 from governor.devices.disk.sysfs import Block, by_number, by_path, drives
 from governor.devices.settings import Paths
-from governor.system.attributes import read_attribute, read_facts
+from governor.system.attributes import read_attribute
+from governor.system.containers import is_container
+
+_ON_NO_LOCAL_DISK = re.compile(
+    r"(dev)?tmpfs|ramfs|rootfs|nfs4?|cifs|smb3|ceph|9p|virtiofs|fuse\.(sshfs|glusterfs)"
+)
 
 
 class Mount(NamedTuple):
@@ -19,12 +24,23 @@ class Mount(NamedTuple):
 
 
 def mount_table(paths: Paths) -> str:
-    return read_attribute(paths.proc / "self/mountinfo")
+    """Return the machine's own. A container that shares its processes finds it with the first."""
+    first = read_attribute(paths.proc / "1/mountinfo") if is_container(paths.root) else ""
+    return first or _own_table(paths)
 
 
 def mounts(paths: Paths) -> list[Mount]:
+    """Return those that this process sees."""
+    return _parsed(_own_table(paths))
+
+
+def _own_table(paths: Paths) -> str:
+    return read_attribute(paths.proc / "self/mountinfo")
+
+
+def _parsed(table: str) -> list[Mount]:
     found = []
-    for line in mount_table(paths).splitlines():
+    for line in table.splitlines():
         head, _, tail = (part.split(" ") for part in line.partition(" - "))
         if len(head) >= 6 and len(tail) >= 2:
             device = os.makedev(*map(int, head[2].split(":")))
@@ -35,7 +51,7 @@ def mounts(paths: Paths) -> list[Mount]:
 
 def mounts_by_block(paths: Paths) -> dict[Block, list[Mount]]:
     found: dict[Block, list[Mount]] = {}
-    for mount in mounts(paths):
+    for mount in _parsed(mount_table(paths)):
         for block in _blocks(paths, mount):
             found.setdefault(block, []).append(mount)
     return found
@@ -43,13 +59,32 @@ def mounts_by_block(paths: Paths) -> dict[Block, list[Mount]]:
 
 def mount_of(paths: Paths, folder: Path, *, follows_links: bool = True) -> Mount | None:
     """To follow links the folders have to be read, which may wake their disk."""
-    folder = Path(os.path.realpath(folder)) if follows_links else folder
-    holding = [mount for mount in reversed(mounts(paths)) if folder.is_relative_to(mount.point)]
+    return _holding(mounts(paths), Path(os.path.realpath(folder)) if follows_links else folder)
+
+
+def disks_under(paths: Paths, folder: Path, *, follows_links: bool = True) -> set[Block]:
+    return _disks(paths, mount_of(paths, folder, follows_links=follows_links))
+
+
+def system_disks(paths: Paths) -> set[Block]:
+    table = _parsed(mount_table(paths))
+    folders = (Path(os.path.realpath(folder)) for folder in ("/", "/var/log"))
+    return {disk for folder in folders for disk in _disks(paths, _holding(table, folder))}
+
+
+def mount_that_hides_disks(paths: Paths, folder: Path) -> Mount | None:
+    """Return the folder's mount if that may lie on this machine's disks, but does not say which."""
+    mount = mount_of(paths, folder)
+    is_told = not mount or _ON_NO_LOCAL_DISK.fullmatch(mount.filesystem) or _disks(paths, mount)
+    return None if is_told else mount
+
+
+def _holding(table: list[Mount], folder: Path) -> Mount | None:
+    holding = [mount for mount in reversed(table) if folder.is_relative_to(mount.point)]
     return max(holding, key=lambda mount: len(mount.point.parts), default=None)
 
 
-def disks_under(paths: Paths, folder: Path) -> set[Block]:
-    mount = mount_of(paths, folder)
+def _disks(paths: Paths, mount: Mount | None) -> set[Block]:
     return {disk for block in _blocks(paths, mount) for disk in block.disks()} if mount else set()
 
 
@@ -68,8 +103,8 @@ def _blocks(paths: Paths, mount: Mount) -> list[Block]:
 
 def zfs_pool(block: Block) -> str | None:
     """The kernel does not list a pool's members, but udev noted each one's label on arrival."""
-    facts = read_facts(block.paths.dev.parent / f"run/udev/data/b{block.read('dev')}")
-    return facts.get("E:ID_FS_LABEL") if facts.get("E:ID_FS_TYPE") == "zfs_member" else None
+    facts = block.udev_facts
+    return facts.get("ID_FS_LABEL") if facts.get("ID_FS_TYPE") == "zfs_member" else None
 
 
 def _pool_members(paths: Paths, pool: str) -> list[Block]:

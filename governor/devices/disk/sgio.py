@@ -56,6 +56,10 @@ class Reply:
 class NotPermittedError(RefusedError):
     """The kernel, not the drive, said no."""
 
+    def __init__(self, message: str, was_opened: bool) -> None:
+        super().__init__(message)
+        self.was_opened = was_opened
+
 
 def send(node: Path, cdb: bytes, read_bytes: int = 0) -> Reply:
     """Raises a `DeviceError` if the command did not reach the drive and come back."""
@@ -72,6 +76,7 @@ def send(node: Path, cdb: bytes, read_bytes: int = 0) -> Reply:
         sbp=ctypes.addressof(sense),
         timeout=TIMEOUT_S * 1000,
     )
+    descriptor = None
     try:
         # Closing a node that was open for writing makes udev read the disk, which wakes it.
         descriptor = os.open(node, os.O_RDONLY | os.O_NONBLOCK)
@@ -81,7 +86,8 @@ def send(node: Path, cdb: bytes, read_bytes: int = 0) -> Reply:
             os.close(descriptor)
     except PermissionError:
         raise NotPermittedError(
-            f"not permitted to command {node}; it takes read access and CAP_SYS_RAWIO"
+            f"not permitted to command {node}; it takes read access and CAP_SYS_RAWIO",
+            was_opened=descriptor is not None,
         ) from None
     except OSError as error:
         why = "it takes no SCSI commands" if error.errno == errno.ENOTTY else error.strerror

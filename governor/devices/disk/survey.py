@@ -8,7 +8,8 @@ from governor.devices.disk.ata import has_epc, is_small
 from governor.devices.disk.commands import DiskCommands
 from governor.devices.disk.conditions import Condition
 from governor.devices.disk.identity import is_kernel_name, locate, stable_name
-from governor.devices.disk.mounts import disks_under
+from governor.devices.disk.media import is_virtual, may_spin
+from governor.devices.disk.mounts import system_disks
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.disk.sysfs import Block, by_path
 from governor.devices.driver import Context
@@ -18,14 +19,14 @@ from governor.devices.settings import Paths
 
 def suited_profile(disk: Block) -> str:
     """From what the kernel noted when the drive arrived. Nothing is sent to it."""
-    if not disk.is_rotational:
+    if not may_spin(disk):
         return "ssd"
     identify = disk.cached_identify
     return "hdd-2.5" if is_small(identify) else "hdd-3.5-epc" if has_epc(identify) else "hdd-3.5"
 
 
 def is_system_disk(disk: Block) -> bool:
-    return any(disk in disks_under(disk.paths, Path(folder)) for folder in ("/", "/var/log"))
+    return disk in system_disks(disk.paths)
 
 
 def survey(paths: Paths, context: Context[DiskSettings]) -> Iterator[Finding]:
@@ -55,13 +56,17 @@ def _about_the_path(disk: Block, path: Path) -> Iterator[Finding]:
         yield Finding(
             False, "queue/iostats is 0, so activity is hidden and the disk is never stopped"
         )
+    if is_virtual(disk):
+        yield Finding(False, "it is a virtual disk, so a stop may not reach any drive")
     if is_system_disk(disk):
         yield Finding(False, "it holds the system, which seldom lets a disk rest")
 
 
 def _about_the_drive(drive: DiskCommands, profile: Profile) -> Iterator[Finding]:
     yield Finding(True, f"commands: {drive.command_set.name}")
-    condition = drive.condition()
+    condition = drive.peek()
+    if condition is Condition.STOPPED:
+        yield Finding(False, "it is stopped, and fails reads until something starts it")
     if drive.danger:
         yield Finding(False, drive.danger)
     yield Finding(

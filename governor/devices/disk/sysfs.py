@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from governor.devices.settings import Paths
-from governor.system.attributes import read_attribute
+from governor.system.attributes import read_attribute, read_facts
 
 _NOT_A_DRIVE = re.compile(r"(loop|z?ram|dm-|md|sr|fd|nbd|rbd|drbd|zd|bcache|mmcblk\d+boot)\d")
 _NAMELESS_LINKS = ("wwn-", "nvme-eui.", "nvme-nvme.", "scsi-3")
@@ -45,8 +45,11 @@ class Block:
         return "_".join(re.findall(r"[\w.-]+", next(filter(None, known), ""), re.ASCII))
 
     @property
-    def is_rotational(self) -> bool:
-        return self.read("queue/rotational") != "0"
+    def udev_facts(self) -> dict[str, str]:
+        """udev noted these on the device's arrival, and took some from the drive itself."""
+        records = (folder / f"b{self.read('dev')}" for folder in udev_folders(self.paths))
+        facts = next(filter(None, map(read_facts, records)), {})
+        return {key.removeprefix("E:"): text for key, text in facts.items()}
 
     @property
     def is_ata(self) -> bool:
@@ -59,10 +62,13 @@ class Block:
     @property
     def usb_id(self) -> str | None:
         """Its bridge's, like `0bc2:ab38`."""
-        for folder in self.folder.resolve().parents:
-            if vendor := read_attribute(folder / "idVendor"):
-                return f"{vendor}:{read_attribute(folder / 'idProduct')}"
-        return None
+        vendor = self.usb_attribute("idVendor")
+        return f"{vendor}:{self.usb_attribute('idProduct')}" if vendor else None
+
+    def usb_attribute(self, name: str) -> str:
+        """Return one of its bridge's attributes, or nothing if it has no bridge."""
+        bridges = (f for f in self.folder.resolve().parents if (f / "idVendor").exists())
+        return next((read_attribute(bridge / name) for bridge in bridges), "")
 
     @property
     def is_removable(self) -> bool:
@@ -151,6 +157,12 @@ def _target(link: Path) -> str | None:
     with suppress(OSError):  # no link, or udev has just removed it
         return link.readlink().name
     return None
+
+
+def udev_folders(paths: Paths) -> list[Path]:
+    """Return where udev's records are. A container has them only if they are mounted."""
+    folders = (root / "run/udev/data" for root in (paths.dev.parent, paths.root))
+    return [folder for folder in dict.fromkeys(folders) if folder.is_dir()]
 
 
 def drives(paths: Paths) -> list[Block]:

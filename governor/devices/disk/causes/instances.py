@@ -5,6 +5,8 @@
 One takes what reaches the watched disks, and one the comings and goings of processes, so that a
 storm of forks cannot push a disk's events out. The third takes details that come in floods and can
 be done without. All are rings that nobody reads until asked.
+
+In a container that has been handed the folder of instances, the daemon makes them itself.
 """
 
 import os
@@ -51,19 +53,20 @@ def write_filters(folder: Path, blocks: Collection[int], filesystems: Collection
         _filter(folder / name, event, text)
 
 
-def start(folder: Path) -> None:
+def start(folder: Path, group: str | None = GROUP) -> None:
+    """Make the instances anew, and let that group read and filter them."""
     stop(folder)
     for name in INSTANCES:
         (folder / name).mkdir()
         ring_kb = max(RING_KB // (os.cpu_count() or 1), 16)
         (folder / name / "buffer_size_kb").write_text(str(ring_kb))
         (folder / name / "trace_clock").write_text("mono")
-        _share(folder / name, "trace_pipe", 0o440)
+        _share(folder / name, "trace_pipe", group, 0o440)
     write_filters(folder, (), ())
     _filter(folder / DETAILS, _RECEIVED, _FILE_SERVERS)
     for name, events in ((DISKS, (_BIO, _REQUEST, *_DIRTYING)), (DETAILS, [_EACH_CHANGE])):
         for event in _enabled(folder / name, events):
-            _share(folder / name, f"events/{event}/filter", 0o660)
+            _share(folder / name, f"events/{event}/filter", group, 0o660)
     _enabled(folder / DETAILS, [_RECEIVED])
     _enabled(folder / TASKS, _LIVES)
 
@@ -94,9 +97,11 @@ def _enabled(instance: Path, events: Iterable[str]) -> list[str]:
     return known
 
 
-def _share(instance: Path, file: str, mode: int) -> None:
+def _share(instance: Path, file: str, group: str | None, mode: int) -> None:
+    if group is None:
+        return
     for path in (Path(file), *Path(file).parents):
-        shutil.chown(instance / path, group=GROUP)
+        shutil.chown(instance / path, group=group)
         (instance / path).chmod(mode if path == Path(file) else 0o750)
 
 

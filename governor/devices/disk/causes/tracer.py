@@ -21,13 +21,17 @@ from governor.devices.disk.causes.instances import (
     INSTANCES,
     TASKS,
     instances_folder,
+    start,
+    stop,
     write_filters,
 )
 from governor.devices.disk.causes.names import Names
 from governor.devices.disk.causes.tasks import Tasks
 from governor.devices.disk.causes.volumes import Volume, folders_of
+from governor.devices.disk.mounts import mounts
 from governor.devices.machine import Machine
 from governor.history.uses import FLUSH
+from governor.system.containers import is_docker
 
 FLUSHED_WITHIN_S = 90.0
 """Data is written half a minute after it was dirtied, and the metadata of that as late again."""
@@ -91,7 +95,13 @@ class Tracer:
         self._filtered: tuple[set[int], set[int]] | None = None
         self.names = Names(machine.paths)
         self._pipes: dict[str, Pipe] = {}
+        self._makes_instances = is_docker(machine.paths.root) and any(
+            (mount.point, mount.filesystem) == (self._folder, "tracefs")
+            for mount in mounts(machine.paths)
+        )
         with suppress(OSError):
+            if self._makes_instances:
+                start(self._folder, group=None)
             for name in INSTANCES:
                 self._pipes[name] = Pipe(self._folder / name)
         if TASKS not in self._pipes:
@@ -112,6 +122,9 @@ class Tracer:
         with self._turn:
             while self._pipes:
                 self._pipes.popitem()[1].close()
+            if self._makes_instances:
+                with suppress(OSError):  # Another daemon reads them.
+                    stop(self._folder)
 
     def filter(self) -> None:
         """Trace the wanted disks, and no others."""

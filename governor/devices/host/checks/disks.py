@@ -7,6 +7,7 @@ from typing import NamedTuple
 from governor.core.period import Objection
 from governor.devices.disk.diskstats import Diskstats, movement
 from governor.devices.disk.driver import DiskDriver
+from governor.devices.disk.media import may_spin
 from governor.devices.disk.survey import is_system_disk
 from governor.devices.disk.sysfs import Block, drives
 from governor.devices.errors import DeviceError
@@ -51,7 +52,7 @@ class Disks:
             raise DeviceError("the kernel lists no disks")
         if self._generation != stats.generation:
             self._generation, self._drives = stats.generation, drives(self._machine.paths)
-            self._system = {d for d in self._drives if d.is_rotational and is_system_disk(d)}
+            self._system = {d for d in self._drives if may_spin(d) and is_system_disk(d)}
         # The disks' drivers go by the monotonic clock.
         since_s, self._looked_s = self._looked_s, self._machine.clock.now_s()
         before, self._lines = self._lines, stats.lines
@@ -76,9 +77,7 @@ class Disks:
         """A disk may be unplugged. But it may also be there, and in use, under another name."""
         seen = {disk for each in watched if each.driver.disk for disk in each.driver.disk.routes()}
         if missing := [each.name for each in counted if each.driver.disk is None]:
-            strangers = (
-                d for d in self._drives if d.is_rotational and d not in seen | self._system
-            )
+            strangers = (d for d in self._drives if may_spin(d) and d not in seen | self._system)
             if not seen or any(strangers):
                 raise DeviceError(
                     f"{missing[0]} cannot be seen; if it is unplugged, add it to ignore_disks"

@@ -1,0 +1,1 @@
+"""Other programs stop, poll or suspend what governor watches. Start with `survey.py`."""

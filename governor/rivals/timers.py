@@ -1,0 +1,130 @@
+"""Each rival's timers say how it stops this machine's disks today, and how to turn that off."""
+
+import re
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from governor.core.baseline import AfterWake
+from governor.core.errors import GovernorError
+from governor.devices.disk.identity import locate
+from governor.devices.disk.media import why_left_out
+from governor.devices.disk.sysfs import Block, drives
+from governor.devices.errors import DeviceError
+from governor.devices.settings import Paths
+
+TURNED_OFF = "Turned off by `governor take-over`; `governor hand-back` undoes this."
+"""This stands as a comment above whatever is changed in a rival's files."""
+_PATTERN = re.compile(r"[*?[]")
+
+
+class CannotTurnOffError(GovernorError):
+    """The message says what the owner has to do first."""
+
+
+class Edit(NamedTuple):
+    """An edit replaces whole lines of a file, or adds some at its end if `old` is empty."""
+
+    file: Path
+    old: str | None
+    """This is None if the whole file is governor's."""
+    new: str
+
+
+class TurnOff(NamedTuple):
+    """The commands run after the edits, and those that undo them after the edits are undone."""
+
+    description: str
+    edits: Sequence[Edit]
+    commands: Sequence[tuple[str, ...]]
+    undo_commands: Sequence[tuple[str, ...]]
+
+
+@dataclass(frozen=True)
+class Scope:
+    """A scope says what a rival does with one disk."""
+
+    timeout_s: int | None = 600
+    """This is 0 for never, and None if it is not known."""
+    command_type: str | None = None
+    power_condition: int = 0
+    doubt: str | None = None
+    """This says why it may do something else."""
+    is_applied: bool = True
+    """This is false if the owner has asked for a timer that never takes effect."""
+
+    @property
+    def stops(self) -> bool:
+        return self.is_applied and self.timeout_s != 0
+
+
+@dataclass
+class Timers:
+    program: str
+    """This is what the owner calls it, as in "hd-idle stops this disk"."""
+    after_wake: AfterWake = AfterWake.STAY_AWAKE
+    is_enabled: bool = True
+    """This is false if its own settings tell it to do nothing."""
+    is_running: bool = True
+    starts_at_boot: bool = False
+    default: Scope | None = None
+    disks: dict[str, Scope] = field(default_factory=dict)
+    """These go by a path or a shell's pattern. The first that fits a disk counts."""
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def is_drives_own(self) -> bool:
+        """This is true if the drive itself counts down, as the rival has once told it to."""
+        return self.after_wake is AfterWake.RESTART
+
+    @property
+    def named_paths(self) -> list[str]:
+        return [path for path in self.disks if not _PATTERN.search(path)]
+
+    def scope_of(self, disk: Block) -> Scope | None:
+        return self.first_scope(lambda path: disk in disks_at(disk.paths, path))
+
+    def first_scope(self, fits: Callable[[str], bool]) -> Scope | None:
+        return next((scope for path, scope in self.disks.items() if fits(path)), self.default)
+
+    def stops(self, disk: Block) -> bool:
+        """Return whether it may stop that disk, now or after the next boot."""
+        is_live = self.is_enabled and (self.is_running or self.starts_at_boot)
+        return is_live and (scope := self.scope_of(disk)) is not None and scope.stops
+
+    def others_stopped(self, paths: Paths, disks: Collection[Block]) -> list[str]:
+        """Return the spinning disks beside these that rely on it, also those that are away."""
+        attached = (d for d in drives(paths) if d.is_first_route and not why_left_out(d))
+        away = (path for path in self.named_paths if not disks_at(paths, path))
+        return [d.name for d in attached if d not in disks and self.stops(d)] + [
+            path for path in away if (scope := self.first_scope(path.__eq__)) and scope.stops
+        ]
+
+    def turn_off(self, paths: Paths, disks: Collection[Block]) -> TurnOff:
+        """Return how to have it leave these disks alone, and no others. Nothing is done yet."""
+        raise CannotTurnOffError(f"{self.program} may stop it too; turn that off yourself first")
+
+
+def disks_at(paths: Paths, pattern: str) -> set[Block]:
+    """Return the attached disks that a path, or a pattern under /dev, stands for."""
+    found, nodes = set(), [Path(pattern)]
+    if _PATTERN.search(pattern) and pattern.startswith("/dev/"):
+        # A container has no nodes, but the kernel's names are the same.
+        named = (paths.dev / d.name for d in drives(paths) if Path("/dev", d.name).match(pattern))
+        nodes = [*paths.dev.glob(re.sub(r"\*+", "*", pattern.removeprefix("/dev/"))), *named]
+    for node in nodes:
+        with suppress(DeviceError):
+            found |= locate(paths, node, {}).disks()
+    return found
+
+
+def on_machine(paths: Paths, path: str) -> Path:
+    """Return a file of the machine whose /proc this is."""
+    return paths.root / path.lstrip("/")
+
+
+def as_named(paths: Paths, file: Path) -> str:
+    """Return a file's path as the machine's owner knows it."""
+    return str("/" / file.relative_to(paths.root) if file.is_relative_to(paths.root) else file)

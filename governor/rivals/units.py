@@ -1,0 +1,109 @@
+"""A rival's systemd unit is changed by a drop-in alone, so that the owner's files stay whole."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from governor.devices.settings import Paths
+from governor.rivals.timers import TURNED_OFF, Edit, TurnOff, as_named, on_machine
+from governor.system.attributes import read_attribute
+
+OWN_FOLDER = "/etc/systemd/system"
+DROP_IN = "zz-governor.conf"
+"""It sorts after the owner's own, such as override.conf."""
+
+_FOLDERS = (
+    "/run/systemd/generator.late",
+    "/usr/lib/systemd/system",
+    "/lib/systemd/system",
+    "/usr/local/lib/systemd/system",
+    OWN_FOLDER,
+)
+"""A later one outranks an earlier. The first has the units that stand for init scripts."""
+_NEVER_STARTS = "ConditionPathExists=!/"
+_RELOAD = ("systemctl", "daemon-reload")
+
+
+def unit_files(paths: Paths, unit: str) -> list[Path]:
+    """Return the unit's file, if there is one, and then its drop-ins."""
+    files = [on_machine(paths, f"{folder}/{unit}") for folder in _FOLDERS]
+    latest = {drop_in.name: drop_in for file in files for drop_in in drop_ins(file)}
+    return [*filter(Path.exists, files)][-1:] + [latest[name] for name in sorted(latest)]
+
+
+def drop_ins(unit_file: Path) -> list[Path]:
+    return sorted(unit_file.with_name(f"{unit_file.name}.d").glob("*.conf"))
+
+
+def is_installed(paths: Paths, unit: str) -> bool:
+    return any(file.name == unit for file in unit_files(paths, unit))
+
+
+def is_barred(paths: Paths, unit: str) -> bool:
+    """Return whether it is masked, or has been turned off by `take-over`."""
+    own = on_machine(paths, f"{OWN_FOLDER}/{unit}")
+    is_masked = own.is_symlink() and own.readlink() == Path("/dev/null")
+    return is_masked or _NEVER_STARTS in read_attribute(_own_drop_in(paths, unit))
+
+
+def is_overridden(paths: Paths, unit: str) -> bool:
+    return _own_drop_in(paths, unit).exists()
+
+
+def starts_at_boot(paths: Paths, unit: str) -> bool:
+    folders = (on_machine(paths, folder) for folder in (OWN_FOLDER, _FOLDERS[0]))
+    is_wanted = any((each / unit).is_symlink() for f in folders for each in f.glob("*.wants"))
+    return is_wanted and not is_barred(paths, unit)
+
+
+def has_processes(paths: Paths, unit: str) -> bool:
+    """The daemon's sandbox hides other users' processes, but not their control groups."""
+    events = read_attribute(paths.sys / f"fs/cgroup/system.slice/{unit}/cgroup.events")
+    return "populated 1" in events
+
+
+def barring(paths: Paths, unit: str, is_running: bool) -> TurnOff:
+    """Return how to stop a unit for good. An upgrade of its package could undo `disable`."""
+    edit = _drop_in(paths, unit, ["[Unit]", _NEVER_STARTS])
+    return TurnOff(
+        f"stop {unit}, and keep it from starting, in {as_named(paths, edit.file)}",
+        [edit],
+        [_RELOAD, ("systemctl", "stop", unit)],
+        _restart(unit, is_running),
+    )
+
+
+def restarting_with(paths: Paths, unit: str, lines: Sequence[str], is_running: bool) -> TurnOff:
+    """Return how to give a unit other command lines."""
+    starts = (f"ExecStart={line}" for line in ("", *lines))
+    edit = _drop_in(
+        paths, unit, ["# While this is here, no other options count.", "[Service]", *starts]
+    )
+    restart = _restart(unit, is_running)
+    description = f"leave {unit} only the other disks, in {as_named(paths, edit.file)}"
+    return TurnOff(description, [edit], restart, restart)
+
+
+def quoted(words: Iterable[str]) -> str:
+    """Return a command line from which systemd takes exactly these words."""
+    return " ".join(map(_quoted, words))
+
+
+def _quoted(word: str) -> str:
+    if re.fullmatch(r"[\w/:.,+=@!-]+", word):
+        return word
+    return '"' + re.sub(r'["\\]', r"\\\g<0>", re.sub("[%$]", r"\g<0>\g<0>", word)) + '"'
+
+
+def _restart(unit: str, is_running: bool) -> list[tuple[str, ...]]:
+    """A simple unit counts as started before its program has read its options."""
+    check = [("sleep", "1"), ("systemctl", "is-active", unit)]
+    return [_RELOAD, ("systemctl", "restart", unit), *check] if is_running else [_RELOAD]
+
+
+def _drop_in(paths: Paths, unit: str, lines: Sequence[str]) -> Edit:
+    return Edit(_own_drop_in(paths, unit), None, "\n".join((f"# {TURNED_OFF}", *lines, "")))
+
+
+def _own_drop_in(paths: Paths, unit: str) -> Path:
+    return on_machine(paths, f"{OWN_FOLDER}/{unit}.d/{DROP_IN}")
