@@ -32,6 +32,7 @@ _SCRIPTS = (
 )
 _LINE = re.compile(r"^(?![ \t]*#)(?:.*\\\n)*.+", re.MULTILINE)
 _ASSIGNMENT = re.compile(r"""\s*(?:export |local |readonly |Environment="?)?(\w+)=([^#;]*)""")
+_SUBSTITUTION = re.compile(r"\$\([^()]*\)|`[^`]*`")
 _VARIABLE = re.compile(r"\$(\w+)|\$\{(\w+)(?:\[[@*]\])?\}")
 _BRACES = re.compile(r"(?<!\$)\{([^{}]*,[^{}]*|[a-z]\.\.[a-z])\}")
 _ONLY_MENTIONS = ("echo", "printf", "logger", "test", "[", "[[", "which", "command", "grep")
@@ -71,7 +72,7 @@ def _lines(
             text = read_text(file, SMALL_BYTES)
     variables: dict[str, list[str]] = {}
     for line in _LINE.findall("" if "\0" in text else text):
-        joined = line.replace("\\\n", " ")
+        joined = _SUBSTITUTION.sub("$_", line.replace("\\\n", " "))
         if assigned := _ASSIGNMENT.match(joined):
             words = re.sub(r"""["']|^\(|\)\s*$""", "", assigned[2]).split()
             variables[assigned[1]] = _known(_expanded(words, variables))
@@ -111,7 +112,7 @@ def _expanded(words: Iterable[str], variables: dict[str, list[str]]) -> list[str
 
 def _known(values: list[str]) -> list[str]:
     """Return nothing for what only a shell could tell, so that the variable stays a `$`."""
-    is_known = not any("$" in value or "`" in value or len(value) > 999 for value in values)
+    is_known = not any("$" in value or len(value) > 999 for value in values)
     return values if is_known and len(values) <= MOST_VALUES else []
 
 

@@ -121,6 +121,7 @@ class Moves:
         for name, each in move.devices.items():
             if has_rival(self._paths, each.path, counts_next_boot=True):
                 raise GovernorError(f"something else would still stop {name}; see `governor check`")
+        self._daemon.reload()  # It tells of rivals by their settings, which it reads only then.
 
     def _undo_cut_off(self) -> list[str]:
         moves, problems = [move for move in reversed(self.noted) if not move.is_whole], list[str]()

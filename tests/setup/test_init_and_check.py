@@ -1,5 +1,3 @@
-import tomllib
-
 import pytest
 
 from governor.core.errors import InputError
@@ -10,6 +8,7 @@ from governor.rivals.timers import Scope
 from governor.setup.check import findings, shared_findings
 from tests.support.drives import AtaDrive, identify
 from tests.support.project import ROOT, governor, governor_in_process
+from tests.support.rivals import init, timeouts
 
 HD_IDLE = """\
 # defaults file for hd-idle \\
@@ -32,14 +31,6 @@ def nas(rig):
     machine.set("sdc", "device/vpd_pg89", bytes(60) + identify(form_factor=3))
     machine.set("sdc", "device/model", "two\nlines")
     return machine
-
-
-def init(rig, *options):
-    done = governor_in_process("init", "--root", rig.machine.root, *options)
-    assert done.returncode == 0, done.stderr
-    (rig.folder / "new.toml").write_text(done.stdout)
-    load_config(rig.folder / "new.toml")
-    return tomllib.loads(done.stdout).get("devices", {}), done
 
 
 def test_init_observes_each_spinning_disk_by_a_stable_name(rig, nas):
@@ -183,21 +174,9 @@ def test_check_warns_of_a_floor_above_the_promised_timeout(rig):
 FILES = ROOT / "tests/files"
 
 
-def timeouts(rig, *options):
-    devices, done = init(rig, *options)
-    return [each["baseline"].removeprefix("timeout:") for each in devices.values()], done.stderr
-
-
 def run_hd_idle(machine, options):
     machine.write(machine.proc / "77/comm", "hd-idle")
     (machine.proc / "77/cmdline").write_text(f"/usr/sbin/hd-idle {options} ".replace(" ", "\0"))
-
-
-@pytest.fixture
-def three(rig):
-    for name in "abc":
-        rig.machine.add_disk(f"sd{name}", f"DISK_{name.upper()}")
-    return rig.machine
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])

@@ -145,7 +145,8 @@ def test_each_flag_that_is_missing_is_logged_once(guest):
 
 def test_an_empty_folder_for_the_configuration_is_no_dead_end(guest):
     guest.sh("""mkdir /srv/empty; docker run -d --name governor -p 127.0.0.1:19750:19750 \
-        -v governor:/var/lib/governor -v /srv/empty:/etc/governor:ro -v /dev/disk:/dev/disk:ro governor""")
+        -v governor:/var/lib/governor -v /srv/empty:/etc/governor:ro \
+        -v /dev/disk:/dev/disk:ro governor""")
     assert until_up(guest)["mode"] == "observe"
 
 
