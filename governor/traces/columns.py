@@ -1,54 +1,50 @@
-"""Which of a table's columns holds the lengths, the timestamps or the device."""
+"""Which of a table's columns holds the lengths or the timestamps."""
 
-import re
 from collections.abc import Iterable
 
 from governor.core.errors import InputError, suggest
 from governor.core.units import DAY_S
-from governor.traces.decimals import UNITS_PER_S, as_number
-from governor.traces.devices import DEVICE_NAMES
-from governor.traces.layout import Table, snake_case
+from governor.traces.decimals import as_number
+from governor.traces.header import DAYS, SECONDS, Meaning, narrow_heading, snake_case
+from governor.traces.layout import Table
 from governor.traces.timestamps import CLOCK, DATE, epoch_scale
 
-_TIME_NAME = re.compile(
-    r"(\w+_)?(timestamp|time_stamp|datetime|date|ts|epoch|at)(_utc)?|t|when"
-    r"|((date|unix|event|request)_)?time(_utc)?|(start|arrival)(_time)?"
-)
-_LESSER_TIME_NAMES = ("start_utc", "arrival_utc", "last_changed", "msec")
-"""In a plain reading these do not compete with the names above, since msec may be a duration."""
-_OWN_TIME_NAMES = ("time", "timestamp", "ts", "msec", "realtime_timestamp", "last_changed")
-_DAY_NAME = re.compile("date|day")
 _FIRST_DAY, _LAST_DAY = 36_526, 51_136
 """The years 2000 to 2040, as a spreadsheet numbers their days."""
 _MOST_DAYS = 400
 
 
-def split_unit(name: str) -> tuple[str, str | None]:
-    stem, _, unit = name.rpartition("_")
-    return (stem, unit) if unit in UNITS_PER_S else (name, None)
-
-
 def units_per_s(table: Table, column: int | None) -> float:
-    return 1.0 if column is None else UNITS_PER_S[split_unit(table.names[column])[1] or "s"]
+    return 1.0 if column is None else (table.headings[column].unit or SECONDS).per_s
 
 
 def seconds_column(table: Table, stem: str) -> int | None:
-    """The column named `stem` with a unit of time, such as idle_s or idle_ms."""
-    names = {f"{stem}_{unit}" for unit in UNITS_PER_S}
-    return _only(table, (i for i, name in enumerate(table.names) if name in names))
+    """Return the column named `stem` with a unit of time, such as idle_s or `Idle (hr)`."""
+    found = [i for i, heading in enumerate(table.headings) if heading.stem == stem and heading.unit]
+    return _only(table, [i for i in found if narrow_heading(table.names[i]).unit] or found)
 
 
-def device_column(table: Table) -> int | None:
-    return next((table.names.index(name) for name in DEVICE_NAMES if name in table.names), None)
+def period_column(table: Table) -> int | None:
+    """Return the column whose name says that it holds the periods' lengths.
+
+    Beside the rows' times only idle with a unit does, since the others may describe an event.
+    """
+    if (column := seconds_column(table, "idle")) is not None or not table.source.heeds_header:
+        return column
+    found = Meaning.PERIOD.columns([heading.subject for heading in table.headings])
+    others = (i for i in range(len(table.names)) if i not in found)
+    if len(found) != 1 or any(_time_rank(table, i) for i in others):
+        return None
+    return found[0]
 
 
 def main_column(table: Table) -> int:
     """The column of lengths or of timestamps."""
     if (wanted := table.source.options.column) is not None:
-        chosen = _chosen_column(table, wanted)
+        chosen = chosen_column(table, wanted)
         if holds_times(table, chosen) or not table.source.options.has_states:
             return chosen
-    if (column := seconds_column(table, "idle")) is not None:
+    if (column := period_column(table)) is not None:
         return column
     if {"start_s", "predicted_s"} & set(table.names):
         raise _unclear(table, "no column is named idle_s")
@@ -60,7 +56,7 @@ def main_column(table: Table) -> int:
     # With no header, 1700000000,30 may be an event and its size, or a start and a length.
     only_numbers = all(as_number(table.typical_row[i]) is not None for i in filled)
     likeliest = [i for i, rank in ranks.items() if best and rank == best]
-    likeliest = [i for i in likeliest if table.names[i] in _OWN_TIME_NAMES] or likeliest
+    likeliest = [i for i in likeliest if Meaning.OWN_TIME.fits(table.names[i])] or likeliest
     column = _only(table, likeliest[:1] if table.is_ragged else likeliest)
     if column is None or (only_numbers and not table.header):
         raise _unclear(table, "it is unclear which column holds the lengths or the timestamps")
@@ -68,21 +64,22 @@ def main_column(table: Table) -> int:
 
 
 def holds_times(table: Table, column: int) -> bool:
-    stem = split_unit(table.names[column])[0]
-    return stem != "idle" and (stem in _LESSER_TIME_NAMES or _time_rank(table, column) > 0)
+    stem = table.headings[column].stem
+    return stem != "idle" and (Meaning.LESSER_TIME.fits(stem) or _time_rank(table, column) > 0)
 
 
 def clock_column(table: Table, column: int) -> int | None:
     """The column with the time of day, if `column` holds only the day."""
     day = table.typical_row[column]
     is_number = day.isdecimal() and _FIRST_DAY <= int(day[:9]) <= _LAST_DAY
-    if table.source.refusal and not _DAY_NAME.search(table.names[column]):
+    if table.source.refusal and not Meaning.DAY.fits(table.names[column]):
         is_number = False
     if not (is_number or DATE.fullmatch(day)) or ":" in day:
         return None
     for other, cell in enumerate(table.typical_row):
         is_fraction = table.names[other] == "time" and day.isdecimal() and cell[:2] in ("0.", "0,")
-        if is_fraction or CLOCK.fullmatch(cell):
+        is_length = Meaning.DURATION.fits(table.headings[other].subject)
+        if is_fraction or (CLOCK.fullmatch(cell) and not (is_length and table.source.heeds_header)):
             return other
     return None
 
@@ -90,7 +87,7 @@ def clock_column(table: Table, column: int) -> int | None:
 def holds_day_numbers(table: Table, column: int) -> bool:
     """If they may as well be seconds, the first reading raises and the plain one says so."""
     name, days = table.names[column], _day_numbers(table, column)
-    if _has_whole_seconds(days) or (days and _DAY_NAME.search(name)):
+    if _has_whole_seconds(days) or (days and Meaning.DAY.fits(name)):
         return True
     if days and (name == "timestamp" or max(days) - min(days) < _MOST_DAYS):
         doubt = (
@@ -111,9 +108,10 @@ def _day_numbers(table: Table, column: int) -> list[float]:
     """Nothing unless nearly every one could be."""
     numbers = [n for n in map(as_number, table.cells(column)) if n is not None]
     days = [number for number in numbers if _FIRST_DAY <= number <= _LAST_DAY]
-    stem, unit = split_unit(table.names[column])
+    stem, unit, _ = table.headings[column]
     is_named_so = stem == "date" and not table.source.refusal
-    return days if (len(days) >= 0.8 * len(numbers) or is_named_so) and not unit else []
+    are_most = len(days) >= 0.8 * len(numbers)
+    return days if (are_most or is_named_so) and unit in (None, DAYS) else []
 
 
 def _has_whole_seconds(days: list[float]) -> bool:
@@ -127,8 +125,8 @@ def _has_whole_seconds(days: list[float]) -> bool:
 def _time_rank(table: Table, column: int) -> int:
     """How surely a column holds the events' times; 0 if nothing suggests it."""
     cell = table.typical_row[column]
-    stem, is_plain = split_unit(table.names[column])[0], table.source.refusal is not None
-    named = bool(_TIME_NAME.fullmatch(stem)) or (stem in _LESSER_TIME_NAMES and not is_plain)
+    stem, is_plain = table.headings[column].stem, table.source.refusal is not None
+    named = Meaning.TIME.fits(stem) or (Meaning.LESSER_TIME.fits(stem) and not is_plain)
     if DATE.fullmatch(cell):
         has_clock = ":" in cell or clock_column(table, column) is not None
         return 4 + named if has_clock else 1
@@ -142,7 +140,7 @@ def _time_rank(table: Table, column: int) -> int:
     return 3 + (clock_column(table, column) is not None) if named else 0
 
 
-def _chosen_column(table: Table, wanted: str) -> int:
+def chosen_column(table: Table, wanted: str) -> int:
     name = snake_case(wanted)
     column = _only(table, (i for i, other in enumerate(table.names) if name and other == name))
     numbers = [str(i + 1) for i in range(len(table.names))]

@@ -5,18 +5,10 @@ import re
 from collections.abc import Iterable
 
 from governor.core.errors import InputError
+from governor.traces.header import CELL_UNITS
 from governor.traces.limits import MAX_IDLE_S
 from governor.traces.lines import TraceLines, quoted
 from governor.traces.options import DecimalMark
-
-UNITS_PER_S = {
-    **dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "millis", "milliseconds"), 1e3),
-    **dict.fromkeys(("us", "micros", "microseconds"), 1e6),
-    **dict.fromkeys(("ns", "nanos", "nanoseconds"), 1e9),
-    **dict.fromkeys(("min", "mins", "minutes"), 1 / 60),
-    **dict.fromkeys(("h", "hours"), 1 / 3600),
-}
 
 
 def _spelling(point: str, groups: str) -> re.Pattern[str]:
@@ -35,10 +27,10 @@ def _spelled(cell: str, mark: DecimalMark | None, per_s: float = 1.0) -> float |
     """Return the cell's value in the column's unit, converting any unit in the cell."""
     pattern, to_python = _SPELLINGS[mark]
     match = pattern.fullmatch(cell.strip())
-    if not match or (match[2] and match[2] not in UNITS_PER_S):
+    if not match or (match[2] and match[2] not in CELL_UNITS):
         return None
     value = float(match[1].translate(to_python))
-    return value * per_s / UNITS_PER_S[match[2]] if match[2] else value
+    return value * per_s / CELL_UNITS[match[2]].per_s if match[2] else value
 
 
 def as_number(cell: str) -> float | None:

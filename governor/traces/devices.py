@@ -8,8 +8,7 @@ from governor.core.errors import InputError
 from governor.traces.lines import TraceLines, quoted
 
 Record = TypeVar("Record")
-DEVICE_NAMES = ("device", "device_id", "disk", "disk_id", "cpu_id")
-_MAX_LISTED = 16
+MAX_LISTED = 16
 
 
 def one_device(
@@ -21,7 +20,7 @@ def one_device(
     first_lines: dict[str, int] = {}
     for record in records:
         name = name_of(record)
-        if name not in first_lines and len(first_lines) <= _MAX_LISTED:
+        if name not in first_lines and len(first_lines) <= MAX_LISTED:
             first_lines[name] = source.line
             if chosen and wanted and _plain(chosen) != _plain(wanted) and is_meant(name, wanted):
                 both = f"{quoted(chosen)} or {quoted(name)}"
@@ -33,15 +32,19 @@ def one_device(
         else:
             source.skip("lines about other devices")
 
-    names = [quoted(name) for name in sorted(first_lines)]
-    listed = ", ".join(names[:_MAX_LISTED]) + (" and more" if names[_MAX_LISTED:] else "")
-    if wanted is None and len(names) > 1:
+    names = listed(first_lines)
+    if wanted is None and len(first_lines) > 1:
         second_line = list(first_lines.values())[1]
         raise source.error_at(
-            second_line, f"the file holds several devices ({listed}); pick one with --device"
+            second_line, f"the file holds several devices ({names}); pick one with --device"
         )
-    if chosen is None and names:
-        raise InputError(f"holds no device {wanted!r}; give --device one of {listed}")
+    if chosen is None and first_lines:
+        raise InputError(f"holds no device {wanted!r}; give --device one of {names}")
+
+
+def listed(names: Iterable[str]) -> str:
+    shown = [quoted(name) for name in sorted(names)]
+    return ", ".join(shown[:MAX_LISTED]) + (" and more" if shown[MAX_LISTED:] else "")
 
 
 def note_no_devices(source: TraceLines) -> None:

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from governor.traces.layout import Table, snake_case
+from governor.traces.header import snake_case
+from governor.traces.layout import Table
 from governor.traces.lines import TraceLines
 
 # What `docker compose logs` and the journal's json-seq and json-sse put before the object.

@@ -2,14 +2,23 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import dropwhile, takewhile
 from typing import ClassVar
 
 from governor.core.errors import InputError
-from governor.traces.decimals import UNITS_PER_S, as_number, settle_decimal
+from governor.traces.decimals import as_number, settle_decimal
+from governor.traces.header import (
+    CELL_UNITS,
+    UNITS,
+    Heading,
+    Meaning,
+    heading_of,
+    narrow_heading,
+    snake_case,
+)
 from governor.traces.lines import COMMENT_MARKS, TraceLines, quoted, unknown_format
 from governor.traces.options import DecimalMark
 from governor.traces.timestamps import DATE, epoch_scale
@@ -18,7 +27,7 @@ _ONE_COLUMN = "\0"  # a delimiter that no line holds
 _DELIMITERS = (_ONE_COLUMN, "\t", ";", "|", ",")  # the comma, which numbers hold too, loses ties
 _LAYOUT_LINES = 100
 _TYPICAL_ROWS = 5
-_IDLE_NAME = re.compile(rf"(^|_)idle_({'|'.join(UNITS_PER_S)})(_|$)")
+_IDLE_NAME = re.compile(rf"(^|_)idle_({'|'.join(CELL_UNITS)})(_|$)")
 _CELL = re.compile(r' *"[^"]*"|[^\t;|,]+')
 _LOG_START = re.compile(r"[\d/ :T-]+:\d\d,\d{3} +\D|[\d/.]+, [\d:]{7,8}(?: [AP]M)?+ +[^\d,]")
 """A log's time may have a comma in it: before its milliseconds, or after its day."""
@@ -44,6 +53,15 @@ class Table:
         """Return each column's first sound value, so that a damaged cell cannot disguise one."""
         columns = zip(*(row for _, row in self.sample[:_TYPICAL_ROWS]), strict=True)
         return [next(filter(_is_value, cells), cells[0]) for cells in columns]
+
+    @cached_property
+    def headings(self) -> list[Heading]:
+        if not (self.header and self.source.heeds_header):
+            return list(map(narrow_heading, self.names))
+        return [  # a row of units below the header has changed the name
+            heading_of(title if snake_case(title) == name else name)
+            for title, name in zip(self.header, self.names, strict=True)
+        ]
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for _, row in self.sample]
@@ -108,11 +126,6 @@ class Table:
         return _padded(row, width)
 
 
-def snake_case(name: str) -> str:
-    """Make `Idle (s)`, `IDLE S` and `idleS` all `idle_s`."""
-    return "_".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
-
-
 def is_table(source: TraceLines) -> bool:
     """Return whether the values stand in cells of their own, and not within a log's lines."""
     texts = [text for _, text in source.head[:_LAYOUT_LINES] if not _is_comment(text)]
@@ -121,6 +134,8 @@ def is_table(source: TraceLines) -> bool:
         _IDLE_NAME.search(snake_case(text[:300])) for text in texts if not re.search(r"\d", text)
     ):
         return True
+    if source.heeds_header and rows and _is_period_title(texts[0]):
+        return True  # lengths such as 1:30:00 would pass for a log's times
     timed = [
         row
         for text, row in zip(texts, rows, strict=True)
@@ -130,6 +145,10 @@ def is_table(source: TraceLines) -> bool:
     if timed and timed[0] is rows[0] and len(set(map(len, timed))) > 1 and is_time(rows[0][0]):
         return not any(re.search("[a-zA-Z]{3} ", cell) for row in timed for cell in row[1:])
     return 2 * (len(timed) + sum(all(map(_is_number, row)) for row in rows)) >= len(rows)
+
+
+def _is_period_title(text: str) -> bool:
+    return len(text) < 100 and Meaning.PERIOD.fits(heading_of(text).subject)
 
 
 def find_table(source: TraceLines) -> Table:
@@ -142,13 +161,14 @@ def find_table(source: TraceLines) -> Table:
         # NumPy writes the header as a comment.
         and (not _is_comment(text) or _is_header(cells, key_names))
     ]
-    at = _find_header([cells for _, cells in rows[:_LAYOUT_LINES]], key_names)
+    units = UNITS if source.heeds_header else CELL_UNITS
+    at = _find_header([cells for _, cells in rows[:_LAYOUT_LINES]], key_names, units)
     if at is None:
         header, body = [], list(dropwhile(lambda row: not _has_values(row[1]), rows))
     else:
         header, body = rows[at][1], rows[at + 1 :]
     names = [snake_case(cell) for cell in header]
-    if body and _is_units(body[0][1]):
+    if body and _is_units(body[0][1], units):
         names = _with_units(names, body.pop(0)[1])
     if not body and at is not None:
         raise source.error_at(rows[at][0], "no rows follow the header, so no periods")
@@ -198,13 +218,13 @@ def _is_header(cells: list[str], key_names: set[str]) -> bool:
     return not key_names.isdisjoint(map(snake_case, cells)) and not any(map(_is_value, cells))
 
 
-def _is_units(cells: list[str]) -> bool:
-    return all(snake_case(cell) in ("", "utc", *UNITS_PER_S) for cell in cells)
+def _is_units(cells: list[str], units: Iterable[str]) -> bool:
+    return all(snake_case(cell).casefold() in ("", "utc", *units) for cell in cells)
 
 
 def _with_units(names: list[str], units: list[str]) -> list[str]:
     return [
-        f"{name.removesuffix('_s')}_{unit}" if unit in UNITS_PER_S else name
+        f"{name.removesuffix('_s')}_{unit}" if unit.casefold() in UNITS else name
         for name, unit in zip(names, map(snake_case, _padded(units, len(names))), strict=True)
     ]
 
@@ -241,7 +261,7 @@ def _commas_are_in_numbers(source: TraceLines, texts: list[str]) -> bool:
     return source.options.decimal == "comma" or not epoch_scale(values[0].partition(",")[0])
 
 
-def _find_header(rows: list[list[str]], key_names: set[str]) -> int | None:
+def _find_header(rows: list[list[str]], key_names: set[str], units: Iterable[str]) -> int | None:
     """Find the row with a known name, or else the row of words just above the first values."""
     for at, cells in enumerate(rows):
         if _is_header(cells, key_names):
@@ -253,7 +273,7 @@ def _find_header(rows: list[list[str]], key_names: set[str]) -> int | None:
         if _looks_like_value(rows[at - 1][0]):
             break
         if has_values[at] and not has_values[at - 1]:
-            above = at - 2 if at > 1 and _is_units(rows[at - 1]) else at - 1
+            above = at - 2 if at > 1 and _is_units(rows[at - 1], units) else at - 1
             is_title = sum(map(bool, rows[above])) == 1 < sum(map(bool, rows[at]))
             if not is_title:
                 return above

@@ -18,8 +18,12 @@ COMMENT_MARKS = ("#", "```")
 class TraceLines:
     """Readers raise an `InputError` with the cause alone; `line` says where it happened."""
 
-    def __init__(self, options: ReadOptions, refusal: InputError | None = None) -> None:
+    def __init__(
+        self, options: ReadOptions, refusal: InputError | None = None, *, heeds_header: bool = True
+    ) -> None:
         self.options = options
+        self.heeds_header = heeds_header
+        """If this is false, only those words of a header count that the releases knew."""
         self.refusal = refusal
         """The first reading ended with this. If it is set, the file is being read plainly."""
         self.line = 0

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from governor.core.errors import InputError
 from governor.core.units import DAY_S
-from governor.traces.decimals import UNITS_PER_S
 from governor.traces.devices import note_no_devices
+from governor.traces.header import UNITS
 from governor.traces.lines import TraceLines, unknown_format
 from governor.traces.meaning import Timed, read_timed
 from governor.traces.periods import Activity
@@ -123,7 +123,7 @@ def _spellings(title: re.Match[str] | None) -> list[Spelling]:
         return Spelling(re.compile(pattern, re.IGNORECASE), parsers)
 
     if title and title["unit"]:
-        per_s = UNITS_PER_S[title["unit"]]
+        per_s = UNITS[title["unit"]].per_s
         return [spelling(r"^\s*(?P<time>\d+(?:\.\d+)?)\s", lambda *_: [_elapsed(per_s)])]
     return [
         spelling(rf"(?<![\d.:])(?P<time>{MOMENT})(?!\d)", date_parsers),

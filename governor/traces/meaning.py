@@ -3,26 +3,27 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
+from operator import itemgetter
 from typing import NamedTuple, TypeAlias
 
 from governor.core.errors import InputError
-from governor.traces.devices import DEVICE_NAMES, is_meant, note_no_devices, one_device
-from governor.traces.lines import HEAD_LINES, TraceLines, quoted
+from governor.traces.date_order import in_date_order
+from governor.traces.devices import is_meant, note_no_devices, one_device
+from governor.traces.header import Meaning, one_is_asleep
+from governor.traces.lines import HEAD_LINES, TraceLines
 from governor.traces.options import DecimalMark
+from governor.traces.owners import Owner, find_owner, own_rows
 from governor.traces.periods import Activity, TooShortError, steady_gap_s
 from governor.traces.state_column import doubtful_column, state_column
-from governor.traces.states import OR_EVENTS, Sample, read_states
+from governor.traces.states import OR_EVENTS, Gauge, Sample, read_states
 from governor.traces.stops import Stops
 from governor.traces.timestamps import Parse
 from governor.traces.trace import Trace
 
 Row: TypeAlias = tuple[float, Sequence[str]]
 
-_OWNER_NAMES = (*DEVICE_NAMES, "entity_id", "entity", "name", "sensor", "topic")
 _ENTITY = re.compile(r"[a-z_]+\.[a-z_]\w*")
 _IF_EVENTS = "give --events if each row is an instant of work"
-_MOST_UNSETTLED = 500_000
-"""So many rows may wait for a date that shows whether the day or the month comes first."""
 
 
 class StatesError(InputError):
@@ -42,41 +43,69 @@ class Timed(NamedTuple):
     parsers: Sequence[Parse]
     """There are two if either the day or the month may come first."""
     mark: DecimalMark | None = None
+    titles: Sequence[str] = ()
+    """These are the names as the header spells them, if it is heeded."""
 
 
 def names_and_owner(timed: Timed) -> tuple[Sequence[str], int | None]:
     """Return the columns' names, and the column that says whose state a row gives."""
     names = timed.names
     entities = (i for i, cell in enumerate(next(iter(timed.sample), ())) if _ENTITY.fullmatch(cell))
-    owner = column_of(names, _OWNER_NAMES) if any(names) else next(entities, None)
+    owner = Meaning.STATE_OWNER.column(names) if any(names) else next(entities, None)
     if owner == 0 and names == ["", ""] and timed.sample[0][0].startswith("sensor."):
         names = ["entity_id", "state"]  # rows of Home Assistant's export, picked out by grep
     return names, owner
 
 
 def read_timed(source: TraceLines, timed: Timed, format: str) -> Trace:
-    (names, owner), rows = names_and_owner(timed), _in_time(source, timed)
+    names, named_owner = names_and_owner(timed)
+    rows = in_date_order(source, timed.parsers, timed.rows)
+    device = find_owner(source, timed.names, timed.sample)
+    whose = _state_owner(source, timed.sample, named_owner, device)
+    owner = named_owner if whose is None or _is_mixed(source, timed, whose) else whose.column
     sample, wanted = timed.sample, source.options.has_states and source.options.device
     if wanted and owner is not None and not any(is_meant(row[owner], wanted) for row in sample):
         sample, rows = _sample_further_on(source, rows, owner)
-    if (state := state_column(source, names, sample, owner)) is None:
-        trace = _read_work(source, rows, column_of(names, DEVICE_NAMES), format)
+    if (state := state_column(source, names, timed.titles, sample, owner)) is None:
+        trace = _read_work(source, rows, device, format)
         if not source.options.events and (column := doubtful_column(names, timed.sample)):
             _doubt(source, column, trace)
         return trace
-    if owner is None and source.options.device and len(names) == 1:
+    if whose and whose.column != state:
+        rows, owner = own_rows(source, whose, rows, itemgetter(1)), None
+    elif owner is None and source.options.device and len(names) == 1:
         note_no_devices(source)
     samples = (
         Sample(at_s, "" if owner is None else row[owner].strip(), row[state]) for at_s, row in rows
     )
     if not source.options.has_states:
         source.note(f"the rows were read as states; {_IF_EVENTS}")
+    gauge = Gauge(names[state], one_is_asleep(timed.titles[state]) if timed.titles else None)
     try:
-        return read_states(source, samples, timed.mark)
+        return read_states(source, samples, gauge, timed.mark)
     except TooShortError:
         raise
     except InputError as error:
         raise StatesError(str(error), [row[state] for row in sample]) from None
+
+
+def _state_owner(
+    source: TraceLines, sample: Sequence[Sequence[str]], named: int | None, device: Owner | None
+) -> Owner | None:
+    """Return the column of drives, unless states have an owner of their own, such as `name`."""
+    if device is None or device.column == named:
+        return None
+    wanted = source.options.device
+    if named is not None and wanted and any(is_meant(row[named], wanted) for row in sample):
+        return None
+    is_wanted = wanted and any(is_meant(row[device.column], wanted) for row in sample)
+    return device if named is None or is_wanted else None
+
+
+def _is_mixed(source: TraceLines, timed: Timed, drives: Owner) -> bool:
+    """Several drives that are read as one stay what the releases took them for: a detail."""
+    is_several = len({row[drives.column] for row in timed.sample}) > 1
+    return not source.heeds_header or (is_several and source.options.device is None)
 
 
 def _sample_further_on(
@@ -95,11 +124,11 @@ def _sample_further_on(
     return [cells for _, (_, cells) in ahead], again()
 
 
-def _read_work(source: TraceLines, rows: Iterator[Row], device: int | None, format: str) -> Trace:
+def _read_work(source: TraceLines, rows: Iterator[Row], device: Owner | None, format: str) -> Trace:
     """A system log may have its first stop anywhere, so it is read both ways at once."""
     stops, activity = Stops(source), Activity(source)
     if device is not None:
-        rows = one_device(source, rows, lambda row: row[1][device].strip())
+        rows = own_rows(source, device, rows, itemgetter(1))
     for time_s, cells in rows:
         stops.take(time_s, cells)
         activity.add(time_s, time_s)
@@ -122,43 +151,3 @@ def _doubt(source: TraceLines, column: str, trace: Trace) -> None:
     if gap_s := steady_gap_s(trace.idle_s):
         raise InputError(f"has a row every {gap_s:g} s; {mend}, {OR_EVENTS}")
     source.note(mend)
-
-
-def _in_time(source: TraceLines, timed: Timed) -> Iterator[Row]:
-    parsers, waiting = list(timed.parsers), list[tuple[int, str, Sequence[str]]]()
-    for cell, row in timed.rows:
-        if len(parsers) == 1:
-            yield parsers[0](cell), row
-            continue
-        times_s = set(possible_times_s(parsers, cell).values())
-        if len(times_s) == 1 and not waiting:
-            yield times_s.pop(), row
-            continue
-        waiting.append((source.line, cell, row))
-        if len(parsers) == 1:
-            for source.line, earlier, its_row in waiting:
-                yield parsers[0](earlier), its_row
-            waiting.clear()
-        elif len(waiting) > _MOST_UNSETTLED:
-            break
-    if waiting:
-        line, cell, _ = waiting[0]
-        mend = "give --date-order dmy or --date-order mdy"
-        raise source.error_at(line, f"{quoted(cell)} may start with the day or the month; {mend}")
-
-
-def possible_times_s(parsers: list[Parse], cell: str) -> dict[Parse, float]:
-    """Parsers that cannot read the cell are removed, but for the last."""
-    times_s = {}
-    for parse_s in tuple(parsers):
-        try:
-            times_s[parse_s] = parse_s(cell)
-        except InputError:
-            if len(parsers) == 1:
-                raise
-            parsers.remove(parse_s)
-    return times_s
-
-
-def column_of(names: Sequence[str], wanted: Sequence[str]) -> int | None:
-    return next((names.index(name) for name in wanted if name in names), None)

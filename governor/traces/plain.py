@@ -6,28 +6,22 @@ no work, since their gaps would then be a wrong result.
 """
 
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from governor.core.arrays import Floats
 from governor.core.errors import InputError
-from governor.traces.cells import is_in_watts, number_in, word_in
-from governor.traces.devices import DEVICE_NAMES, note_no_devices, one_device
+from governor.traces.cells import AT_REST, OFF, is_in_watts, number_in, word_in
+from governor.traces.date_order import possible_times_s
+from governor.traces.header import Meaning
 from governor.traces.lines import TraceLines, quoted
-from governor.traces.meaning import (
-    StatesError,
-    Timed,
-    column_of,
-    names_and_owner,
-    possible_times_s,
-    reading_note,
-)
+from governor.traces.meaning import StatesError, Timed, names_and_owner, reading_note
+from governor.traces.owners import find_owner, own_rows
 from governor.traces.periods import Activity, TooShortError, steady_gap_s
 from governor.traces.samplers import find_sampler
 from governor.traces.state_column import (
-    POWER_NAME,
-    STATE_NAME,
     are_states,
     doubtful_column,
     filled_columns,
@@ -36,8 +30,6 @@ from governor.traces.state_column import (
 from governor.traces.stops import Stops
 from governor.traces.trace import Trace
 
-_AT_REST = {"idle", "standby", "asleep", "sleeping"}
-_OFF = {"off", "aus"}
 _BEAT_ROWS = 100_000
 _SLOWEST_SAMPLER_S = 900.0
 """A slower beat is as likely that of a job on a timer."""
@@ -57,12 +49,8 @@ class Suspect(NamedTuple):
 
 
 def read_events(source: TraceLines, timed: Timed) -> Trace:
-    names, owner = names_and_owner(timed)
-    rows, stops = timed.rows, Stops(source)
-    if (device := column_of(names, DEVICE_NAMES)) is None:
-        note_no_devices(source)
-    else:
-        rows = one_device(source, rows, lambda row: row[1][device].strip())
+    (names, owner), stops = names_and_owner(timed), Stops(source)
+    rows = own_rows(source, find_owner(source, names, timed.sample), timed.rows, itemgetter(1))
     # Each order of day and month is followed until a date rules it out, however late that is.
     parsers = list(timed.parsers)
     activities = {parse_s: Activity(source) for parse_s in parsers}
@@ -101,10 +89,7 @@ def _suspects(source: TraceLines, timed: Timed) -> list[Suspect]:
     if not found and isinstance(source.refusal, StatesError):  # they stand within a log's messages
         return [Suspect("", source.refusal.states, is_subject=True)]
     are_all = len(found) == len(columns)
-    return [
-        Suspect(names[i], columns[i], are_all or bool(STATE_NAME.fullmatch(names[i])))
-        for i in found
-    ]
+    return [Suspect(names[i], columns[i], are_all or Meaning.STATE.fits(names[i])) for i in found]
 
 
 def _are_samples(source: TraceLines, timed: Timed, gaps_s: Floats) -> bool:
@@ -130,9 +115,9 @@ def _could_be_sampled(suspect: Suspect) -> bool:
 def _tells_of_device(suspect: Suspect, gaps_s: Floats) -> bool:
     """A device does no work by coming to rest, or by having its power measured."""
     words, has_watts = set(map(word_in, suspect.cells)), any(map(is_in_watts, suspect.cells))
-    if words & _AT_REST or (suspect.is_subject and (words & _OFF or has_watts)):
+    if words & AT_REST or (suspect.is_subject and (words & OFF or has_watts)):
         return True
-    is_meter = POWER_NAME.fullmatch(suspect.name) and any(map(number_in, suspect.cells))
+    is_meter = Meaning.POWER.fits(suspect.name) and any(map(number_in, suspect.cells))
     return bool(has_watts or is_meter) and _mostly_keeps_beat(gaps_s)
 
 

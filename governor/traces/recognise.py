@@ -36,11 +36,28 @@ def read_trace(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> Trace:
     source = TraceLines(options)
     try:
         with opened(str(path)) as file:
-            return _read_either_way(file, source)
+            return _read_by_header(file, source)
     except InputError as error:
         name = "standard input" if str(path) == "-" else path
         place = f"{name}, line {source.line}" if source.line else name
         raise InputError(f"{place}: {error}") from None
+
+
+def _read_by_header(file: TraceFile, source: TraceLines) -> Trace:
+    """Releases knew fewer of a header's words, and what they read so must stay readable."""
+    try:
+        return _read_either_way(file, source)
+    except InputError as refusal:
+        try:
+            trace = _read_either_way(file, TraceLines(source.options, heeds_header=False))
+        except InputError:
+            raise refusal from None
+        place = f"line {source.line}" if source.line else "the file"
+        doubt = (
+            "part of the header was ignored, so the figures may be wrong; "
+            f"it led to this error in {place}: {refusal}"
+        )
+        return replace(trace, notes=(doubt, *trace.notes))
 
 
 def _read_either_way(file: TraceFile, source: TraceLines) -> Trace:
@@ -50,7 +67,7 @@ def _read_either_way(file: TraceFile, source: TraceLines) -> Trace:
     except InputError as refusal:
         if source.options.has_states:
             raise
-        plain = TraceLines(source.options, refusal)
+        plain = TraceLines(source.options, refusal, heeds_header=source.heeds_header)
         try:
             return _read_with(_read_plainly, file, plain)
         except NotWorkError:

@@ -5,9 +5,19 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from governor.core.errors import InputError
-from governor.traces.cells import BUSY, IDLE, KINDS, UNKNOWN, has_unit, number_in, word_in
-from governor.traces.devices import DEVICE_NAMES
-from governor.traces.layout import snake_case
+from governor.traces.cells import (
+    AT_REST,
+    BUSY,
+    IDLE,
+    KINDS,
+    OFF,
+    UNKNOWN,
+    has_unit,
+    number_in,
+    switch_in,
+    word_in,
+)
+from governor.traces.header import Meaning, one_is_asleep, snake_case
 from governor.traces.lines import TraceLines, quoted
 from governor.traces.states import OR_EVENTS
 
@@ -21,17 +31,6 @@ _OTHER_STATES = {
 """They are states, but do not say whether there was work."""
 _PAIRS = ("0 1", "start stop", "started stopped", "closed open", "away home", "an aus", "aus ein")
 """Each of these may describe an event, but not beside its opposite alone."""
-STATE_NAME = re.compile(r"(.*_)?(state|status|busy|occupancy)")
-POWER_NAME = re.compile(
-    r"(.*_)?(a?power|watts?|consumption|leistung|verbrauch|puissance|potencia|potenza|vermogen)"
-    r"(_.*)?|(.*_)?w"
-)
-_EVENT_NAME = re.compile(
-    r".*(duration|latency|elapsed|size|bytes|length|count|time|sectors?|offset|blocks?|code|status"
-    r"|_[mun]?s)|(.*_)?(lat|len|lba|[kmg]i?b|[pu]?id|n|no|inode|port)"
-    r"|(is_)?(rw|op|type|read|write|sync|cached?|hit|ok|success|error)"
-)
-"""Under such a name a number or a flag describes an event, and is no reading."""
 _FRACTION = re.compile(r"-?\d+[.,]\d+")
 _WHOLE_AS_FRACTION = re.compile(r"-?\d+[.,]0")
 
@@ -50,13 +49,18 @@ def are_states(cells: Sequence[str]) -> bool:
 
 
 def state_column(
-    source: TraceLines, names: Sequence[str], sample: Sequence[Sequence[str]], owner: int | None
+    source: TraceLines,
+    names: Sequence[str],
+    titles: Sequence[str],
+    sample: Sequence[Sequence[str]],
+    owner: int | None,
 ) -> int | None:
     """Return the column that gives the device's state, if the rows are no instants of work."""
     options, columns = source.options, filled_columns(names, sample, owner)
-    found = _named_so(names, columns, owner)
+    found = _named_so(names, columns, owner) or _gauges(titles, columns)
     if options.has_states:
-        is_numeric = options.busy_above is not None
+        listed = (options.busy_states or "").split(",")
+        is_numeric = options.busy_above is not None or all(map(number_in, listed))
         fitting = [i for i, cells in columns.items() if is_numeric == any(map(number_in, cells))]
         varying = _varying(columns)
         likely = [i for i in found if i in fitting] or [i for i in varying if i in fitting]
@@ -73,6 +77,43 @@ def state_column(
                 "give the states that are work with --busy-states, or --events"
             )
     return found[0] if len(found) == 1 else _chosen(source, names, found)
+
+
+def is_named_as_state(name: str) -> bool:
+    return Meaning.STATE.fits(name) or Meaning.POWER.fits(name) or one_is_asleep(name) is not None
+
+
+def tell_of_states(titles: Sequence[str], sample: Sequence[Sequence[str]], are_jobs: bool) -> bool:
+    """Return whether the columns beside a time and a duration show that the rows are states.
+
+    If the header says that they `are_jobs`, a status or watts may be how a job went.
+    """
+    names = list(map(snake_case, titles))
+    columns = filled_columns(names, sample, None)
+    for column, cells in columns.items():
+        words = set(map(word_in, cells))
+        if words & AT_REST or (words & OFF and Meaning.STATE.fits(names[column])):
+            return True
+    gauges = [i for i in _gauges(titles, columns) if not are_jobs or one_is_asleep(titles[i])]
+    if are_jobs or gauges:
+        return bool(gauges)
+    return bool(_named_so(names, columns, None)) or any(
+        are_states(columns[i]) and not any(map(number_in, columns[i]))
+        for i in _looking_so(names, columns)
+    )
+
+
+def _gauges(titles: Sequence[str], columns: Columns) -> list[int]:
+    """Return the switches whose header says what 1 means, unless text shows the rows as events."""
+    if not titles:
+        return []
+    switches = [i for i, cells in columns.items() if set(map(switch_in, cells)) <= _SWITCHES]
+    has_text = any(
+        not (i in switches or any(map(number_in, columns[i])))
+        and not Meaning.DRIVE.fits(snake_case(titles[i]))
+        for i in _varying(columns)
+    )
+    return [] if has_text else [i for i in switches if one_is_asleep(titles[i]) is not None]
 
 
 def filled_columns(
@@ -107,26 +148,26 @@ def _looking_so(names: Sequence[str], columns: Columns) -> list[int]:
 
 
 def _is_named_so(name: str, cells: Sequence[str], is_alone: bool) -> bool:
-    if name == "value" or POWER_NAME.fullmatch(name):
+    if name == "value" or Meaning.POWER.fits(name):
         is_tally = set(cells) == {"1"}
         return any(map(number_in, cells)) and (name != "value" or (is_alone and not is_tally))
-    if not STATE_NAME.fullmatch(name):
+    if not Meaning.STATE.fits(name):
         return False
     known = [cell for cell in cells if KINDS.get(word_in(cell)) in (BUSY, IDLE)]
     return are_states(cells) or len(known) > len(cells) / 3 or (name == "state" and is_alone)
 
 
 def _looks_so(name: str, cells: Sequence[str]) -> bool:
-    return any(map(has_unit, cells)) if _EVENT_NAME.fullmatch(name) else are_states(cells)
+    return any(map(has_unit, cells)) if Meaning.DETAIL.fits(name) else are_states(cells)
 
 
 def doubtful_column(names: Sequence[str], sample: Sequence[Sequence[str]]) -> str | None:
     """Where nothing varies but numbers under names that say nothing, they may be readings."""
     columns = {name: {row[i] for row in sample} - {""} for i, name in enumerate(names)}
-    varying = [name for name in names if len(columns[name]) > 1 and name not in DEVICE_NAMES]
+    varying = [name for name in names if len(columns[name]) > 1 and not Meaning.DEVICE.fits(name)]
     are_doubtful = all(
         (name or len(names) == 1)
-        and not _EVENT_NAME.fullmatch(name)
+        and not Meaning.DETAIL.fits(name)
         and any(map(number_in, columns[name]))
         for name in varying
     )
@@ -140,6 +181,9 @@ def _chosen(source: TraceLines, names: Sequence[str], found: Sequence[int]) -> i
     for column in found:
         if names[column] and names[column] in wanted:
             return column
+    about_device = [i for i in found if wanted[1] and f"_{wanted[1]}_" in f"_{names[i]}_"]
+    if len(about_device) == 1:
+        return about_device[0]
     if found:
         choices = ", ".join(quoted(names[column]) for column in found[:16])
         raise InputError(
