@@ -15,6 +15,7 @@ AT_REST = {"idle", "standby", "asleep", "sleeping"}
 OFF = {"off", "aus"}
 OPPOSITES = {"1": "0", "true": "false", "on": "off", "yes": "no"}
 """A gauge is set or clear. What it means to be set is for its header to say."""
+_LONG_BIT = re.compile(r"[01]([.,]0+)?(e[-+]?0+)?")
 
 _PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "ki": 2**10, "mi": 2**20, "gi": 2**30}
 _FACTORS = {"mw": 1e-3, "w": 1, "kw": 1e3, "%": 1, "io/s": 1} | {
@@ -30,9 +31,7 @@ def word_in(cell: str) -> str:
 def switch_in(cell: str) -> str:
     """Return the cell's word, with the 1.0 and 0.0 that pandas and Grafana write as 1 and 0."""
     word = word_in(cell)
-    return (
-        word[0] if word[1:2] in (".", ",") and word[0] in "01" and not word[2:].strip("0") else word
-    )
+    return word[0] if _LONG_BIT.fullmatch(word) else word
 
 
 def number_in(cell: str) -> str | None:

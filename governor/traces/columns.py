@@ -21,7 +21,10 @@ def units_per_s(table: Table, column: int | None) -> float:
 def seconds_column(table: Table, stem: str) -> int | None:
     """Return the column named `stem` with a unit of time, such as idle_s or `Idle (hr)`."""
     found = [i for i, heading in enumerate(table.headings) if heading.stem == stem and heading.unit]
-    return _only(table, [i for i in found if narrow_heading(table.names[i]).unit] or found)
+    usual = [i for i in found if narrow_heading(table.names[i]).unit]
+    # With these options, releases read the rows' times and passed over a unit they did not know.
+    is_timed = table.source.options.events or table.source.options.has_states
+    return _only(table, usual if usual or (is_timed and stem == "idle") else found)
 
 
 def period_column(table: Table) -> int | None:
@@ -31,11 +34,16 @@ def period_column(table: Table) -> int | None:
     """
     if (column := seconds_column(table, "idle")) is not None or not table.source.heeds_header:
         return column
-    found = Meaning.PERIOD.columns([heading.subject for heading in table.headings])
-    others = (i for i in range(len(table.names)) if i not in found)
-    if len(found) != 1 or any(_time_rank(table, i) for i in others):
+    subjects = [heading.subject for heading in table.headings]
+    if len(subjects) == 1 and Meaning.DURATION.fits(subjects[0]):
+        return 0
+    if len(found := Meaning.PERIOD.columns(subjects)) != 1:
         return None
-    return found[0]
+    others = [i for i, name in enumerate(table.names) if name and i not in found]
+    # With no unit in its name, another column may give one.
+    is_clear = table.headings[found[0]].unit or all(Meaning.DRIVE.fits(subjects[i]) for i in others)
+    has_times = any(_time_rank(table, i) for i in range(len(subjects)) if i not in found)
+    return found[0] if is_clear and not has_times else None
 
 
 def main_column(table: Table) -> int:

@@ -73,6 +73,7 @@ class Meaning(Enum):
         "stand_?by asleep sleep(s|ing)? sp[iu]n(ning|ned)?_?down idle idling inactive stopped "
         "parked suspended resting hibernat(ed|ing) low_power power(ed)?_?(down|off) (?<!_on_)off$"
     )
+    """A name that ends in on_off lists both states, and so settles nothing."""
     AWAKE = (
         "active activity busy spinning(?!_down) sp[iu]n_?up awake running working playing "
         "printing in_use occupancy power(ed)?_on is_on$"
@@ -130,6 +131,7 @@ MSR_NAMES = ("timestamp", "hostname", "disk_number", "type", "offset", "size", "
 
 _BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 _LEGEND = re.compile(r"\b([01]) ?(?:=>?|:|->| is | means | for | if ) ?([^\d,;)\]]+)")
+_ONE_IS_NO = re.compile(r"\b(1 ?[=:] ?(no|false)|0 ?[=:] ?(yes|true))\b", re.IGNORECASE)
 
 
 class Heading(NamedTuple):
@@ -188,6 +190,8 @@ def _with_unit_word(name: str) -> Heading:
 
 def one_is_asleep(title: str) -> bool | None:
     """Return what a gauge's header says of 1, or None if it does not settle that."""
+    if heading_of(title).unit:
+        return None
     legend = {
         is_asleep == (digit == "1")
         for digit, text in _LEGEND.findall(title)
@@ -195,7 +199,8 @@ def one_is_asleep(title: str) -> bool | None:
     }
     if legend:
         return legend.pop() if len(legend) == 1 else None
-    return _says_asleep(snake_case(_LEGEND.sub(" ", title)))
+    is_asleep = _says_asleep(snake_case(_LEGEND.sub(" ", title)))
+    return None if is_asleep is None else is_asleep != bool(_ONE_IS_NO.search(title))
 
 
 def _says_asleep(name: str) -> bool | None:

@@ -124,6 +124,8 @@ def _moment(
         days = [i for i in named if forms[i] == "day"] or (shared if day is None else [day])
         if days and _form(table, days[0]) in _DATED:
             return Moment(days[0], clocks[0])
+        if not any(_form(table, i) in (*_DATED, "epoch") for i in range(len(table.names))):
+            return Moment(clocks[0])
     for column in named:
         if forms[column] == "day":
             return Moment(column, columns.clock_column(table, column))
@@ -137,8 +139,6 @@ def _may_be_time(table: Table, column: int) -> bool:
     form, ends = _form(table, column), _columns(table, Meaning.START) + _columns(table, Meaning.END)
     others = [i for i in range(len(table.names)) if i not in ends]
     times = {_form(table, i) for i in others if Meaning.TIME.fits(table.headings[i].stem)}
-    if form == "number" and Meaning.DURATION.fits(table.headings[column].subject):
-        return False
     return form != "clock" and times <= ({None, "epoch"} if form == "epoch" else {None})
 
 

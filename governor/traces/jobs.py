@@ -19,7 +19,7 @@ from governor.traces.lengths import length_parser
 from governor.traces.owners import device_rows
 from governor.traces.periods import Activity, check_count, elapsed_s, listed_trace
 from governor.traces.time_column import time_parsers
-from governor.traces.timestamps import DATE, Parse
+from governor.traces.timestamps import CLOCK, DATE, Parse, parse_date_s
 from governor.traces.trace import Trace
 
 _Span: TypeAlias = tuple[float, float]
@@ -68,7 +68,9 @@ def _parsers(table: Table, jobs: JobColumns, other: int) -> list[Callable[[_Cell
         parsers = time_parsers(table, time.column)
         return [_with_duration(each, parse_length_s, jobs.runs_back) for each in parsers]
     starts = ends = time_parsers(table, time.column, end.column)
-    if table.headings[end.column].unit and not DATE.fullmatch(table.typical_row[time.column]):
+    if CLOCK.fullmatch(first := table.typical_row[time.column]):
+        return [_with_end(starts[0], lambda cell: parse_date_s(f"1970-01-01 {cell}"), True)]
+    if table.headings[end.column].unit and not DATE.fullmatch(first):
         ends = time_parsers(table, end.column)
     shares_day = end.column == time.column
     return [_with_end(start, stop, shares_day) for start, stop in zip(starts, ends, strict=False)]
@@ -90,7 +92,9 @@ def _with_end(
 ) -> Callable[[_Cells], _Span]:
     def parse(cells: _Cells) -> _Span:
         start_s, end_s = parse_start_s(cells.time), _or_infinite_s(parse_end_s, cells.other)
-        return start_s, end_s + DAY_S * (shares_day and end_s < start_s)  # past midnight
+        if shares_day and end_s < start_s:  # the job ran past midnight
+            end_s += DAY_S * math.ceil((start_s - end_s) / DAY_S)
+        return start_s, end_s
 
     return parse
 
@@ -117,8 +121,8 @@ def _or_infinite_s(parse_s: Parse, cell: str) -> float:
 
 def _fault(start_s: float, end_s: float) -> str | None:
     if end_s == math.inf:
-        return "have no end that can be read"
-    return "end before they start" if end_s < start_s else None
+        return "with no end"
+    return "that end before they start" if end_s < start_s else None
 
 
 def _gaps(table: Table, spans: Iterator[_Span], is_sure: bool) -> Trace:
@@ -128,7 +132,7 @@ def _gaps(table: Table, spans: Iterator[_Span], is_sure: bool) -> Trace:
         fault = _fault(start_s, end_s)
         activity.add(start_s, start_s if fault else end_s)
         if fault and is_sure:
-            source.skip(f"the time after jobs that {fault}")
+            source.skip(f"the time after jobs {fault}")
             open_s.append(start_s)
         elif fault:
             source.skip("durations that cannot be read")
@@ -144,7 +148,7 @@ def _periods(table: Table, spans: Iterator[_Span]) -> Trace:
     starts_s, ends_s = array("d"), array("d")
     for start_s, end_s in spans:
         if fault := _fault(start_s, end_s):
-            table.source.skip(f"periods that {fault}")
+            table.source.skip(f"periods {fault}")
         else:
             starts_s.append(start_s)
             ends_s.append(end_s)

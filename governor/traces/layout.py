@@ -27,6 +27,7 @@ _ONE_COLUMN = "\0"  # a delimiter that no line holds
 _DELIMITERS = (_ONE_COLUMN, "\t", ";", "|", ",")  # the comma, which numbers hold too, loses ties
 _LAYOUT_LINES = 100
 _TYPICAL_ROWS = 5
+_LONGEST_TITLE = 300
 _IDLE_NAME = re.compile(rf"(^|_)idle_({'|'.join(CELL_UNITS)})(_|$)")
 _CELL = re.compile(r' *"[^"]*"|[^\t;|,]+')
 _LOG_START = re.compile(r"[\d/ :T-]+:\d\d,\d{3} +\D|[\d/.]+, [\d:]{7,8}(?: [AP]M)?+ +[^\d,]")
@@ -131,11 +132,13 @@ def is_table(source: TraceLines) -> bool:
     texts = [text for _, text in source.head[:_LAYOUT_LINES] if not _is_comment(text)]
     rows = [[cell.strip('" ') for cell in _CELL.findall(text)] or [""] for text in texts]
     if any(
-        _IDLE_NAME.search(snake_case(text[:300])) for text in texts if not re.search(r"\d", text)
+        _IDLE_NAME.search(snake_case(text[:_LONGEST_TITLE]))
+        for text in texts
+        if not re.search(r"\d", text)
     ):
         return True
-    if source.heeds_header and rows and _is_period_title(texts[0]):
-        return True  # lengths such as 1:30:00 would pass for a log's times
+    if source.heeds_header and texts and (_is_length_title(texts[0]) or _job_delimiter(texts[0])):
+        return True  # cells such as 1:30:00 would pass for a log's times
     timed = [
         row
         for text, row in zip(texts, rows, strict=True)
@@ -147,12 +150,33 @@ def is_table(source: TraceLines) -> bool:
     return 2 * (len(timed) + sum(all(map(_is_number, row)) for row in rows)) >= len(rows)
 
 
-def _is_period_title(text: str) -> bool:
-    return len(text) < 100 and Meaning.PERIOD.fits(heading_of(text).subject)
+def _is_length_title(text: str) -> bool:
+    if len(text) > _LONGEST_TITLE or re.search(r"\d", text):
+        return False
+    subject, is_one_cell = heading_of(text).subject, len(_CELL.findall(text)) == 1
+    return Meaning.PERIOD.fits(subject) or (is_one_cell and Meaning.DURATION.fits(subject))
+
+
+def _job_delimiter(text: str) -> str | None:
+    """Return the delimiter under which the line names a start, and an end or a duration."""
+    if len(text) > _LONGEST_TITLE or re.search(r"\d\d", text):
+        return None
+    for delimiter in _DELIMITERS:
+        names = [heading_of(cell).subject for cell in _split(text, delimiter)]
+        has_span = Meaning.END.columns(names) or Meaning.DURATION.columns(names)
+        if len(names) > 1 and has_span and Meaning.START.columns(names):
+            return delimiter
+    return None
 
 
 def find_table(source: TraceLines) -> Table:
     key_names = {"idle_s", "start_s", "timestamp", snake_case(source.options.column or "idle_s")}
+    if (
+        source.heeds_header
+        and _is_length_title(first := source.head[0][1])
+        and heading_of(first).unit
+    ):
+        key_names.add(snake_case(first))  # or a damaged first cell would pass for the header
     delimiter = _find_delimiter(source, key_names)
     rows = [
         (line, cells)
@@ -239,6 +263,8 @@ def _find_delimiter(source: TraceLines, key_names: set[str]) -> str:
                 return delimiter
         if {"start_s", "idle_s"} <= set(text.split()):
             return " "
+    if source.heeds_header and (of_jobs := _job_delimiter(texts[0])):
+        return of_jobs
 
     def count_values(delimiter: str) -> int:
         return sum(_is_value(cell) for text in texts for cell in _split(text, delimiter))

@@ -130,7 +130,7 @@ def _spellings(title: re.Match[str] | None) -> list[Spelling]:
         spelling(rf"(?P<time>{_YEARLESS.pattern})", lambda *_: [_yearless()]),
         spelling(rf"{_BEFORE_UNIX}(?P<time>{_UNIX})\b(?=.*[a-z]{{2}})", _unix),
         spelling(r"^\[\s*(?P<time>\d+\.\d+)[\] ]", lambda *_: [_elapsed(1)]),
-        spelling(rf"{_BEFORE_CLOCK}(?P<time>{_CLOCK})(?!\s+\d+[-/.]\d)", _dayless),
+        spelling(rf"{_BEFORE_CLOCK}(?P<time>{_CLOCK})(?!\s+\d+[-/.]\d)", dayless_parsers),
     ]
 
 
@@ -232,7 +232,7 @@ def _elapsed(per_s: float) -> Parse:
     return parse_s
 
 
-def _dayless(source: TraceLines, first: str) -> list[Parse]:
+def dayless_parsers(source: TraceLines, first: str) -> list[Parse]:
     source.note("the lines bear no date, so a gap of over a day cannot be seen")
     latest_s = 0.0
 

@@ -61,18 +61,22 @@ def read_timed(source: TraceLines, timed: Timed, format: str) -> Trace:
     names, named_owner = names_and_owner(timed)
     rows = in_date_order(source, timed.parsers, timed.rows)
     device = find_owner(source, timed.names, timed.sample)
-    whose = _state_owner(source, timed.sample, named_owner, device)
-    owner = named_owner if whose is None or _is_mixed(source, timed, whose) else whose.column
-    sample, wanted = timed.sample, source.options.has_states and source.options.device
-    if wanted and owner is not None and not any(is_meant(row[owner], wanted) for row in sample):
+    drives = _state_owner(source, timed.sample, named_owner, device)
+    owner, titles, sample = named_owner, timed.titles, timed.sample
+    if drives and _are_read_as_one(source, sample, drives):
+        titles = ()  # the gauges of several drives make no gauge, so the names pick no column
+    elif drives:
+        owner, sample = drives.column, _own_sample(source, sample, drives.column) or sample
+    wanted = source.options.has_states and source.options.device
+    if wanted and owner is not None and not _own_sample(source, sample, owner):
         sample, rows = _sample_further_on(source, rows, owner)
-    if (state := state_column(source, names, timed.titles, sample, owner)) is None:
+    if (state := state_column(source, names, titles, sample, owner)) is None:
         trace = _read_work(source, rows, device, format)
         if not source.options.events and (column := doubtful_column(names, timed.sample)):
             _doubt(source, column, trace)
         return trace
-    if whose and whose.column != state:
-        rows, owner = own_rows(source, whose, rows, itemgetter(1)), None
+    if drives and drives.column != state:
+        rows, owner = own_rows(source, drives, rows, itemgetter(1)), None
     elif owner is None and source.options.device and len(names) == 1:
         note_no_devices(source)
     samples = (
@@ -95,16 +99,23 @@ def _state_owner(
     """Return the column of drives, unless states have an owner of their own, such as `name`."""
     if device is None or device.column == named:
         return None
+    if named is None:
+        return device
+    is_picked = _own_sample(source, sample, device.column) and not _own_sample(
+        source, sample, named
+    )
+    return device if is_picked and source.heeds_header else None
+
+
+def _own_sample(
+    source: TraceLines, sample: Sequence[Sequence[str]], owner: int
+) -> list[Sequence[str]]:
     wanted = source.options.device
-    if named is not None and wanted and any(is_meant(row[named], wanted) for row in sample):
-        return None
-    is_wanted = wanted and any(is_meant(row[device.column], wanted) for row in sample)
-    return device if named is None or is_wanted else None
+    return [row for row in sample if wanted and is_meant(row[owner], wanted)]
 
 
-def _is_mixed(source: TraceLines, timed: Timed, drives: Owner) -> bool:
-    """Several drives that are read as one stay what the releases took them for: a detail."""
-    is_several = len({row[drives.column] for row in timed.sample}) > 1
+def _are_read_as_one(source: TraceLines, sample: Sequence[Sequence[str]], drives: Owner) -> bool:
+    is_several = len({row[drives.column] for row in sample} - {""}) > 1
     return not source.heeds_header or (is_several and source.options.device is None)
 
 

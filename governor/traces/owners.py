@@ -37,7 +37,7 @@ def find_owner(
         return bool(wanted and any(is_meant(cell, wanted) for cell in cells)), len(cells) > 1
 
     drives = [i for i in Meaning.DRIVE.columns(names) if _holds_names(source, names, sample, i)]
-    if not drives or (wanted and not source.heeds_header):
+    if not drives:
         return None
     return Owner(column := max(drives, key=fitness), names[column])
 
@@ -50,7 +50,7 @@ def _holds_names(
     if not any(cells) or snake_case(options.column or "") == names[column]:
         return False
     if any(map(is_named_as_state, names)):
-        return True
+        return not are_states(cells) or all(map(str.isdecimal, cells))  # drives 0 and 1
     is_only_choice = len(names) == 1 or snake_case(options.device or "") == names[column]
     is_asked_for = options.has_states and (is_only_choice or any(map(number_in, cells)))
     return not (is_asked_for or are_states(cells))
@@ -72,7 +72,7 @@ def own_rows(
 
     if owner.drive_name is None:
         return one_device(source, records, name_of)
-    if source.options.device is None:
+    if source.options.device is None or not source.heeds_header:
         return _as_one(source, records, name_of, owner.drive_name)
     return one_device(source, _named(source, records, name_of), name_of)
 

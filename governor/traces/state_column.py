@@ -107,13 +107,18 @@ def _gauges(titles: Sequence[str], columns: Columns) -> list[int]:
     """Return the switches whose header says what 1 means, unless text shows the rows as events."""
     if not titles:
         return []
-    switches = [i for i, cells in columns.items() if set(map(switch_in, cells)) <= _SWITCHES]
+    switches = [i for i, cells in columns.items() if _are_switches(cells)]
     has_text = any(
         not (i in switches or any(map(number_in, columns[i])))
         and not Meaning.DRIVE.fits(snake_case(titles[i]))
         for i in _varying(columns)
     )
     return [] if has_text else [i for i in switches if one_is_asleep(titles[i]) is not None]
+
+
+def _are_switches(cells: Sequence[str]) -> bool:
+    """A row of totals or a damaged cell must not disguise a gauge."""
+    return sum(switch_in(cell) in _SWITCHES for cell in cells) > 0.8 * len(cells)
 
 
 def filled_columns(

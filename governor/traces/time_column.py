@@ -1,4 +1,4 @@
-"""A table's times are dates, a spreadsheet's day numbers, or counts in some unit."""
+"""A table's times are dates, times of day, a spreadsheet's day numbers, or counts in some unit."""
 
 from governor.core.units import DAY_S
 from governor.traces import columns
@@ -6,7 +6,9 @@ from governor.traces.decimals import parse_number
 from governor.traces.header import SECONDS
 from governor.traces.layout import Table
 from governor.traces.lengths import note_unknown_unit
+from governor.traces.logs import dayless_parsers
 from governor.traces.timestamps import (
+    CLOCK,
     DATE,
     SPREADSHEET,
     Parse,
@@ -26,6 +28,8 @@ def time_parsers(table: Table, column: int, end: int | None = None) -> list[Pars
     cell, source = table.typical_row[column], table.source
     if DATE.fullmatch(cell):
         return date_parsers(source, cell)
+    if CLOCK.fullmatch(cell):
+        return dayless_parsers(source, cell)
     if columns.holds_day_numbers(table, column):
         return [_day_number_parser(table, column, end)]
     scale = plausible = epoch_scale(cell)
