@@ -13,7 +13,17 @@ from governor.devices.machine import Gap
 from governor.devices.mqtt import link, settings
 from governor.devices.mqtt import plug as plugs
 from governor.setup.check import findings
-from tests.support.plugs import FirstShelly, Shelly, Tasmota, Zigbee2Mqtt
+from governor.store.reading import read_memories
+from tests.support.plugs import (
+    ELECTRICAL,
+    METERING,
+    CataloguedZigbee,
+    FirstShelly,
+    Shelly,
+    Tasmota,
+    TasmotaWithChannels,
+    Zigbee2Mqtt,
+)
 
 OWN_TOPICS = 'activity_topic = "use"\ncommand_topic = "set"\npayloads.sleep = "OFF"'
 
@@ -321,6 +331,7 @@ def test_a_broker_without_mqtt_5_is_spoken_to_in_3(rig, mosquitto, client):
     ("keys", "profile", "is_well", "text"),
     [
         (Tasmota.keys, "", True, "no answer, no step"),
+        (Zigbee2Mqtt.keys, "", True, "zigbee2mqtt/bridge/devices must be readable"),
         (OWN_TOPICS, 'profile = "ski"', True, "cannot be asked, so a step waits"),
         (f"{OWN_TOPICS}\nfresh_within_s = 0", 'profile = "ski"', False, "its last word stands"),
     ],
@@ -449,3 +460,209 @@ def test_watts_that_stay_while_the_relay_is_off_are_asked_about_ever_less(
     plug.report()
     rig.wait(4)
     assert 2 <= plug.asked - before <= 8  # two questions each time, at 0, 0.3, 0.9 and 2.1 s
+
+
+# Several relays or phases
+
+
+@pytest.mark.parametrize("other_watts", [[0], [70], [0, 70]], ids=str)
+def test_a_load_on_another_relay_does_not_keep_the_first_on(rig, mosquitto, client, other_watts):
+    plug = TasmotaWithChannels(client, 1 + len(other_watts), other_watts)
+    rig.start(mosquitto.toml + table(plug.keys))
+    until(rig, state="sleep")
+    assert plug.switched == [False]
+
+
+@pytest.mark.parametrize(
+    ("relays", "watts", "other_watts"),
+    [(2, 90, [0]), (1, 0, [70]), (1, 0, [0, 70]), (2, 0, [0, 70]), (4, 0, [70]), (1, -90, [70, 0])],
+    ids=str,
+)
+def test_a_load_that_may_be_the_first_relays_counts(
+    rig, mosquitto, client, relays, watts, other_watts
+):
+    plug = TasmotaWithChannels(client, relays, other_watts)
+    plug.watts = watts
+    rig.start(mosquitto.toml + table(plug.keys))
+    until(rig, activity="busy")
+    assert plug.switched == []
+
+
+def test_an_observed_plugs_watts_are_read_anew_once_it_lists_its_relays(rig, mosquitto, client):
+    client.send("tele/amp/SENSOR", '{"ENERGY":{"Power":[0,70]}}', retain=True)
+    rig.start(mosquitto.toml + table(Tasmota.keys, timeout_s=600, mode="observe"))
+    until(rig, activity="busy")
+    client.send("tele/amp/STATE", '{"POWER1":"ON","POWER2":"ON"}')
+    until(rig, activity="idle")
+
+
+@pytest.mark.parametrize("kind", [Shelly, FirstShelly])
+def test_a_shellys_second_relay_is_ignored(rig, mosquitto, client, kind):
+    def second_relay_talks():
+        switch = {"id": 1, "output": False, "apower": 70}
+        client.send("amp/events/rpc", json.dumps({"params": {"switch:1": switch}}))
+        client.send("amp/status/switch:1", json.dumps(switch))
+        client.send("shellies/amp/relay/1", "off")
+        client.send("shellies/amp/relay/1/power", "70")
+
+    plug = kind(client)
+    rig.start(mosquitto.toml + table(plug.keys))
+    rig.until(lambda: second_relay_talks() or rig.status()["state"] == "sleep")
+    assert plug.switched == [False]
+
+
+@pytest.mark.parametrize("has_get", [True, False])
+@pytest.mark.parametrize("gangs", [("l1", "l2"), ("left", "right"), ("1", "2")], ids="/".join)
+def test_a_zigbee_plug_is_cut_by_its_first_relays_meter(rig, mosquitto, client, gangs, has_get):
+    plug = CataloguedZigbee(client, gangs=gangs, has_get=has_get, clusters=[ELECTRICAL]).describe()
+    rig.start(mosquitto.toml + table(plug.keys))
+    until(rig, state="sleep", evidence="answer")
+    assert (plug.switched, plug.errors) == ([False], [])
+
+
+def test_a_meter_that_two_relays_share_counts_both_loads(rig, mosquitto, client):
+    plug = CataloguedZigbee(client, gangs=("l1", "l2"), meters=[""]).describe()
+    rig.start(mosquitto.toml + table(plug.keys))
+    until(rig, activity="busy")
+    plug.other_watts = 0
+    plug.report()
+    until(rig, state="sleep")
+
+
+def test_a_plugs_night_light_is_not_its_first_relay(rig, mosquitto, client):
+    plug = CataloguedZigbee(client, has_get=True).describe(has_light=True)
+    rig.start(mosquitto.toml + table(plug.keys))
+    until(rig, state="sleep")
+    assert (plug.switched, plug.errors) == ([False], [])
+
+
+def test_a_first_relay_with_no_meter_stays_on(rig, mosquitto, client):
+    plug = CataloguedZigbee(client, gangs=("l1", "l2"), meters=["l2"]).describe()
+    rig.start(mosquitto.toml + table(plug.keys))
+    until(rig, problem="Zigbee2MQTT lists no `power` for the first relay, `state_l1`")
+    assert plug.switched == []
+
+
+def test_two_zigbee_relays_stay_on_until_they_are_described(rig, mosquitto, client):
+    plug = CataloguedZigbee(client, gangs=("l1", "l2"), has_get=True)
+    rig.start(mosquitto.toml + table(plug.keys))
+    rig.until(lambda: plug.report() or "bridge/devices" in (rig.status()["problem"] or ""))
+    assert plug.switched == []
+    plug.describe()
+    until(rig, state="sleep", problem=None)
+
+
+# Zigbee plugs with no `get` for their watts
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        {"clusters": [ELECTRICAL]},
+        {"clusters": [METERING], "replies": [METERING]},
+        {"clusters": [ELECTRICAL], "base": "home/z2m", "name": 'hall/"amp" é'},
+        {"has_get": True},
+    ],
+    ids=["electrical", "metering", "slashes", "get"],
+)
+def test_a_zigbee_plug_is_asked_as_a_large_catalogue_says(rig, mosquitto, client, how):
+    plug = CataloguedZigbee(client, **how).describe(other_devices=300)
+    rig.start(mosquitto.toml + table(plug.keys))
+    until(rig, state="sleep", evidence="answer")
+    assert (plug.switched, plug.errors) == ([False], [])
+
+
+@pytest.mark.parametrize(
+    "replies", [[ELECTRICAL], [METERING], [METERING, ELECTRICAL]], ids="+".join
+)
+def test_a_read_finds_a_use_that_the_remembered_watts_hide(rig, mosquitto, client, replies):
+    plug = CataloguedZigbee(client, replies=replies).describe()
+    rig.start(mosquitto.toml + table(plug.keys, timeout_s=2))
+    until(rig, activity="idle")
+    plug.watts, plug.convert_after_s = 90, 0.05
+    rig.until(lambda: plug.chatter() or rig.status()["activity"] == "busy")
+    assert plug.switched == []
+
+
+def test_only_the_cluster_that_reports_the_watts_is_read(rig, mosquitto, client):
+    plug = CataloguedZigbee(client)
+    plug.reportings = ["activePower"]
+    plug.describe()
+    rig.start(mosquitto.toml + table(plug.keys))
+    until(rig, state="sleep")
+    assert plug.errors == []
+
+
+def test_a_meter_on_another_endpoint_is_read_there(rig, mosquitto, client):
+    plug = CataloguedZigbee(client)
+    plug.meter_endpoint = "3"
+    plug.describe()
+    rig.start(mosquitto.toml + table(plug.keys))
+    until(rig, state="sleep")
+
+
+def test_a_bridge_that_repeats_nothing_is_read_too(rig, mosquitto, client):
+    plug = CataloguedZigbee(client).describe()
+    plug.repeats_state = False
+    rig.start(mosquitto.toml + table(plug.keys))
+    until(rig, state="sleep")
+
+
+@pytest.mark.parametrize("lack", ["answers", "is_optimistic"])
+def test_chatter_is_no_reply_to_a_read(rig, mosquitto, client, lack):
+    plug = CataloguedZigbee(client).describe()
+    setattr(plug, lack, False)
+    rig.start(mosquitto.toml + table(plug.keys))
+    rig.until(lambda: plug.chatter() or "no reply to a `read`" in rig.status()["reason"])
+    plug.chatter()
+    rig.wait(0.2)
+    assert "no reply to a `read`" in rig.status()["problem"]
+    assert plug.switched == []
+
+
+def test_the_reply_to_an_earlier_read_proves_nothing(rig, mosquitto, client):
+    plug = CataloguedZigbee(client).describe()
+    rig.start(mosquitto.toml + table(plug.keys, timeout_s=2))
+    rig.until(lambda: any("action_" in each for each in client.heard(plug.topic)))
+    plug.answers = False
+    reply = next(each for each in client.heard(plug.topic) if "action_" in each)
+    rig.until(lambda: client.send(plug.topic, reply) or "no reply" in rig.status()["reason"])
+    assert plug.switched == []
+
+
+def test_the_cluster_that_becomes_watts_must_reply_again(rig, mosquitto, client):
+    plug = CataloguedZigbee(client, replies=[METERING, ELECTRICAL]).describe()
+    rig.start(mosquitto.toml + table(plug.keys, timeout_s=2))
+    rig.until(lambda: any("activePower" in each for each in client.heard(plug.topic)))
+    plug.replies = [None, ELECTRICAL]
+    rig.until(lambda: "no reply" in rig.status()["reason"])
+    assert plug.switched == []
+
+
+def test_a_plug_with_nothing_to_read_stays_on_and_check_says_why(rig, mosquitto, client):
+    plug = CataloguedZigbee(client, clusters=["manuSpecificTuya"]).describe()
+    rig.start(mosquitto.toml + table(plug.keys))
+    rig.until(lambda: plug.chatter() or "no meter to `read`" in rig.status()["reason"])
+    rig.stop()
+    config = rig.service.config
+    memory = read_memories(config.state_folder, config.runtime_folder)["d"]
+    found = findings(config.settings.paths, "d", config.devices["d"], memory)
+    assert [well for well, line in found if "no meter to `read`" in line] == [False]
+    assert (plug.switched, plug.errors) == ([], [])
+
+
+@pytest.mark.parametrize("catalogue", ["", "[]", "[{", '[7, {"friendly_name": "amp"}]'])
+def test_chatter_is_no_answer_while_the_plug_is_not_described(rig, mosquitto, client, catalogue):
+    plug = CataloguedZigbee(client)
+    client.send("zigbee2mqtt/bridge/devices", catalogue, retain=True)
+    rig.start(mosquitto.toml + table(plug.keys))
+    rig.until(lambda: plug.chatter() or "bridge/devices" in rig.status()["reason"])
+    assert plug.switched == []
+
+
+def test_an_observed_zigbee_plug_is_understood_and_sent_nothing(rig, mosquitto, client):
+    plug = CataloguedZigbee(client, gangs=("l1", "l2")).describe()
+    client.send(plug.topic, json.dumps(plug.cache), retain=True)
+    rig.start(mosquitto.toml + table(plug.keys, mode="observe"))
+    until(rig, state="sleep")
+    assert [m.topic for m in client.messages if m.topic.startswith(f"{plug.topic}/")] == []

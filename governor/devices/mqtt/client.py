@@ -32,11 +32,15 @@ class Client(aiomqtt.Client):
         status_topic: str,
         protocol: aiomqtt.ProtocolVersion,
         drop: Callable[[aiomqtt.Message, str], None],
+        arrived: Callable[[aiomqtt.Message], None],
     ) -> None:
+        """`arrived` sees each message at once, before it is queued or dropped."""
+
         class Inbox(asyncio.Queue[aiomqtt.Message]):
             """Drops the oldest message when full, since the newest says what is true now."""
 
             def put_nowait(self, message: aiomqtt.Message) -> None:
+                arrived(message)
                 if len(message.payload) > MAX_PAYLOAD_BYTES:
                     drop(message, "too_large")
                     return

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from governor.devices.driver import Context, Driver
 from governor.devices.kind import Finding, Kind
 from governor.devices.machine import Machine
-from governor.devices.mqtt.plug import PlugDriver
+from governor.devices.mqtt.plug import PlugDriver, unanswered_key
 from governor.devices.mqtt.sensor import SensorDriver
 from governor.devices.mqtt.settings import MqttSettings
 from governor.devices.settings import Paths
@@ -18,16 +18,19 @@ def _driver(machine: Machine, context: Context[MqttSettings]) -> Driver:
 
 def _check(paths: Paths, context: Context[MqttSettings]) -> Iterator[Finding]:
     settings = context.settings
-    topics = ", ".join(settings.firmware.meter) if settings.plug else settings.activity_topic
+    firmware = settings.new_firmware() if settings.plug else None
+    topics = ", ".join(firmware.meter) if firmware else settings.activity_topic
     yield Finding(True, f"listens to {topics}")
-    if settings.plug:
+    if firmware:
         yield Finding(True, "in control, the plug is asked before each step: no answer, no step")
-        if settings.firmware.repeats_old_watts:
+        if firmware.catalogues:
             yield Finding(
                 True,
-                "its page at zigbee2mqtt.io must allow a `get` of power, "
-                "or remembered watts may pass for an answer",
+                f"{' or '.join(firmware.catalogues)} must be readable, since it says whether to "
+                "`get` or `read` the watts; with no proof that they are fresh, the plug stays on",
             )
+        if settings.is_in_control and (why := context.memory.get(unanswered_key(settings))):
+            yield Finding(False, f"it was last left on because {why}")
     elif (oldest_s := settings.oldest_reading_s) < math.inf:
         yield Finding(
             True,

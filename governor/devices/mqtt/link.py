@@ -30,6 +30,7 @@ log = structlog.get_logger()
 FIRST_RETRY_S, LAST_RETRY_S = 0.25, 5.0
 RETAINED_S = 0.5
 """Nothing marks the end of the retained messages that follow a subscription."""
+MAX_CATALOGUE_BYTES = 16 * 2**20
 NOBODY_LISTENS, OLD_BROKER = 0x10, 0x84
 """Two of MQTT 5's reason codes."""
 _LINK_ERRORS = (aiomqtt.MqttError, OSError, ValueError)
@@ -39,6 +40,7 @@ class _Subscriber(NamedTuple):
     topic: str
     received: Callable[[bytes, bool], None]
     dropped: Callable[[str], None]
+    is_queued: bool = True
 
 
 class Link:
@@ -60,17 +62,25 @@ class Link:
         """Called when the link comes up or goes down."""
         return self._changed.connected(callback)
 
-    @contextmanager
     def subscribed(
         self,
         topic: str,
         received: Callable[[bytes, bool], None],
         dropped: Callable[[str], None] = lambda reason: None,
-    ) -> Iterator[None]:
+    ) -> AbstractContextManager[None]:
         """`received` gets each payload and whether it is a retained one from the past."""
-        subscriber = _Subscriber(topic, received, dropped)
+        return self._serving(_Subscriber(topic, received, dropped))
+
+    def subscribed_to_catalogue(
+        self, topic: str, received: Callable[[bytes, bool], None]
+    ) -> AbstractContextManager[None]:
+        """A catalogue is too large to queue and is not repeated, so it is handed on at once."""
+        return self._serving(_Subscriber(topic, received, lambda reason: None, is_queued=False))
+
+    @contextmanager
+    def _serving(self, subscriber: _Subscriber) -> Iterator[None]:
         self._subscribers.append(subscriber)
-        self._new_topics.add(topic)
+        self._new_topics.add(subscriber.topic)
         self._topics_added.set()
         try:
             yield
@@ -211,15 +221,25 @@ class Link:
             yield client
 
     async def _connect(self, stack: AsyncExitStack, protocol: aiomqtt.ProtocolVersion) -> Client:
-        client = Client(self._settings, self._client_id, self._status_topic, protocol, self._drop)
+        client = Client(
+            self._settings, self._client_id, self._status_topic, protocol, self._drop, self._arrived
+        )
         try:
             return await stack.enter_async_context(client)
         except aiomqtt.MqttError:
             client.abort()  # or it might yet connect, and displace its successor
             raise
 
-    def _subscribers_of(self, message: aiomqtt.Message) -> list[_Subscriber]:
-        return [each for each in self._subscribers if each.topic == message.topic.value]
+    def _subscribers_of(
+        self, message: aiomqtt.Message, *, is_queued: bool = True
+    ) -> list[_Subscriber]:
+        wanted = (message.topic.value, is_queued)
+        return [each for each in self._subscribers if (each.topic, each.is_queued) == wanted]
+
+    def _arrived(self, message: aiomqtt.Message) -> None:
+        if len(message.payload) <= MAX_CATALOGUE_BYTES:
+            for subscriber in self._subscribers_of(message, is_queued=False):
+                subscriber.received(message.payload, message.retain)
 
     def _drop(self, message: aiomqtt.Message, reason: str) -> None:
         for subscriber in self._subscribers_of(message):

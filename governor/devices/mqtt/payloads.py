@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Literal, TypeAlias
 
@@ -13,11 +14,18 @@ Reading: TypeAlias = Literal["busy", "idle", "unknown", "absent", "malformed"]
 _NO_READING = ("unavailable", "unknown", "offline", "none", "null")
 
 
-def read_activity(payload: bytes, field: str | None, busy_above: float | None) -> Reading:
+def read_activity(
+    payload: bytes,
+    field: str | None,
+    busy_above: float | None,
+    total: Callable[[Sequence[float]], float] = sum,
+) -> Reading:
+    """A meter with several channels lists them, and `total` makes one number of that list."""
     try:
         text = payload.decode("utf-8-sig").strip()
         if field is not None and text.lower() not in _NO_READING:
-            text = str(_pick(json.loads(text), field))
+            value = _pick(json.loads(text), field)
+            text = str(total(value) if isinstance(value, list) and value else value)
         text = text.strip('"')
         if text.lower() in _NO_READING:
             return "unknown"
@@ -30,6 +38,15 @@ def read_activity(payload: bytes, field: str | None, busy_above: float | None) -
     except (ValueError, IndexError, TypeError, RecursionError):
         return "malformed"
     return "malformed" if is_busy is None else "busy" if is_busy else "idle"
+
+
+def read_object(payload: bytes, field: str | None = None) -> Mapping[str, object]:
+    """Return the JSON object that is the payload or its field, or else an empty one."""
+    with suppress(ValueError, LookupError, TypeError, RecursionError):
+        value = json.loads(payload)
+        if isinstance(value := _pick(value, field) if field else value, dict):
+            return value
+    return {}
 
 
 def says_on(payload: bytes, field: str | None) -> bool | None:
@@ -60,5 +77,4 @@ def _pick(value: object, field: str) -> object:
             value = value[int(key)]
         else:
             raise TypeError(key)
-    # A meter with several channels lists them, and a load on any one counts.
-    return sum(value) if isinstance(value, list) and value else value
+    return value

@@ -2,8 +2,9 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 
 from governor.core.belief import Belief, Evidence
 from governor.core.period import Objection
@@ -11,7 +12,8 @@ from governor.core.profile import Profile, State, inherit_limits
 from governor.devices.driver import Context, Driver
 from governor.devices.errors import DeviceError, RefusedError
 from governor.devices.machine import Gap, Machine
-from governor.devices.mqtt.firmwares import Message
+from governor.devices.mqtt.conversation import Conversation, cannot_be_asked
+from governor.devices.mqtt.firmwares.firmware import Proof
 from governor.devices.mqtt.listener import NO_READING, UNAVAILABLE, Listener
 from governor.devices.mqtt.payloads import read_activity, says_on
 from governor.devices.mqtt.settings import MqttSettings
@@ -28,6 +30,11 @@ UNDO_S = 300.0
 """After so long the use is over, and power that came back would be a surprise."""
 
 
+def unanswered_key(settings: MqttSettings) -> str:
+    """Return where the memory tells `check`, which asks nothing, why this plug was left on."""
+    return f"unanswered {settings.topic}"
+
+
 class PlugDriver(Driver):
     keeps_state = True
 
@@ -35,7 +42,9 @@ class PlugDriver(Driver):
         super().__init__(machine, context)
         assert machine.link is not None
         self._settings = settings = context.settings
-        self._link, self._firmware = machine.link, settings.firmware
+        self._link, self._firmware = machine.link, settings.new_firmware()
+        self._conversation = Conversation(self._link, self._firmware, self.reports)
+        self._memory = context.memory
         self._listener = Listener(self, self._hear, self._lose, settings.longest_silence_s)
         self.hardware, self._is_in_control = settings.topic, settings.is_in_control
         self._is_on: bool | None = None
@@ -44,8 +53,10 @@ class PlugDriver(Driver):
         """The relay was told this, and has not confirmed it yet."""
         self._undo_until_s: float | None = None
         """A plug that was cut off in use counts as busy until it is on, or until this time."""
-        self._readings, self._asked_s = 0, -math.inf
-        self._news, self._is_in_doubt = asyncio.Event(), asyncio.Event()
+        self._last_metered: tuple[str, bytes] | None = None
+        """This topic and payload came last from the meter, and may have to be read anew."""
+        self._asked_s = -math.inf
+        self._is_in_doubt = asyncio.Event()
 
     @contextmanager
     def watching(self) -> Iterator[None]:
@@ -54,12 +65,16 @@ class PlugDriver(Driver):
             Fitted(self.clock.now_s(), Profile(inherit_limits(states, (states[0], states[-1]))))
         )
         topics = {*firmware.meter, *firmware.relay}
-        with super().watching(), self._listener.listening(topics, firmware.availability):
+        with ExitStack() as stack:
+            stack.enter_context(super().watching())
+            stack.enter_context(self._listener.listening(topics, firmware.availability))
+            for topic in firmware.catalogues:
+                take = self.reports.contained(partial(self._take_catalogue, topic))
+                stack.enter_context(self._link.subscribed_to_catalogue(topic, take))
             yield
 
     async def keep_asking(self) -> None:
         """One that reports only changes may have nothing to say for hours."""
-        questions = list(dict.fromkeys([*self._firmware.ask_relay, *self._firmware.ask_meter]))
         pause_s = ANSWER_S
         while True:
             is_doubted = self._is_in_doubt.is_set()
@@ -67,7 +82,7 @@ class PlugDriver(Driver):
             is_known = (self.reports.is_busy or self.reports.is_idle) and not is_doubted
             if self._is_in_control and not (self._link.problem or is_known):
                 try:
-                    await self._send(questions)
+                    await self._ask_for_everything()
                 except DeviceError as error:
                     self.reports.unknown(f"the plug cannot be asked: {error}")
                 if self._is_on is False:  # its old watts may come back with each answer
@@ -78,7 +93,6 @@ class PlugDriver(Driver):
 
     async def objection(self, state: State, belief: Belief) -> Objection | None:
         if self._is_in_control and (why := await self._ask_for_watts()):
-            self.problem = why
             return Objection(NO_READING, why, ASK_AGAIN_S)
         return None
 
@@ -126,76 +140,88 @@ class PlugDriver(Driver):
     def details(self) -> Mapping[str, str]:
         return {"topic": str(self._settings.topic), "plug": str(self._settings.plug)}
 
+    async def _ask_for_everything(self) -> None:
+        await self._link.round_trip()  # a retained catalogue comes first, and says how to ask
+        questions = [*self._firmware.ask_relay(), *self._firmware.ask_meter()]
+        await self._conversation.send(list(dict.fromkeys(questions)))
+
     async def _ask_for_watts(self) -> str | None:
-        """Ask for a fresh reading, and return why there is none, if there is none."""
-        is_doubtful = self._firmware.repeats_old_watts
-        for _ in range(2 if is_doubtful else 1):  # another message may pass for an answer once
-            before = self._readings
-            try:
-                await self._send(self._firmware.ask_meter)
-            except DeviceError as error:
-                return f"the plug cannot be asked for its watts: {error}"
-            if not await self._hears(lambda n=before: self._readings > n, ANSWER_S):
-                return "the plug does not answer when it is asked for its watts"
-            if await self._hears(lambda: self.reports.is_busy, OVERTAKEN_S * is_doubtful):
-                break
-        self._asked_s = self.clock.now_s()
-        return None
+        self.problem = why = await self._conversation.ask_for_watts(ANSWER_S, OVERTAKEN_S)
+        if why:
+            self._memory[unanswered_key(self._settings)] = why
+        else:
+            self._memory.pop(unanswered_key(self._settings), None)
+            self._asked_s = self.clock.now_s()
+        return why
 
     async def _switch(self, *, is_on: bool) -> None:
         earlier, self._told = self._told, is_on
         try:
-            await self._send(self._firmware.switch(is_on))
+            await self._conversation.send(self._firmware.switch(is_on))
         except RefusedError:
             self._told = earlier
             raise
-        if not await self._hears(lambda: self._told is None, ECHO_S):
+        if not await self._conversation.hears(lambda: self._told is None, ECHO_S):
             with suppress(DeviceError):
-                await self._send(self._firmware.ask_relay)
-        if not await self._hears(lambda: self._told is None, ANSWER_S):
+                await self._conversation.send(self._firmware.ask_relay())
+        if not await self._conversation.hears(lambda: self._told is None, ANSWER_S):
             if is_on:  # its last OFF must not outrank the watts any longer
                 self._is_on = None
             raise DeviceError(f"the plug has not confirmed that it is {'on' if is_on else 'off'}")
 
-    async def _send(self, alternatives: Sequence[Message]) -> None:
-        refusals = []
-        for message in alternatives:
-            try:
-                await self._link.command(*message)
-            except RefusedError as error:
-                refusals.append(error)
-        if len(refusals) == len(alternatives):
-            raise refusals[0]
+    def _take_catalogue(self, topic: str, payload: bytes, is_old: bool) -> None:
+        self._learn(topic, payload)
+        self._tell_lacks()
 
-    async def _hears(self, is_heard: Callable[..., bool], within_s: float) -> bool:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(within_s):
-                while not is_heard():
-                    self._news.clear()
-                    await self._news.wait()
-        return is_heard()
+    def _learn(self, topic: str, payload: bytes) -> None:
+        if not self._firmware.learn(topic, payload):
+            return
+        self._is_in_doubt.set()
+        last = self._last_metered
+        if last and self._is_in_control:
+            self._lose("the plug is asked again, now that more is known of it")
+        elif last:
+            self._hear(*last, is_old=True)
+
+    def _tell_lacks(self) -> None:
+        if why := self._firmware.why_no_meter:
+            self.reports.unknown(why)
+        elif (why := self._firmware.why_no_question) and self._is_in_control:
+            self.problem = why = cannot_be_asked(why)
+        if why and self._is_in_control:
+            self._memory[unanswered_key(self._settings)] = why
 
     def _hear(self, topic: str, payload: bytes, is_old: bool) -> None:
         if is_old and self._is_in_control:
             return  # it is asked, and then says what is true now
-        meter, relay = self._firmware.meter, self._firmware.relay
         self._listener.note_life()
-        self._news.set()
-        answers = (says_on(payload, field) for field in relay.get(topic, ()))
+        self._conversation.note_message()
+        self._learn(topic, payload)
+        answers = (says_on(payload, field) for field in self._firmware.relay.get(topic, ()))
         if (is_on := next((each for each in answers if each is not None), None)) is not None:
             self._hear_relay(is_on)
-        if topic not in meter:
-            return
-        reading = read_activity(payload, meter[topic], self._settings.busy_above)
+        if topic in self._firmware.meter:
+            self._hear_meter(topic, payload, tells_of_relay=is_on is not None)
+        self._tell_lacks()
+
+    def _hear_meter(self, topic: str, payload: bytes, *, tells_of_relay: bool) -> None:
+        firmware, busy_above = self._firmware, self._settings.busy_above
+        self._last_metered = (topic, payload)
+        reading = read_activity(payload, firmware.meter[topic], busy_above, firmware.watts_of)
         if reading in ("busy", "idle"):
-            self._readings, self.problem = self._readings + 1, None
+            self._conversation.note_reading()
+            # Remembered watts do not show that a plug which gave no answer would give one now.
+            may_be_old = firmware.proof is not Proof.READING and reading == "idle"
+            unanswered = self._memory.get(unanswered_key(self._settings))
+            if not (may_be_old and self.problem == unanswered):
+                self.problem = None
         if reading == "malformed":
             self._listener.drop(reading)
         elif self._undo_until_s is not None:
             self.reports.busy()
         elif reading == "idle" or self._is_on is False:  # it may go on repeating its last watts
             self.reports.idle()
-            if reading == "busy" and is_on is None:  # or the relay's ON was missed
+            if reading == "busy" and not tells_of_relay:  # or the relay's ON was missed
                 self._is_in_doubt.set()
         elif reading == "busy":
             self.reports.busy()
@@ -231,5 +257,5 @@ class PlugDriver(Driver):
 
     def _lose(self, reason: str) -> None:
         self.reports.unknown(reason)
-        self._is_on = None
+        self._is_on = self._last_metered = None
         self._is_in_doubt.set()

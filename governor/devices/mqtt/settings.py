@@ -12,7 +12,8 @@ from governor.config.text import SMALL_BYTES, read_text
 from governor.config.toml import Model
 from governor.core.errors import InputError
 from governor.core.profile import Profile
-from governor.devices.mqtt.firmwares import PLUGS, Firmware
+from governor.devices.mqtt.firmwares import PLUGS
+from governor.devices.mqtt.firmwares.firmware import Firmware
 from governor.devices.settings import DeviceSettings, FilePath, SettingError, check_state_names
 
 METER_SILENT_AFTER_S = 900.0
@@ -143,11 +144,11 @@ class MqttSettings(DeviceSettings):
         default=None, description="Sent when activity finds it asleep."
     )
 
-    @property
-    def firmware(self) -> Firmware:
+    def new_firmware(self) -> Firmware:
         firmware = PLUGS[str(self.plug)](str(self.topic).rstrip("/"))
-        own = self.availability_topic
-        return firmware._replace(availability=[own]) if own else firmware
+        if self.availability_topic:
+            firmware.availability = [self.availability_topic]
+        return firmware
 
     @property
     def longest_silence_s(self) -> float:
