@@ -1,7 +1,7 @@
 """A line that runs hdparm or smartctl at each boot sets the timers of the drives that it names."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -18,6 +18,7 @@ from governor.rivals.timers import (
     CannotTurnOffError,
     Edit,
     Scope,
+    Taking,
     Timers,
     TurnOff,
     as_named,
@@ -43,7 +44,7 @@ class BootTimer(Timers):
         for program, arguments in _calls(line):
             self._add(program, arguments)
 
-    def turn_off(self, paths: Paths, disks: Collection[Block]) -> TurnOff:
+    def turn_off(self, taking: Taking) -> TurnOff:
         """The line keeps all else that it sets, such as the write cache."""
         changed = re.sub(f"({_TIMER['hdparm']}){_VALUE}", r"\g<1>0", self._line.text)
         changed = re.sub(f"({_TIMER['smartctl']}){_VALUE}", r"\g<1>off", changed)
@@ -52,15 +53,12 @@ class BootTimer(Timers):
                 f"{self._place} may set its timer, in a way that only a shell could work out; "
                 "remove that, and turn the timer off with hdparm -S 0"
             )
-        if others := self.others_stopped(paths, disks):
+        if others := self.others_stopped(taking):
             raise CannotTurnOffError(
                 f"one line of {self._place} sets its timer and that of {', '.join(others)}; "
                 "take them over together, or give each disk a line of its own"
             )
-        setters = [
-            (disk, next(s for path, s in self._setters.items() if disk in disks_at(paths, path)))
-            for disk in filter(self.stops, disks)
-        ]
+        setters = [(disk, self._setter_of(disk)) for disk in filter(self.stops, taking.disks)]
         is_unit = self._place.startswith(units.OWN_FOLDER)
         reload = [("systemctl", "daemon-reload")] if is_unit else []
         is_made = "openmediavault" in self._place
@@ -71,6 +69,9 @@ class BootTimer(Timers):
             reload + [setter.command(disk, is_on=False) for disk, setter in setters],
             reload + [setter.command(disk, is_on=True) for disk, setter in setters],
         )
+
+    def _setter_of(self, disk: Block) -> Setter:
+        return next(s for path, s in self._setters.items() if disk in disks_at(disk.paths, path))
 
     def _add(self, program: str, arguments: list[str]) -> None:
         text = " ".join(arguments)

@@ -36,7 +36,15 @@ from governor.rivals.hd_idle_options import (
 )
 from governor.rivals.hdparm_conf import is_hdparm_conf, read_hdparm
 from governor.rivals.processes import Running, processes
-from governor.rivals.timers import CannotTurnOffError, Scope, Timers, TurnOff, disks_at, on_machine
+from governor.rivals.timers import (
+    CannotTurnOffError,
+    Scope,
+    Taking,
+    Timers,
+    TurnOff,
+    disks_at,
+    on_machine,
+)
 
 USUAL_UNIT = "hd-idle.service"
 
@@ -75,7 +83,8 @@ class HdIdle(Timers):
         is_live = self.is_enabled and (self.is_running or self.starts_at_boot)
         return is_live and any(each.stops(disk) for each in self._readings)
 
-    def turn_off(self, paths: Paths, disks: Collection[Block]) -> TurnOff:
+    def turn_off(self, taking: Taking) -> TurnOff:
+        paths, disks = taking.paths, taking.disks
         files = units.unit_files(paths, self.unit) if self.unit else []
         unit = Unit(files, paths) if files and units.is_installed(paths, self.unit) else None
         if not (unit and unit.own_lines):
@@ -85,8 +94,11 @@ class HdIdle(Timers):
             )
         siblings = [each for each in running_hd_idle(paths) if each.unit == self.unit]
         siblings = siblings or _of_unit(unit, paths)
-        if not any(each.others_stopped(paths, disks) for each in siblings):
-            return units.barring(paths, self.unit, self.is_running)
+        if not any(each.others_stopped(taking) for each in siblings):
+            barring = units.barring(paths, self.unit, self.is_running)
+            has_default = any(each.first_scope(lambda _: False).stops for each in siblings)
+            cost = "; it then stops no disk that you add later either" * has_default
+            return barring._replace(description=barring.description + cost)
         try:
             lines = [_line_without(unit, line, disks, paths) for line in unit.lines]
         except ValueError as error:

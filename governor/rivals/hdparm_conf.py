@@ -5,7 +5,6 @@ understand. A disk gets its first block, with the keys that stand before all blo
 """
 
 import re
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,9 +13,17 @@ from governor.core.baseline import AfterWake
 from governor.core.errors import InputError
 from governor.devices.disk.identity import stable_name
 from governor.devices.disk.sysfs import Block, udev_folders
-from governor.devices.settings import Paths
 from governor.rivals.drive_timers import Setter, apm_warnings, timer_scope, timer_value
-from governor.rivals.timers import TURNED_OFF, Edit, Scope, Timers, TurnOff, as_named, disks_at
+from governor.rivals.timers import (
+    TURNED_OFF,
+    Edit,
+    Scope,
+    Taking,
+    Timers,
+    TurnOff,
+    as_named,
+    disks_at,
+)
 
 HDPARM_CONF = "/etc/hdparm.conf"
 
@@ -72,10 +79,10 @@ class HdparmConf(Timers):
             return replace(_NOT_APPLIED, doubt="Debian sets timers only for sda to sdz")
         return scope if keys.is_forced else _without_force(scope, disk)
 
-    def turn_off(self, paths: Paths, disks: Collection[Block]) -> TurnOff:
+    def turn_off(self, taking: Taking) -> TurnOff:
         """The last timer in a block counts, so one more line will do."""
         edits, off, on = [], [], []
-        for disk in filter(self.stops, disks):
+        for disk in filter(self.stops, taking.disks):
             keys, lines = self._keys_of(disk), f"\t# {TURNED_OFF}\n\t{_TIMER} = 0"
             if keys.text:
                 body, _, brace = keys.text.rpartition("\n")
@@ -85,7 +92,7 @@ class HdparmConf(Timers):
             setter = Setter("hdparm", keys.timer or 0)
             off.append(setter.command(disk, is_on=False))
             on.append(setter.command(disk, is_on=True))
-        where = as_named(paths, self._file)
+        where = as_named(taking.paths, self._file)
         return TurnOff(f"turn the drives' own timers off, now and in {where}", edits, off, on)
 
     def _keys_of(self, disk: Block) -> _Keys:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from governor.core.baseline import AfterWake
 from governor.core.errors import GovernorError
 from governor.devices.disk.identity import locate
-from governor.devices.disk.media import why_left_out
+from governor.devices.disk.media import has_no_spindle_here, may_spin
 from governor.devices.disk.sysfs import Block, drives
 from governor.devices.errors import DeviceError
 from governor.devices.settings import Paths
@@ -31,6 +31,15 @@ class Edit(NamedTuple):
     old: str | None
     """This is None if the whole file is governor's."""
     new: str
+
+
+class Taking(NamedTuple):
+    """These disks are to be taken from their rivals."""
+
+    paths: Paths
+    disks: Collection[Block]
+    away: Collection[str] = ()
+    """These are the paths of disks that the owner has, but that are not attached now."""
 
 
 class TurnOff(NamedTuple):
@@ -94,15 +103,21 @@ class Timers:
         is_live = self.is_enabled and (self.is_running or self.starts_at_boot)
         return is_live and (scope := self.scope_of(disk)) is not None and scope.stops
 
-    def others_stopped(self, paths: Paths, disks: Collection[Block]) -> list[str]:
-        """Return the spinning disks beside these that rely on it, also those that are away."""
-        attached = (d for d in drives(paths) if d.is_first_route and not why_left_out(d))
-        away = (path for path in self.named_paths if not disks_at(paths, path))
-        return [d.name for d in attached if d not in disks and self.stops(d)] + [
+    def others_stopped(self, taking: Taking) -> list[str]:
+        """Return the spinning disks beside those taken that rely on it, also if they are away."""
+        named = {path: disks_at(taking.paths, path) for path in self.named_paths}
+        attached = (
+            disk
+            for disk in drives(taking.paths)
+            if disk.is_first_route and may_spin(disk) and disk not in taking.disks
+            if not has_no_spindle_here(disk) or any(disk in disks for disks in named.values())
+        )
+        away = dict.fromkeys([*(path for path in named if not named[path]), *taking.away])
+        return [disk.name for disk in attached if self.stops(disk)] + [
             path for path in away if (scope := self.first_scope(path.__eq__)) and scope.stops
         ]
 
-    def turn_off(self, paths: Paths, disks: Collection[Block]) -> TurnOff:
+    def turn_off(self, taking: Taking) -> TurnOff:
         """Return how to have it leave these disks alone, and no others. Nothing is done yet."""
         raise CannotTurnOffError(f"{self.program} may stop it too; turn that off yourself first")
 

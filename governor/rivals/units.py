@@ -75,10 +75,13 @@ def barring(paths: Paths, unit: str, is_running: bool) -> TurnOff:
 
 def restarting_with(paths: Paths, unit: str, lines: Sequence[str], is_running: bool) -> TurnOff:
     """Return how to give a unit other command lines."""
-    starts = (f"ExecStart={line}" for line in ("", *lines))
-    edit = _drop_in(
-        paths, unit, ["# While this is here, no other options count.", "[Service]", *starts]
+    settings = (
+        "# While this is here, no other options count.",
+        "[Service]",
+        "GuessMainPID=no",  # On one core, systemd takes the wrong fork of Debian's hd-idle for it.
+        *(f"ExecStart={line}" for line in ("", *lines)),
     )
+    edit = _drop_in(paths, unit, settings)
     restart = _restart(unit, is_running)
     description = f"leave {unit} only the other disks, in {as_named(paths, edit.file)}"
     return TurnOff(description, [edit], restart, restart)

@@ -60,7 +60,7 @@ class FirstConfig:
             if not timers.is_enabled:
                 yield f'{timers.program} is disabled in its file, so the baseline is "never".'
             elif timers.is_running and not timers.is_drives_own:
-                yield f"{timers.program} is running. It stops the disks until they are taken over."
+                yield f"{timers.program} is running. Leave it on until `governor take-over`."
             elif not (timers.is_running or self._is_given):
                 yield f"{timers.program} is not running, so its timeouts may not be in force."
 

@@ -16,7 +16,7 @@ from governor.devices.errors import DeviceError
 from governor.devices.host.objections import why_unable
 from governor.rivals.survey import survey
 from governor.rivals.suspenders import suspenders
-from governor.rivals.timers import CannotTurnOffError, TurnOff, disks_at
+from governor.rivals.timers import CannotTurnOffError, Taking, TurnOff, disks_at
 from governor.setup.edits import Keys, as_it_applies, keys_in
 from governor.setup.moves import Move, Moved, has_rival
 from governor.store.reading import read_memories
@@ -39,6 +39,12 @@ class Plan:
         self._in_force, failures = survey(self.paths)
         if failures:
             raise GovernorError(f"it is not known what else stops the disks: {failures[0]}")
+        self._away = [
+            str(each.settings.path)
+            for name, each in self.devices.items()
+            if isinstance(each.settings, DiskSettings) and not each.settings.is_in_control
+            if self._disk_of(name) is None
+        ]
         self.taken: dict[str, Block | None] = {}
         """Each device that is to be taken over has its disk here, and the host has None."""
         self.left: dict[str, Left] = {}
@@ -133,7 +139,7 @@ class Plan:
             if not (names := [name for name, disk in disks.items() if timers.stops(disk)]):
                 continue
             try:
-                turn_off = timers.turn_off(self.paths, list(disks.values()))
+                turn_off = timers.turn_off(Taking(self.paths, list(disks.values()), self._away))
             except CannotTurnOffError as error:
                 for name in names:
                     self._leave(name, str(error))

@@ -135,6 +135,14 @@ def test_a_disk_that_fails_stays_with_hd_idle_and_can_follow_later(nas, rig):
     assert nas.files() == before
 
 
+def test_hd_idle_stays_for_a_disk_that_is_unplugged_now(nas, rig):
+    nas.hd_idle("-i 900")
+    nas.start()
+    rig.machine.remove_disk("sdc")
+    assert nas.run("take-over", "--yes").returncode == 0
+    assert (nas.in_control(), nas.with_hd_idle()) == ({"a", "b"}, {"c"})
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_any_options_lose_just_the_disks_that_are_taken(nas, seed):
     draw = Random(seed)

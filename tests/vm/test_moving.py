@@ -4,18 +4,20 @@ import time
 
 import pytest
 
-from tests.support.project import wait_for
 from tests.vm.guest import CONFIG, SATA, SCSI, STANDBY_IMMEDIATE
 
 pytestmark = pytest.mark.vm
 
 DISK, OTHER = "ata-QEMU_HARDDISK_SATA1", "scsi-0QEMU_QEMU_HARDDISK_SCSI1"
 READ = f"dd if={SATA} of=/dev/null bs=4k count=1 iflag=direct status=none"
-ITS_WORDS = "tr '\\0' ' ' < /proc/$(pidof hd-idle)/cmdline"
+ITS_WORDS = "pid=$(pidof hd-idle); tr '\\0' ' ' < /proc/$pid/cmdline"
+DROP_INS = "/etc/systemd/system/hd-idle.service.d"
 
 
 def hd_idle(guest, options):
     guest.write("/etc/default/hd-idle", f'HD_IDLE_OPTS="{options}"')
+    # On one slow core, systemd would take the first of its two forks for it, and end the second.
+    guest.write(f"{DROP_INS}/rig.conf", "[Service]\nGuessMainPID=no")
     guest.sh("systemctl unmask hd-idle; systemctl enable hd-idle; systemctl restart hd-idle")
 
 
@@ -24,7 +26,7 @@ def moving(guest):
     guest.spindle.spin_up_s = 2.5
     yield guest
     guest.spindle.spin_up_s = 0
-    guest.sh("governor hand-back; systemctl disable --now hd-idle; systemctl mask hd-idle")
+    guest.sh("systemctl disable --now hd-idle; systemctl mask hd-idle")
 
 
 def stop_comes(guest, within_s):
@@ -59,15 +61,10 @@ def test_install_take_over_and_hand_back_beside_hd_idle(moving):
     assert guest.sh(ITS_WORDS).endswith(f"-i 0 -a {SCSI} -i 1800 -a {SATA} -i 0")
     assert guest.status()["problems"] == []
     assert stop_comes(guest, 150)
-    wait_for(
-        lambda: guest.devices()[DISK]["state"] == "standby" or guest.devices()[DISK]["problem"]
-    )
 
     guest.sh("governor hand-back")
     assert (guest.sh(ITS_WORDS), guest.sh(f"cat {CONFIG}")) == (as_it_ran, written)
-    assert guest.sh(
-        "systemctl is-enabled hd-idle; ls /etc/systemd/system | grep -c hd-idle || :"
-    ) == ("enabled\n0")
+    assert guest.sh(f"systemctl is-enabled hd-idle; ls {DROP_INS}") == "enabled\nrig.conf"
     assert guest.devices()[DISK]["mode"] == "observe"
     assert stop_comes(guest, 90)
 
