@@ -1,10 +1,13 @@
 """The blocks of docs/docker.md run word for word, under a real Docker in a guest of its own."""
 
 import json
+import re
 import shutil
 
 import pytest
 
+from governor.setup.docker import control_flags
+from governor.system.containers import NAMES_FLAGS
 from tests.support.project import GOVERNOR, ROOT, doc_block, need, sh, wait_for
 from tests.vm.guest import QEMU, SATA, STANDBY_IMMEDIATE, booted_guest
 from tests.vm.image import PACKAGES, built_container, guest_tree
@@ -141,6 +144,38 @@ def test_each_flag_that_is_missing_is_logged_once(guest):
         until_up(guest)
         wait_for(lambda: "is held" in guest.devices()[DISK]["reason"], 90, 1)
         assert guest.sh("docker logs governor").count(f"lacks {missing}") == 1
+
+
+def test_names_take_root_and_their_units_take_the_hosts_processes(guest):
+    usual, tracing = (
+        block("Observe", 1).partition("docker run")[0],
+        NAMES_FLAGS.partition("host")[2],
+    )
+    run_lines(guest, usual.replace("\n", " ") + f"\ndocker run $usual {tracing} governor")
+    assert guest.devices()[DISK]["details"]["tracing"] == "off"
+    least = "--user 0 --cap-drop ALL --cap-add DAC_OVERRIDE"
+    run_lines(guest, f"docker rm -f governor\ndocker run $usual {least} {tracing} governor")
+    for _ in range(3):
+        guest.sh(f"sleep 8; systemd-run --wait --unit=indexer {READ}")
+    wait_for(lambda: "dd" in named(guest), 90, 5, lambda: named(guest))
+
+
+def test_with_the_whole_of_dev_it_reaches_a_disk_that_is_plugged_in_later(guest):
+    guest.write(
+        "/srv/hot/governor.toml",
+        f"""paths.dev = "/host/dev"\n[devices.{DISK}]\nkind = "disk"\npath = "{SATA}"
+        [devices.usb]\nkind = "disk"\npath = "/dev/disk/by-id/usb-QEMU_QEMU_HARDDISK_HOT1-0:0"
+        mode = "control"\n""",
+    )
+    flags = re.search(r"`(-v /dev:.*?)`", (ROOT / "docs/docker.md").read_text())[1]
+    guest.sh(f"""docker run -d --name governor -p 127.0.0.1:19750:19750 {control_flags([])} \
+        {flags} -v governor:/var/lib/governor -v /srv/hot:/etc/governor:ro governor""")
+    until_up(guest)
+    file = {"driver": "file", "filename": str(guest.work / "usb.img")}
+    guest.qmp("blockdev-add", driver="raw", file=file, **{"node-name": "u"})
+    guest.qmp("device_add", driver="usb-storage", id="d", bus="xhci.0", drive="u", serial="HOT1")
+    wait_for(lambda: guest.devices()["usb"]["details"].get("access") == "works", 90, 1)
+    guest.qmp("device_del", id="d")
 
 
 def test_an_empty_folder_for_the_configuration_is_no_dead_end(guest):
