@@ -67,7 +67,7 @@ def take_over(wanted: Sequence[str], path: Path, *, is_dry: bool, is_agreed: boo
         known, keys = set(plan.left), _try_each(plan, path)
         _say(*(f"{n} is left as it is: {e.why}." for n, e in plan.left.items() if n not in known))
         if plan.taken:
-            moves.make(plan.move(keys), [c for each in plan.turn_offs for c in each.commands])
+            moves.make(plan.move(keys), plan.turn_offs)
             _say(f"governor is in control of {', '.join(plan.taken)}.")
             _say("`sudo governor hand-back` undoes that.")
     return _status(plan)
@@ -80,16 +80,18 @@ def hand_back(path: Path, *, is_dry: bool) -> None:
         if not moves.noted:
             _say("Nothing has been taken over, so there is nothing to hand back.")
             return
-        files = dict.fromkeys(edit.file for move in moves.noted for edit in move.edits)
-        changes = f"the changes to {', '.join(map(str, (*files, path)))}"
+        edits = (edit for move in moves.noted for each in move.rivals for edit in each.edits)
+        files = [*dict.fromkeys(str(edit.file) for edit in edits), str(path)]
         if is_dry:
-            _say(f"This would undo {changes}, and only observe {', '.join(names)}.")
+            _say(f"This would hand back {', '.join(names)}, and restore {', '.join(files)}.")
             return
-        if problems := moves.undo_all():
-            raise GovernorError("; ".join(problems))
-    _say(f"Undone: {changes}.", f"governor only observes {', '.join(names)}.")
-    if not files:
-        _say("No other tool was turned off for them, so none was turned on.")
+        done = moves.undo_all()
+    if done.observed:
+        _say(f"governor only observes {', '.join(done.observed)}.")
+    if done.problems:
+        again = "; mend that, and run this again" if moves.noted else ""
+        raise GovernorError("; ".join(done.problems) + again)
+    _say(f"What take-over had changed in {', '.join(files)} is undone.")
 
 
 def finish_move(path: Path) -> None:
@@ -99,10 +101,10 @@ def finish_move(path: Path) -> None:
 
 
 def _finish(moves: Moves) -> None:
-    if not all(move.is_whole for move in moves.noted):
-        tell("note: a take-over or a hand-back was cut off, so its devices are handed back")
-    for problem in moves.undo_cut_off():
-        tell(f"warning: {problem}")
+    if done := moves.undo_cut_off():
+        tell("note: a take-over or a hand-back was cut off, so its devices have been handed back")
+        for problem in done.problems:
+            tell(f"warning: {problem}")
 
 
 def _show(plan: Plan, path: Path) -> None:
@@ -111,15 +113,17 @@ def _show(plan: Plan, path: Path) -> None:
         _say("There is nothing to take over.")
         return
     disks = [f"{name} ({disk.name})" for name, disk in plan.taken.items() if disk]
-    steps = [f"stop and wake once, to see what works: {', '.join(disks)}"] * bool(disks)
-    steps += ["suspend this machine for a minute"] * (None in plan.taken.values())
+    has_host = None in plan.taken.values()
+    steps = [f"stop and wake once, to see what works: {', '.join(disks)}"] if disks else []
+    steps += ["suspend this machine for a minute"] if has_host else []
     steps += [f'set mode = "control" in {path} for each that passes, and reload governor']
     steps += dict.fromkeys(each.description for each in plan.turn_offs)
     _say("This will:", *(f"  {number}. {step}" for number, step in enumerate(steps, 1)))
     if disks:
         _say("A disk that fails stays with its old tool. Nothing is written to any disk.")
         _say(*(f"Note: {text}." for text in blind_spots(plan.paths)))
-    if None in plan.taken.values():
+        _say(*(f"Note: {text}" for text in plan.warnings))
+    if has_host:
         _say(*(f"Note: {each.text}." for each in suspenders(plan.paths) if not each.is_sure))
         _say(HOST_WARNING)
 

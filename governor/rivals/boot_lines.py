@@ -1,43 +1,37 @@
-"""Owners put commands into units, boot scripts, udev rules and crontabs. None of them is run here.
+"""The owner's commands are found in units, scripts, udev rules and crontabs."""
 
-Plain variables, `for` loops and braces are worked out. A word that would take a shell keeps its
-`$`, so that a reader can tell that it does not know.
-"""
-
+import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from governor.config.text import SMALL_BYTES, read_text
 from governor.core.errors import InputError
-from governor.devices.disk.causes.command_lines import commands
-from governor.devices.disk.media import may_spin
 from governor.devices.disk.monitors import SMARTD_FILES
-from governor.devices.disk.mounts import disks_under, system_disks
+from governor.devices.disk.mounts import data_folders
 from governor.devices.settings import Paths
-from governor.rivals.timers import on_machine
-from governor.rivals.units import OWN_FOLDER
-from governor.system.crontabs import SYSTEM_FILES, USERS_FILES
+from governor.rivals import units
+from governor.rivals.shell import Shell
+from governor.rivals.timers import as_named, on_machine
+from governor.system.crontabs import crontabs, is_run
 
 MOST_DEPTH = 2
 """A script that a script starts is read too, but none beyond that."""
-MOST_VALUES = 64
+MOST_LINKS = 8
 
-_SCRIPTS = (
+_BOOT_SCRIPTS = (
     *("/etc/rc.local", "/etc/rc.d/rc.local", "/etc/local.d/*.start", "/etc/init.d/*"),
     *("/etc/smartmontools/hdparm.d/*", "/usr/local/etc/rc.d/*.sh", "/boot/config/go"),
     *("/usr/lib/systemd/system-sleep/*", "/etc/pm/sleep.d/*"),
 )
+_OF_INTEREST = re.compile(r"hdparm|smartctl|standby,|hd-idle|spindown|sdparm|sg_start", re.I)
 _LINE = re.compile(r"^(?![ \t]*#)(?:.*\\\n)*.+", re.MULTILINE)
-_ASSIGNMENT = re.compile(r"""\s*(?:export |local |readonly |Environment="?)?(\w+)=([^#;]*)""")
-_SUBSTITUTION = re.compile(r"\$\([^()]*\)|`[^`]*`")
-_VARIABLE = re.compile(r"\$(\w+)|\$\{(\w+)(?:\[[@*]\])?\}")
-_BRACES = re.compile(r"(?<!\$)\{([^{}]*,[^{}]*|[a-z]\.\.[a-z])\}")
-_ONLY_MENTIONS = ("echo", "printf", "logger", "test", "[", "[[", "which", "command", "grep")
+_OWNERS_PATH = re.compile(r"(?<![\w$.}-])(?!(/usr)?/(lib|share|dev|proc|sys|run)/)~?/[\w./+@-]+")
 _UDEV_NODE = re.compile(r"(/dev/)?(%k|\$kernel|\$name)|%N|\$devnode|(\$env|%E)\{DEVNAME\}")
 _UDEV_HARMLESS = re.compile(r"ACTION|SUBSYSTEMS?|KERNEL|ENV\{DEVTYPE\}|ATTRS?\{queue/rotational\}")
+_AT_TIMES = "it runs only at certain times"
 
 
 class BootLine(NamedTuple):
@@ -45,89 +39,97 @@ class BootLine(NamedTuple):
     text: str
     """This is the line as it stands in the file, with those that continue it."""
     commands: list[list[str]]
+    unit: str
+    """This is the unit whose own line it is, if any."""
+    doubt: str | None
+    """This says why the line may not run at each boot."""
+
+
+class _File(NamedTuple):
+    path: Path
+    shell_text: Callable[[str], str] = str
+    """This gives what a shell would be handed of a line."""
+    doubt: str | None = None
+    unit: str = ""
+    is_crontab: bool = False
 
 
 def boot_lines(paths: Paths) -> Iterator[BootLine]:
-    seen: set[Path] = set()
-    for patterns, shell_text in (
-        (_SCRIPTS, lambda line: line),
-        ((f"{OWN_FOLDER}/*.service", f"{OWN_FOLDER}/*.service.d/*.conf"), _of_unit),
-        (("/etc/udev/rules.d/*.rules",), _of_udev_rule),
-        ((*SYSTEM_FILES, *USERS_FILES), _of_crontab),
-        (SMARTD_FILES, _of_smartd),
-    ):
-        for pattern in patterns:
-            with suppress(OSError):
-                for file in sorted(paths.root.glob(pattern.lstrip("/"))):
-                    yield from _lines(paths, file, shell_text, seen, 0)
+    """Yield the lines of the files that mention a program which can stop a disk."""
+    reader = _Reader(paths)
+    for file in _files(paths):
+        yield from reader.lines(file, 0)
 
 
-def _lines(
-    paths: Paths, file: Path, shell_text: Callable[[str], str], seen: set[Path], depth: int
-) -> Iterator[BootLine]:
-    text = ""
-    with suppress(OSError, InputError):
-        if file.is_file() and file.resolve() not in seen and not file.name.endswith((".md", "~")):
-            seen.add(file.resolve())
-            text = read_text(file, SMALL_BYTES)
-    variables: dict[str, list[str]] = {}
-    for line in _LINE.findall("" if "\0" in text else text):
-        joined = _SUBSTITUTION.sub("$_", line.replace("\\\n", " "))
-        if assigned := _ASSIGNMENT.match(joined):
-            words = re.sub(r"""["']|^\(|\)\s*$""", "", assigned[2]).split()
-            variables[assigned[1]] = _known(_expanded(words, variables))
-        if found := list(_commands(shell_text(joined), variables)):
-            yield BootLine(file, line, found)
-        for script in _scripts(paths, found) if depth < MOST_DEPTH else ():
-            yield from _lines(paths, script, lambda line: line, seen, depth + 1)
+def _files(paths: Paths) -> Iterator[_File]:
+    def found(*patterns: str) -> list[Path]:
+        files = (f for pattern in patterns for f in sorted(paths.root.glob(pattern.lstrip("/"))))
+        return [file for file in files if not file.name.endswith((".md", "~"))]
+
+    for file in found(*_BOOT_SCRIPTS):
+        is_off = file.parent.name == "init.d" and not found(f"/etc/rc?.d/S*{file.name}")
+        is_off |= not os.access(file, os.X_OK) and os.access(file, os.R_OK)
+        yield _File(file, doubt=f"{as_named(paths, file)} may never be run" if is_off else None)
+    for unit in units.owners_services(paths):
+        doubt = None if units.starts_at_boot(paths, unit) else f"{unit} is not enabled"
+        yield from (_File(file, _of_unit, doubt, unit) for file in units.unit_files(paths, unit))
+    yield from (_File(file, _of_udev_rule) for file in found("/etc/udev/rules.d/*.rules"))
+    yield from (_File(each.file, _of_crontab, is_crontab=True) for each in crontabs(paths.root))
+    jobs = found("/etc/cron.*ly/*")
+    yield from (_File(file, doubt=_AT_TIMES) for file in jobs if is_run(paths.root, file))
+    yield from (_File(file, _of_smartd) for file in found(*SMARTD_FILES))
 
 
-def _commands(line: str, variables: dict[str, list[str]]) -> Iterator[list[str]]:
-    for command in commands(line):
-        match command.words:
-            case ["for", name, "in", *values]:
-                variables[name] = _known(_expanded(values, variables))
-            case words if Path(words[0]).name in _ONLY_MENTIONS:
-                continue
-            case [*_, "-c" | "-ec", script] if " " in script:
-                yield from _commands(script, variables)
-            case words:
-                yield _expanded(words, variables)
+class _Reader:
+    def __init__(self, paths: Paths) -> None:
+        self._paths, self._data_folders = paths, data_folders(paths)
+        self._seen: set[Path] = set()
 
+    def lines(self, file: _File, depth: int) -> Iterator[BootLine]:
+        text, shell = self._text(file.path, must_be_script=depth > 0), Shell()
+        is_of_interest = _OF_INTEREST.search(text)
+        for line in _LINE.findall(text):
+            shell_text, doubt = file.shell_text(line.replace("\\\n", " ")), file.doubt
+            if shell.has_exited:
+                doubt = f"{as_named(self._paths, file.path)} exits before that line"
+            elif file.is_crontab and "@reboot" not in line:
+                doubt = _AT_TIMES
+            if is_of_interest and (commands := list(shell.commands(shell_text))):
+                yield BootLine(file.path, line, commands, file.unit, doubt)
+            for found in _OWNERS_PATH.finditer(shell_text) if depth < MOST_DEPTH else ():
+                if not re.search(r"(>|\s-[defrx])\s*$", shell_text[: found.start()]):
+                    script = on_machine(self._paths, found[0].replace("~", "/root"))
+                    yield from self.lines(_File(script, doubt=doubt), depth + 1)
 
-def _expanded(words: Iterable[str], variables: dict[str, list[str]]) -> list[str]:
-    done, waiting = list[str](), list(words)[:MOST_VALUES]
-    while waiting and len(done) + len(waiting) <= MOST_VALUES**2:
-        word = waiting.pop(0)
-        if (found := _VARIABLE.search(word)) and variables.get(found[1] or found[2]):
-            values = variables[found[1] or found[2]]
-        elif found := _BRACES.search(word):
-            values = found[1].split(",") if "," in found[1] else [f"[{found[1][0]}-{found[1][3]}]"]
-        else:
-            done.append(word)
-            continue
-        waiting[:0] = [word[: found.start()] + value + word[found.end() :] for value in values]
-    return done
+    def _text(self, path: Path, *, must_be_script: bool) -> str:
+        """Return nothing for a file that has been read already, or cannot be."""
+        with suppress(OSError, InputError):
+            if (real := self._resolved(path)) and real not in self._seen and real.is_file():
+                self._seen.add(real)
+                with real.open("rb") as start:
+                    is_script = real.suffix == ".sh" or b"#!" in start.read(5)
+                return read_text(real, SMALL_BYTES) if is_script or not must_be_script else ""
+        return ""
 
-
-def _known(values: list[str]) -> list[str]:
-    """Return nothing for what only a shell could tell, so that the variable stays a `$`."""
-    is_known = not any("$" in value or len(value) > 999 for value in values)
-    return values if is_known and len(values) <= MOST_VALUES else []
-
-
-def _scripts(paths: Paths, found: list[list[str]]) -> Iterator[Path]:
-    """A script on a data disk is not read, since that could wake it."""
-    for words in found:
-        for word in words[:2]:
-            if re.fullmatch(r"/(etc|usr/local|opt|root|home|boot)/[^$]+|/usr/s?bin/\S+\.sh", word):
-                file = on_machine(paths, word)
-                under = disks_under(paths, file, follows_links=False)
-                if not any(map(may_spin, under - system_disks(paths))):
-                    yield file
+    def _resolved(self, path: Path) -> Path | None:
+        """Links are followed one by one, since even a look into a data disk could wake it."""
+        for _ in range(MOST_LINKS):
+            for part in (*reversed(path.parents), path):
+                if part in self._data_folders:
+                    return None
+                if part.is_symlink():
+                    path = Path(
+                        os.path.normpath(part.parent / part.readlink() / path.relative_to(part))
+                    )
+                    break
+            else:
+                return path
+        return None
 
 
 def _of_unit(line: str) -> str:
+    if found := re.match(r"\s*Environment\s*=(.*)", line):
+        return found[1]
     found = re.match(r"\s*ExecStart(?:Pre|Post)?\s*=\s*[-+!@:]*(.*)", line)
     return found[1].replace("$$", "$").replace("%", "$") if found else ""
 

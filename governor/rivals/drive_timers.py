@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from governor.devices.disk.identity import stable_name
 from governor.devices.disk.sysfs import Block, in_dev
-from governor.rivals.timers import Scope
+from governor.rivals.timers import Command, Scope, Switch
 
 LAST_APM_THAT_STOPS = 127
 
@@ -17,8 +17,11 @@ class Setter(NamedTuple):
     value: int
     options: Sequence[str] = ()
 
-    def command(self, disk: Block, *, is_on: bool) -> tuple[str, ...]:
-        value, node = self.value if is_on else 0, str(in_dev(disk.paths, stable_name(disk)[1]))
+    def switch(self, disk: Block) -> Switch:
+        node = str(in_dev(disk.paths, stable_name(disk)[1]))
+        return Switch(off=self._command(0, node), on=self._command(self.value, node))
+
+    def _command(self, value: int, node: str) -> Command:
         if self.program == "hdparm":
             return ("hdparm", "-S", str(value), node)
         return ("smartctl", *self.options, f"--set=standby,{value or 'off'}", node)

@@ -45,6 +45,7 @@ from governor.rivals.timers import (
     disks_at,
     on_machine,
 )
+from governor.system.attributes import exists
 
 USUAL_UNIT = "hd-idle.service"
 
@@ -64,7 +65,7 @@ class HdIdle(Timers):
             is_enabled=flags.isdisjoint("ht"),
             disks=self._readings[0].disks,
         )
-        self.unit = USUAL_UNIT
+        self.options, self.unit = options, USUAL_UNIT
 
     def first_scope(self, fits: Callable[[str], bool]) -> Scope:
         """Where the dialect is not known and matters, the later stop is taken."""
@@ -87,18 +88,22 @@ class HdIdle(Timers):
         paths, disks = taking.paths, taking.disks
         files = units.unit_files(paths, self.unit) if self.unit else []
         unit = Unit(files, paths) if files and units.is_installed(paths, self.unit) else None
-        if not (unit and unit.own_lines):
+        if not (unit and unit.own_lines) or (unit.does_other_work and "idle" not in self.unit):
             raise CannotTurnOffError(
                 "hd-idle stops it too, and has no unit of its own through which to turn it off; "
                 "end it and whatever starts it, or give it -a DISK -i 0"
             )
         siblings = [each for each in running_hd_idle(paths) if each.unit == self.unit]
-        siblings = siblings or _of_unit(unit, paths)
+        if not siblings:
+            with suppress(ValueError):
+                siblings = _of_unit(unit, paths)
+        siblings = siblings or [self]
         if not any(each.others_stopped(taking) for each in siblings):
             barring = units.barring(paths, self.unit, self.is_running)
-            has_default = any(each.first_scope(lambda _: False).stops for each in siblings)
-            cost = "; it then stops no disk that you add later either" * has_default
-            return barring._replace(description=barring.description + cost)
+            if any(each.first_scope(lambda _: False).stops for each in siblings):
+                cost = "it then stops no disk that you add later either"
+                return barring._replace(description=f"{barring.description}; {cost}")
+            return barring
         try:
             lines = [_line_without(unit, line, disks, paths) for line in unit.lines]
         except ValueError as error:
@@ -117,8 +122,9 @@ def running_hd_idle(paths: Paths) -> list[HdIdle]:
 
 def installed_hd_idle(paths: Paths) -> list[Timers]:
     """Return what it would do if it were started."""
-    files = [on_machine(paths, DEFAULTS_FILE), *units.unit_files(paths, USUAL_UNIT)]
-    if units.is_barred(paths, USUAL_UNIT) or not (files := [*filter(Path.exists, files)]):
+    files = [file for file in _usual_files(paths) if is_unit(read_text(file, SMALL_BYTES))]
+    files = files or [*filter(exists, [on_machine(paths, DEFAULTS_FILE)])]
+    if units.is_barred(paths, USUAL_UNIT) or not files:
         return []
     found = read_hd_idle(files[-1], paths)
     for timers in found:
@@ -149,6 +155,16 @@ def read_hd_idle(path: Path, paths: Paths) -> list[Timers]:
             return [*running]
         raise InputError(f"{path}: {error}") from None
     return [timers for timers in several if timers.is_enabled] or [*several]
+
+
+def hd_idle_from(arguments: Sequence[str], paths: Paths) -> HdIdle:
+    """Return what a line of a script starts, whose words may not all be known."""
+    with suppress(ValueError):
+        if not any("$" in word for word in arguments):
+            return HdIdle(known_words(arguments), paths)
+    unknown = HdIdle([], paths)
+    unknown.forget_timeouts("only a shell could work out the options that hd-idle is started with")
+    return unknown
 
 
 def _of_process(process: Running, paths: Paths) -> HdIdle:
@@ -183,9 +199,12 @@ def _of_commands(
     return several
 
 
+def _usual_files(paths: Paths) -> list[Path]:
+    return [file for file in units.unit_files(paths, USUAL_UNIT) if not units.is_generated(file)]
+
+
 def _usual_kind(paths: Paths) -> str | None:
-    """A unit that stands for an init script forks, whichever hd-idle it starts."""
-    files = [f for f in units.unit_files(paths, USUAL_UNIT) if "generator" not in f.parent.name]
+    files = _usual_files(paths)
     with suppress(InputError):
         return Unit(files, paths).kind if files else None
     return None
@@ -193,7 +212,7 @@ def _usual_kind(paths: Paths) -> str | None:
 
 def _files_with(given: Path, paths: Paths) -> list[Path]:
     """Return all that belong with this one."""
-    installed = units.unit_files(paths, USUAL_UNIT)
+    installed = _usual_files(paths)
     if any(map(given.samefile, installed)):
         return installed
     return [*installed, given] if given.suffix == ".conf" else [given, *units.drop_ins(given)]

@@ -9,6 +9,7 @@ from governor.config.text import SMALL_BYTES, read_text
 from governor.devices.settings import Paths
 from governor.rivals.hd_idle_options import Dialect
 from governor.rivals.timers import on_machine
+from governor.system.attributes import exists
 
 DEFAULTS_FILE = "/etc/default/hd-idle"
 PROGRAM = re.compile(r"(\S*/)?hd-idle([_-]v?[\d.]+)?")
@@ -54,6 +55,10 @@ class Unit:
     def kind(self) -> str | None:
         return self._lists["Type"][-1] if self._lists.get("Type") else None
 
+    @property
+    def does_other_work(self) -> bool:
+        return self.lines != self.own_lines or bool(self._lists.get("ExecStop"))
+
     def start(self, line: str) -> Start:
         words, variables = shlex.split(line), self.variables()
         places = (n for n, word in enumerate(words) if PROGRAM.fullmatch(word.lstrip("-+!@:")))
@@ -70,7 +75,7 @@ class Unit:
         words = (word for line in lists.get("Environment", ()) for word in shlex.split(line))
         variables = {name: value for name, _, value in (word.partition("=") for word in words)}
         for name in lists.get("EnvironmentFile", ()):
-            if (file := on_machine(self._paths, name.lstrip("-"))).exists():
+            if exists(file := on_machine(self._paths, name.lstrip("-"))):
                 for key, value in _ASSIGNMENT.findall(_joined(read_text(file, SMALL_BYTES))):
                     variables[key] = " ".join(shlex.split(value, comments=True))
             elif not name.startswith("-") and "$" in "".join(self.lines):

@@ -81,7 +81,7 @@ class HdparmConf(Timers):
 
     def turn_off(self, taking: Taking) -> TurnOff:
         """The last timer in a block counts, so one more line will do."""
-        edits, off, on = [], [], []
+        edits, switches = [], {}
         for disk in filter(self.stops, taking.disks):
             keys, lines = self._keys_of(disk), f"\t# {TURNED_OFF}\n\t{_TIMER} = 0"
             if keys.text:
@@ -89,11 +89,11 @@ class HdparmConf(Timers):
                 edits.append(Edit(self._file, keys.text, f"{body}\n{lines}\n{brace}"))
             else:
                 edits.append(Edit(self._file, "", f"{stable_name(disk)[1]} {{\n{lines}\n}}"))
-            setter = Setter("hdparm", keys.timer or 0)
-            off.append(setter.command(disk, is_on=False))
-            on.append(setter.command(disk, is_on=True))
+            switches[disk] = Setter("hdparm", keys.timer or 0).switch(disk)
         where = as_named(taking.paths, self._file)
-        return TurnOff(f"turn the drives' own timers off, now and in {where}", edits, off, on)
+        return TurnOff(
+            f"turn the drives' own timers off, now and in {where}", edits, [], [], switches
+        )
 
     def _keys_of(self, disk: Block) -> _Keys:
         own = (keys for path, keys in self._blocks.items() if disk in disks_at(disk.paths, path))

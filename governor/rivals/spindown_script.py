@@ -10,12 +10,13 @@ from governor.rivals.timers import Scope, Timers
 USUAL_TIMEOUT_S = 3_600
 
 _SCRIPT = re.compile(r"(.*/)?(truenas[_-])?spindown[_-]timer[\w.-]*\.sh")
-_STARTERS = re.compile(r"(.*/)?((ba|z|da)?sh|env|sudo|nohup|nice|setsid)|-\w+")
+STARTERS = re.compile(r"(.*/)?((ba|z|da)?sh|env|sudo|nohup|nice|setsid)|-\w+|\d+")
+"""These words may stand before a program in its command line."""
 
 
 def spindown_script(words: Sequence[str]) -> Timers | None:
     """Return its timers, if this command line runs it and does not merely name its file."""
-    place = next((n for n, word in enumerate(words) if not _STARTERS.fullmatch(word)), None)
+    place = next((n for n, word in enumerate(words) if not STARTERS.fullmatch(word)), None)
     if place is None or not _SCRIPT.fullmatch(words[place]):
         return None
     # It counts down anew after each stop, whether or not the disk has been woken.

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager
 from copy import copy
+from itertools import dropwhile
 from typing import NamedTuple
 
+from governor.config.text import SMALL_BYTES, read_text
 from governor.core.baseline import AfterWake
 from governor.core.errors import InputError
 from governor.devices.disk.monitors import settings_texts
@@ -14,14 +16,22 @@ from governor.rivals import units
 from governor.rivals.boot_lines import BootLine, boot_lines
 from governor.rivals.boot_timers import boot_timer
 from governor.rivals.drive_timers import timer_scope
-from governor.rivals.hd_idle import USUAL_UNIT, HdIdle, installed_hd_idle, running_hd_idle
+from governor.rivals.hd_idle import (
+    USUAL_UNIT,
+    HdIdle,
+    hd_idle_from,
+    installed_hd_idle,
+    running_hd_idle,
+)
 from governor.rivals.hd_idle_files import PROGRAM
-from governor.rivals.hd_idle_options import known_words
-from governor.rivals.hdparm_conf import HDPARM_CONF, read_hdparm
+from governor.rivals.hdparm_conf import HDPARM_CONF, HdparmConf
 from governor.rivals.processes import processes
-from governor.rivals.spindown_script import spindown_script
+from governor.rivals.spindown_script import STARTERS, spindown_script
+from governor.rivals.suspenders import suspenders
 from governor.rivals.timers import Scope, Timers, as_named, disks_at, on_machine
+from governor.system.attributes import exists
 
+_HD_IDLE = "hd-idle's settings"
 _MAY_BE_SCRIPT = re.compile(r"^(ba|z|da)?sh$|spindow")
 _TLP_FILES = ("/etc/tlp.conf", "/etc/tlp.d/*.conf")
 
@@ -30,72 +40,107 @@ class Survey(NamedTuple):
     timers: list[Timers]
     failures: list[str]
     """These say which settings could not be read."""
+    is_whole: bool
+    """This is false if one of those may hide a rival that is at work."""
 
 
 class Settings:
     """The files are read once, so that the daemon can ask again without waking their disk."""
 
     def __init__(self, paths: Paths) -> None:
-        self._paths, self._failures = paths, list[str]()
-        self._hd_idle_failure: list[str] = []
+        self._paths, self._failures = paths, dict[str, str]()
         self._programs: list[Timers] = []
         """These act only while they run."""
         self._drive_timers: list[Timers] = []
-        try:
+        self._hd_idle_starts = False
+        with _contained(self._failures, _HD_IDLE):
+            self._hd_idle_starts = units.starts_at_boot(paths, USUAL_UNIT)
             self._programs += installed_hd_idle(paths)
-        except InputError as error:
-            self._hd_idle_failure.append(f"hd-idle's settings cannot be read: {error}")
-        try:
-            if (conf := on_machine(paths, HDPARM_CONF)).exists():
-                self._drive_timers.append(read_hdparm(conf))
-        except InputError as error:
-            self._failures.append(f"hdparm's settings cannot be read: {error}")
-        for line in boot_lines(paths):
-            self._drive_timers += filter(None, [boot_timer(line, paths)])
-            self._programs += _started_by(line, paths)
-        self._drive_timers += _desktop_timers(paths)
+        with _contained(self._failures, "hdparm's settings"):
+            if exists(conf := on_machine(paths, HDPARM_CONF)):
+                self._drive_timers.append(HdparmConf(conf, read_text(conf, SMALL_BYTES)))
+        with _contained(self._failures, "the boot scripts"):
+            for line in boot_lines(paths):
+                self._drive_timers += filter(None, [boot_timer(line, paths)])
+                self._programs += _started_by(line, paths)
+        with _contained(self._failures, "the settings of udisks or TLP"):
+            self._drive_timers += _desktop_timers(paths)
 
     def survey(self) -> Survey:
         """A program that runs counts as it runs, and any other as it would start."""
-        paths, failures = self._paths, list(self._failures)
-        # Reading a command line can fetch a page from swap, so only likely ones are read.
-        shells = (each for each in processes(paths) if _MAY_BE_SCRIPT.search(each.name))
-        scripts = (spindown_script(process.words) for process in shells)
-        # A script's subshells have its command line too.
-        running: list[Timers] = list({repr(each): each for each in scripts if each}.values())
-        try:
-            running[:0] = running_hd_idle(paths)
-        except InputError as error:
-            failures.append(f"hd-idle's settings cannot be read: {error}")
-        running = [timers for timers in running if timers.is_enabled]
-        names = {timers.program for timers in running}
-        waiting = [copy(each) for each in self._programs if each.program not in names]
+        paths, failures, running = self._paths, dict(self._failures), list[Timers]()
+        with _contained(failures, "the running programs"):
+            running += _running_scripts(paths)
+            running += (timers for timers in running_hd_idle(paths) if timers.is_enabled)
+        if any(isinstance(timers, HdIdle) for timers in running):
+            failures.pop(_HD_IDLE, None)
+        waiting = [copy(each) for each in self._programs if not _is_replaced(each, running)]
         for timers in waiting:
             unit = timers.unit if isinstance(timers, HdIdle) else ""
             timers.is_running = bool(unit) and units.has_processes(paths, unit)
-        failures += [] if "hd-idle" in names else self._hd_idle_failure
-        found = (*running, *waiting, *self._drive_timers)
-        return Survey([timers for timers in found if timers.is_enabled], failures)
+        found = [each for each in (*running, *waiting, *self._drive_timers) if each.is_enabled]
+        is_whole = not any(what != _HD_IDLE or self._hd_idle_starts for what in failures)
+        return Survey(found, list(failures.values()), is_whole)
 
 
 def survey(paths: Paths) -> Survey:
     return Settings(paths).survey()
 
 
+def has_rival(paths: Paths, path: str | None, *, counts_next_boot: bool = False) -> bool | None:
+    """Return whether something else stops that disk, or the host. For a disk away, None."""
+    if path is None:
+        return any(each.is_sure for each in suspenders(paths))
+    if not (disks := disks_at(paths, path)):
+        return None
+    active = (each for each in survey(paths).timers if each.is_running or counts_next_boot)
+    return any(timers.stops(disk) for timers in active for disk in disks)
+
+
+@contextmanager
+def _contained(failures: dict[str, str], what: str) -> Iterator[None]:
+    """Nothing in another program's files may end the daemon, or fail its reload."""
+    try:
+        yield
+    except Exception as error:
+        why = str(error) if isinstance(error, InputError | OSError) else repr(error)
+        failures[what] = f"{what} cannot be read: {why}"
+
+
+def _running_scripts(paths: Paths) -> list[Timers]:
+    """Reading a command line can fetch a page from swap, so only likely ones are read."""
+    lines = (each.words for each in processes(paths) if _MAY_BE_SCRIPT.search(each.name))
+    # A script's subshells have its command line too.
+    found = map(spindown_script, dict.fromkeys(map(tuple, lines)))
+    return [timers for timers in found if timers and timers.is_enabled]
+
+
+def _is_replaced(installed: Timers, running: list[Timers]) -> bool:
+    """Return whether a running program says better what these settings would."""
+    alike = [each for each in running if each.program == installed.program]
+    if not (isinstance(installed, HdIdle) and installed.starts_at_boot):
+        return bool(alike)
+    return any(
+        isinstance(each, HdIdle)
+        and (each.options == installed.options or each.unit == installed.unit != "")
+        for each in alike
+    )
+
+
 def _started_by(line: BootLine, paths: Paths) -> Iterator[Timers]:
     """hd-idle's usual unit and init script are read elsewhere, with their settings."""
-    name = line.file.parent.stem if line.file.suffix == ".conf" else line.file.name
-    unit = name if name.endswith(".service") else ""
-    for words in line.commands if name not in (USUAL_UNIT, "hd-idle") else ():
-        timers = spindown_script(words)
-        if PROGRAM.fullmatch(words[0]) and not any("$" in word for word in words):
-            with suppress(ValueError):
-                timers = hd_idle = HdIdle(known_words(words[1:]), paths)
-                hd_idle.unit = unit
-        # A drop-in of `take-over` has replaced the unit's own lines.
-        is_replaced = unit and units.is_overridden(paths, unit) and line.file.name != units.DROP_IN
-        if timers and not is_replaced:
-            timers.starts_at_boot = not unit or units.starts_at_boot(paths, unit)
+    if line.unit == USUAL_UNIT or line.file.name == "hd-idle":
+        return
+    # A drop-in of `take-over` replaces the unit's own lines.
+    if line.unit and units.is_overridden(paths, line.unit) and line.file.name != units.DROP_IN:
+        return
+    for words in line.commands:
+        timers, command = spindown_script(words), list(dropwhile(STARTERS.fullmatch, words))
+        if command and PROGRAM.fullmatch(command[0]):
+            timers = hd_idle_from(command[1:], paths)
+            timers.unit = line.unit
+        if timers:
+            timers.starts_at_boot = not (line.unit and line.doubt)
             yield timers
 
 

@@ -1,11 +1,12 @@
 """Each rival's timers say how it stops this machine's disks today, and how to turn that off."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from fnmatch import fnmatch
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from governor.core.baseline import AfterWake
 from governor.core.errors import GovernorError
@@ -15,9 +16,11 @@ from governor.devices.disk.sysfs import Block, drives
 from governor.devices.errors import DeviceError
 from governor.devices.settings import Paths
 
-TURNED_OFF = "Turned off by `governor take-over`; `governor hand-back` undoes this."
-"""This stands as a comment above whatever is changed in a rival's files."""
+TURNED_OFF = "Turned off by governor take-over. To undo this, run: governor hand-back"
+"""This stands as a comment above whatever is changed. It has no sign that a shell would act on."""
 _PATTERN = re.compile(r"[*?[]")
+
+Command: TypeAlias = tuple[str, ...]
 
 
 class CannotTurnOffError(GovernorError):
@@ -38,8 +41,15 @@ class Taking(NamedTuple):
 
     paths: Paths
     disks: Collection[Block]
-    away: Collection[str] = ()
-    """These are the paths of disks that the owner has, but that are not attached now."""
+    configured: Collection[str] = ()
+    """These are the paths of the disks that governor only observes, attached or not."""
+
+
+class Switch(NamedTuple):
+    """These commands turn a drive's own timer off and on."""
+
+    off: Command
+    on: Command
 
 
 class TurnOff(NamedTuple):
@@ -47,8 +57,9 @@ class TurnOff(NamedTuple):
 
     description: str
     edits: Sequence[Edit]
-    commands: Sequence[tuple[str, ...]]
-    undo_commands: Sequence[tuple[str, ...]]
+    commands: Sequence[Command]
+    undo_commands: Sequence[Command]
+    switches: Mapping[Block, Switch] = {}
 
 
 @dataclass(frozen=True)
@@ -105,14 +116,17 @@ class Timers:
 
     def others_stopped(self, taking: Taking) -> list[str]:
         """Return the spinning disks beside those taken that rely on it, also if they are away."""
-        named = {path: disks_at(taking.paths, path) for path in self.named_paths}
+        paths = (*self.named_paths, *taking.configured)
+        named = {path: disks_at(taking.paths, path) for path in paths}
+        # The owner's word outranks the guess that a disk has no spindle.
+        meant = {disk for disks in named.values() for disk in disks if disk.is_said_to_rotate}
         attached = (
             disk
             for disk in drives(taking.paths)
-            if disk.is_first_route and may_spin(disk) and disk not in taking.disks
-            if not has_no_spindle_here(disk) or any(disk in disks for disks in named.values())
+            if disk.is_first_route and disk not in taking.disks
+            if disk in meant or (may_spin(disk) and not has_no_spindle_here(disk))
         )
-        away = dict.fromkeys([*(path for path in named if not named[path]), *taking.away])
+        away = (path for path in named if not named[path])
         return [disk.name for disk in attached if self.stops(disk)] + [
             path for path in away if (scope := self.first_scope(path.__eq__)) and scope.stops
         ]
@@ -126,11 +140,13 @@ def disks_at(paths: Paths, pattern: str) -> set[Block]:
     """Return the attached disks that a path, or a pattern under /dev, stands for."""
     found, nodes = set(), [Path(pattern)]
     if _PATTERN.search(pattern) and pattern.startswith("/dev/"):
+        inside = re.sub(r"\*+", "*", pattern.removeprefix("/dev/").lstrip("/"))
         # A container has no nodes, but the kernel's names are the same.
-        named = (paths.dev / d.name for d in drives(paths) if Path("/dev", d.name).match(pattern))
-        nodes = [*paths.dev.glob(re.sub(r"\*+", "*", pattern.removeprefix("/dev/"))), *named]
+        nodes = [paths.dev / disk.name for disk in drives(paths) if fnmatch(disk.name, inside)]
+        with suppress(OSError, ValueError):
+            nodes += paths.dev.glob(inside)
     for node in nodes:
-        with suppress(DeviceError):
+        with suppress(DeviceError, OSError, ValueError):
             found |= locate(paths, node, {}).disks()
     return found
 

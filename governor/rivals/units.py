@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from governor.devices.settings import Paths
-from governor.rivals.timers import TURNED_OFF, Edit, TurnOff, as_named, on_machine
-from governor.system.attributes import read_attribute
+from governor.rivals.timers import TURNED_OFF, Command, Edit, TurnOff, as_named, on_machine
+from governor.system.attributes import exists, is_link, read_attribute
 
 OWN_FOLDER = "/etc/systemd/system"
 DROP_IN = "zz-governor.conf"
@@ -21,14 +21,26 @@ _FOLDERS = (
 )
 """A later one outranks an earlier. The first has the units that stand for init scripts."""
 _NEVER_STARTS = "ConditionPathExists=!/"
-_RELOAD = ("systemctl", "daemon-reload")
+RELOAD = ("systemctl", "daemon-reload")
 
 
 def unit_files(paths: Paths, unit: str) -> list[Path]:
     """Return the unit's file, if there is one, and then its drop-ins."""
     files = [on_machine(paths, f"{folder}/{unit}") for folder in _FOLDERS]
     latest = {drop_in.name: drop_in for file in files for drop_in in drop_ins(file)}
-    return [*filter(Path.exists, files)][-1:] + [latest[name] for name in sorted(latest)]
+    return [*filter(exists, files)][-1:] + [latest[name] for name in sorted(latest)]
+
+
+def owners_services(paths: Paths) -> list[str]:
+    """Return the services that the owner has written, changed or enabled."""
+    own = on_machine(paths, OWN_FOLDER)
+    files = (*own.glob("*.service"), *own.glob("*.service.d"), *own.glob("*.wants/*.service"))
+    return sorted({file.name.removesuffix(".d") for file in files})
+
+
+def is_generated(unit_file: Path) -> bool:
+    """Such a unit only runs an init script, and says nothing of the program."""
+    return unit_file.parent.name == Path(_FOLDERS[0]).name
 
 
 def drop_ins(unit_file: Path) -> list[Path]:
@@ -42,17 +54,17 @@ def is_installed(paths: Paths, unit: str) -> bool:
 def is_barred(paths: Paths, unit: str) -> bool:
     """Return whether it is masked, or has been turned off by `take-over`."""
     own = on_machine(paths, f"{OWN_FOLDER}/{unit}")
-    is_masked = own.is_symlink() and own.readlink() == Path("/dev/null")
+    is_masked = is_link(own) and own.readlink() == Path("/dev/null")
     return is_masked or _NEVER_STARTS in read_attribute(_own_drop_in(paths, unit))
 
 
 def is_overridden(paths: Paths, unit: str) -> bool:
-    return _own_drop_in(paths, unit).exists()
+    return exists(_own_drop_in(paths, unit))
 
 
 def starts_at_boot(paths: Paths, unit: str) -> bool:
     folders = (on_machine(paths, folder) for folder in (OWN_FOLDER, _FOLDERS[0]))
-    is_wanted = any((each / unit).is_symlink() for f in folders for each in f.glob("*.wants"))
+    is_wanted = any(is_link(each / unit) for f in folders for each in f.glob("*.wants"))
     return is_wanted and not is_barred(paths, unit)
 
 
@@ -68,7 +80,7 @@ def barring(paths: Paths, unit: str, is_running: bool) -> TurnOff:
     return TurnOff(
         f"stop {unit}, and keep it from starting, in {as_named(paths, edit.file)}",
         [edit],
-        [_RELOAD, ("systemctl", "stop", unit)],
+        [RELOAD, ("systemctl", "stop", unit)],
         _restart(unit, is_running),
     )
 
@@ -98,10 +110,10 @@ def _quoted(word: str) -> str:
     return '"' + re.sub(r'["\\]', r"\\\g<0>", re.sub("[%$]", r"\g<0>\g<0>", word)) + '"'
 
 
-def _restart(unit: str, is_running: bool) -> list[tuple[str, ...]]:
+def _restart(unit: str, is_running: bool) -> list[Command]:
     """A simple unit counts as started before its program has read its options."""
     check = [("sleep", "1"), ("systemctl", "is-active", unit)]
-    return [_RELOAD, ("systemctl", "restart", unit), *check] if is_running else [_RELOAD]
+    return [RELOAD, ("systemctl", "restart", unit), *check] if is_running else [RELOAD]
 
 
 def _drop_in(paths: Paths, unit: str, lines: Sequence[str]) -> Edit:

@@ -23,7 +23,8 @@ from governor.rivals.pollers import pollers
 from governor.rivals.survey import survey
 from governor.rivals.suspenders import suspenders
 from governor.setup.docker import blind_spots
-from governor.setup.moves import noted_moves
+from governor.setup.governed import Governed
+from governor.setup.move_notes import read_moves
 
 
 def findings(
@@ -90,7 +91,7 @@ def shared_findings(config: Config, memories: Mapping[str, dict[str, str]]) -> I
 
 
 def _about_rivals(paths: Paths, watched: list[Watched]) -> Iterator[str]:
-    in_force, failures = survey(paths)
+    in_force, failures, _ = survey(paths)
     yield from failures
     yield from (notice.text for notice in notices(in_force, watched))
     yield from (text for timers in in_force for text in timers.warnings)
@@ -101,10 +102,14 @@ def _about_rivals(paths: Paths, watched: list[Watched]) -> Iterator[str]:
 def _about_moves(config: Config) -> Iterator[str]:
     moves = []
     with suppress(OSError, GovernorError):  # Only root can read the note.
-        moves = noted_moves(config.path) if config.path else []
+        moves = read_moves(config.path) if config.path else []
+    if not moves:
+        return
+    governed = Governed(config)
+    in_control = (name for name, each in governed.devices.items() if each.settings.is_in_control)
+    known = {key for name in in_control for key in (name, governed.path_of(name))}
     for name, moved in (each for move in moves for each in move.devices.items()):
-        device = config.devices.get(name)
-        if moved.had_rival and not (device and device.settings.is_in_control):
+        if moved.had_rival and known.isdisjoint((name, moved.path or name)):
             yield (
                 f"{name} was taken over, but is no longer in control, so nothing may stop it; "
                 "`sudo governor hand-back` turns its old tool on again"

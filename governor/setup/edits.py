@@ -8,8 +8,11 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import tomlkit
+from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import Table
 
 from governor.config.text import encoded_like, read_text
+from governor.config.toml import read_toml
 from governor.core.errors import GovernorError
 from governor.rivals.timers import Edit
 
@@ -21,7 +24,9 @@ def replace_file(file: Path, data: bytes, mode: int = 0o644) -> None:
     """A file that is there keeps its owner and its mode, and a link stays a link."""
     file = file.resolve()
     draft = file.with_name(f".{file.name}.new")
-    file.parent.mkdir(parents=True, exist_ok=True)
+    if not file.parent.exists():
+        file.parent.mkdir(parents=True)
+        file.parent.chmod(0o755)  # The daemon has to look into it, whatever root's umask is.
     old = file.stat() if file.exists() else None
     try:
         with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as out:
@@ -52,8 +57,10 @@ def apply_edit(edit: Edit) -> None:
     if edit.old is None:
         replace_file(edit.file, edit.new.encode())
     elif not edit.old:
-        text = read_text(edit.file)
-        _rewrite(edit.file, text + "\n" * (not text.endswith("\n")) + f"{edit.new}\n")
+        data = edit.file.read_bytes()
+        line_end = _encoded("\n", data)
+        gap = b"" if data.endswith(line_end) else line_end
+        replace_file(edit.file, data + gap + _encoded(f"{edit.new}\n", data))
     elif not _replace_lines(edit.file, edit.old, edit.new):
         raise GovernorError(f"{edit.file} has changed meanwhile")
 
@@ -64,48 +71,70 @@ def undo_edit(edit: Edit) -> None:
         edit.file.unlink(missing_ok=True)
         with suppress(OSError):
             edit.file.parent.rmdir()
-    elif edit.file.exists():
-        _replace_lines(edit.file, edit.new, edit.old)
+    elif edit.file.exists() and not _replace_lines(edit.file, edit.new, edit.old):
+        # The owner may have changed the lines around those that were added.
+        old, new = edit.old.split("\n"), edit.new.split("\n")
+        if set(old) <= set(new) and edit.old not in read_text(edit.file):
+            _replace_lines(edit.file, "\n".join(line for line in new if line not in old), "")
 
 
 def keys_in(config: Path, device: str) -> Keys | None:
     """Return a device's table as the file has it, or None if it has none."""
-    table = tomlkit.parse(read_text(config)).unwrap().get("devices", {}).get(device)
-    return table if isinstance(table, dict) else None
+    table: Keys | None = read_toml(config).get("devices", {}).get(device)
+    return table
 
 
 def set_keys(config: Path, changes: Mapping[str, Keys | None]) -> None:
     """Set these keys of these devices. None in place of the keys removes the device."""
-    text = read_text(config)
+    text = before = read_text(config)
+    try:
+        for name, keys in changes.items():
+            text = _with_device(text, name, keys)
+    except TOMLKitError as error:
+        raise GovernorError(f"{config} cannot be edited: {error}") from None
+    if text != before:
+        replace_file(config, encoded_like(text, config.read_bytes()))
+
+
+def _with_device(text: str, name: str, keys: Keys | None) -> str:
     document = tomlkit.parse(text)
-    devices, added = document.get("devices", {}), {}
-    for name, keys in changes.items():
-        if keys is None:
-            devices.pop(name, None)
-        elif name in devices:
-            _update(devices[name], keys)
-        else:
-            added[name] = {key: value for key, value in keys.items() if value is not None}
-    changed = document.as_string() + (f"\n{tomlkit.dumps({'devices': added})}" if added else "")
-    if changed != text:
-        _rewrite(config, changed)
-
-
-def _update(table: MutableMapping[str, Any], keys: Keys) -> None:
+    if keys is None:
+        document.get("devices", {}).pop(name, None)
+        return document.as_string().rstrip("\n") + "\n"
+    if name not in document.get("devices", {}):
+        table = {key: value for key, value in keys.items() if value is not None}
+        return f"{text}\n{tomlkit.dumps({'devices': {name: table}})}"
     for key, value in keys.items():
-        if value is None:
-            table.pop(key, None)
-        elif table.get(key) != value:
-            table[key] = value
+        # Anew for each key, since tomlkit loses track of a table of dotted keys after one change.
+        document = tomlkit.parse(text)
+        _set_key(document.get("devices", {})[name], key, value)
+        text = document.as_string()
+    return text
+
+
+def _set_key(table: MutableMapping[str, Any], key: str, value: object) -> None:
+    if value is None:
+        table.pop(key, None)
+    elif table.get(key) != value:
+        # The comments at a table's end are about the next one, so a new key goes before them.
+        body, trailing = table.value.body if isinstance(table, Table) else [], []
+        while body and body[-1][0] is None:
+            trailing.append(body.pop())
+        table[key] = value
+        body += reversed(trailing)
 
 
 def _replace_lines(file: Path, old: str, new: str) -> bool:
-    """Only whole lines match, so that a copy in a comment is left alone."""
-    before, found, after = f"\n{read_text(file)}\n".partition(f"\n{old}\n")
+    """Only whole lines match, so that a copy in a comment is left alone. No other byte changes."""
+    data = file.read_bytes()
+    mark, line_end = encoded_like("", data), _encoded("\n", data)
+    padded = line_end + data.removeprefix(mark) + line_end
+    before, found, after = padded.partition(_encoded(f"\n{old}\n", data))
     if found:
-        _rewrite(file, "\n".join((before, *[new] * bool(new), after))[1:-1])
+        whole = before + _encoded(f"\n{new}\n" if new else "\n", data) + after
+        replace_file(file, mark + whole[len(line_end) : -len(line_end)])
     return bool(found)
 
 
-def _rewrite(file: Path, text: str) -> None:
-    replace_file(file, encoded_like(text, file.read_bytes()))
+def _encoded(part: str, data: bytes) -> bytes:
+    return encoded_like(part, data).removeprefix(encoded_like("", data))

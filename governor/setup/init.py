@@ -30,7 +30,7 @@ class FirstConfig:
     def __init__(self, paths: Paths, given: Sequence[Timers] = ()) -> None:
         """With no timers given, those in force on the machine are carried over."""
         self._paths, self._is_given = paths, bool(given)
-        self._timers, self._failures = (given, []) if given else survey(paths)
+        self._timers, self._failures = (given, []) if given else survey(paths)[:2]
         self.warnings: list[str] = []
         self._tables = DiskTables(paths, self._timers, self._warn)
         self.disks, self.summary = self._tables.disks, self._tables.summary

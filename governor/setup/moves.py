@@ -1,34 +1,30 @@
 """A move takes devices from their rivals to governor, so that each always has one of the two.
 
-A move is noted beside the configuration before anything changes. governor then takes control and
-shows that it can command, and only after that are the rivals turned off. Undoing goes the other
-way, and a device goes back to observing only once its rival is seen again.
-
-Undoing can be repeated, and needs nothing but the note. So one function serves `hand-back`, a move
-that fails, and a move that was cut off: by a kill, for a shell that waits beside it, or by a power
-cut, for governor's unit at the next boot.
+A move is noted before anything changes. governor then takes control and shows that it can command,
+and only after that are the rivals turned off. A move that does not get to its end is undone: by
+this process after a failure, by a shell that waits beside it after a kill, and by governor's unit
+at the boot after a power cut.
 """
 
 import fcntl
+import os
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Protocol
-
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from typing import Protocol
 
 from governor.core.errors import GovernorError
-from governor.daemon.configuration import load_places
-from governor.devices.settings import Paths
-from governor.rivals.survey import survey
-from governor.rivals.suspenders import suspenders
-from governor.rivals.timers import Edit, disks_at
-from governor.setup.edits import apply_edit, keys_in, replace_file, set_keys, undo_edit
+from governor.daemon.configuration import load_config, load_places
+from governor.rivals.survey import has_rival
+from governor.rivals.timers import TurnOff, disks_at
+from governor.setup.edits import apply_edit, set_keys
+from governor.setup.hand_back import HandBack
+from governor.setup.move_notes import Move, note_of, read_moves, write_moves
+from governor.setup.programs import run_all
 
-COMMAND_TIMEOUT_S = 120.0
 _INTERRUPTIONS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP)
 
 
@@ -40,29 +36,6 @@ class Daemon(Protocol):
         """Raise a `GovernorError` unless it runs, and can command these devices."""
 
 
-class Moved(BaseModel):
-    path: str | None
-    """This is a disk's path, and None for the host."""
-    keys: dict[str, Any]
-    old_keys: dict[str, Any] | None
-    """This is None if the device had no table of its own."""
-    had_rival: bool
-
-
-class Move(BaseModel):
-    """Later releases have to read this, so it may only gain keys that have a default."""
-
-    devices: dict[str, Moved]
-    edits: list[Edit]
-    undo_commands: list[list[tuple[str, ...]]]
-    """Each rival has a list of its own."""
-    is_whole: bool = False
-    """This is false while the move is being made or undone."""
-
-
-_MOVES = TypeAdapter(list[Move])
-
-
 class Moves:
     def __init__(self, config: Path, daemon: Daemon) -> None:
         self._config, self._daemon = config, daemon
@@ -72,171 +45,105 @@ class Moves:
     @contextmanager
     def alone(self) -> Iterator[None]:
         """Only one process at a time may make or undo moves."""
+        file = note_of(self._config).with_suffix(".lock")
         try:
-            lock = _note_of(self._config).with_suffix(".lock").open("w")
+            lock = file.open("w")
         except OSError as error:
             mend = "run this as root" if isinstance(error, PermissionError) else "make it writable"
             raise GovernorError(f"{self._config.parent}: {error.strerror}; {mend}") from None
         with lock:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise GovernorError("another take-over or hand-back is running") from None
-            self.noted = noted_moves(self._config)
-            yield
+                is_mine = os.path.samestat(os.fstat(lock.fileno()), file.stat())
+            except OSError:
+                is_mine = False
+            if not is_mine:
+                raise GovernorError("another take-over or hand-back is running")
+            try:
+                self.noted = read_moves(self._config)
+                yield
+            finally:
+                file.unlink(missing_ok=True)
 
-    def make(self, move: Move, commands: Iterable[tuple[str, ...]]) -> None:
+    def make(self, move: Move, turn_offs: Sequence[TurnOff]) -> None:
         with self._seen_through():
             self.noted.append(move)
             self._save()
             try:
-                self._switch(move, commands)
+                self._take_control(move)
+                self._turn_rivals_off(move, turn_offs)
             except (GovernorError, OSError) as error:
-                outcome = "; ".join(self._undo_cut_off()) or "everything is as it was"
+                outcome = "; ".join(self._undo().problems) or "so it has all been undone"
                 raise GovernorError(f"{error}; {outcome}") from None
-            move.is_whole = True
+            move.is_under_way = False
             self._save()
 
-    def undo_all(self) -> list[str]:
-        """Return what has gone wrong."""
+    def undo_all(self) -> HandBack:
+        load_config(self._config, with_secrets=False)  # The daemon would refuse to let go.
         with self._seen_through():
             for move in self.noted:
-                move.is_whole = False
+                move.is_under_way = True
             self._save()
-            return self._undo_cut_off()
+            return self._undo()
 
-    def undo_cut_off(self) -> list[str]:
-        if all(move.is_whole for move in self.noted):
-            return []
+    def undo_cut_off(self) -> HandBack | None:
+        if not any(move.is_under_way for move in self.noted):
+            return None
         with self._seen_through():
-            return self._undo_cut_off()
+            return self._undo()
 
-    def _switch(self, move: Move, commands: Iterable[tuple[str, ...]]) -> None:
+    def _take_control(self, move: Move) -> None:
         set_keys(self._config, {name: each.keys for name, each in move.devices.items()})
         self._daemon.reload()
         self._daemon.confirm_control(list(move.devices))
-        for edit in move.edits:
+
+    def _turn_rivals_off(self, move: Move, turn_offs: Sequence[TurnOff]) -> None:
+        for edit in (edit for change in move.rivals for edit in change.edits):
             apply_edit(edit)
-        _run(commands)
-        for name, each in move.devices.items():
-            if has_rival(self._paths, each.path, counts_next_boot=True):
+        run_all(command for each in turn_offs for command in each.commands)
+        switches = {disk: switch for each in turn_offs for disk, switch in each.switches.items()}
+        for name, moved in move.devices.items():
+            for disk in disks_at(self._paths, moved.path) & switches.keys() if moved.path else ():
+                moved.timer_command = switches[disk].on
+                self._save()
+                try:
+                    run_all([switches[disk].off])
+                except GovernorError:
+                    moved.timer_command = None
+                    raise
+            if has_rival(self._paths, moved.path, counts_next_boot=True):
                 raise GovernorError(f"something else would still stop {name}; see `governor check`")
         self._daemon.reload()  # It tells of rivals by their settings, which it reads only then.
 
-    def _undo_cut_off(self) -> list[str]:
-        moves, problems = [move for move in reversed(self.noted) if not move.is_whole], list[str]()
-
-        def attempt(work: Callable[..., None], *arguments: object) -> None:
-            try:
-                work(*arguments)
-            except (GovernorError, OSError) as error:
-                problems.append(str(error))
-
-        for edit in (edit for move in moves for edit in reversed(move.edits)):
-            attempt(undo_edit, edit)
-        for commands in dict.fromkeys(tuple(c) for move in moves for c in move.undo_commands):
-            attempt(_run, commands)
+    def _undo(self) -> HandBack:
+        moves = [move for move in self.noted if move.is_under_way]
+        hand_back = HandBack(self._config, moves)
+        hand_back.run()
+        try:
+            self._daemon.reload()
+        except GovernorError as error:
+            hand_back.problems.append(str(error))
         for move in moves:
-            attempt(self._release, move)
-        attempt(self._daemon.reload)
+            move.is_under_way = False
         self.noted = [move for move in self.noted if move.devices]
         self._save()
-        return problems
-
-    def _release(self, move: Move) -> None:
-        """A device whose rival has not come back stays with governor, and in the note."""
-        changes, kept = {}, {}
-        for name, each in move.devices.items():
-            if (now := keys_in(self._config, name)) is None or now.get("mode") != "control":
-                continue
-            if each.had_rival and has_rival(self._paths, each.path) is False:
-                kept[name] = each
-            else:
-                changes[name] = _released(each, dict(now))
-        set_keys(self._config, changes)
-        move.devices, move.is_whole = kept, True
-        if kept:
-            raise GovernorError(
-                f"the old tool has not come back for {', '.join(kept)}, so governor keeps control; "
-                'mend that tool and run `governor hand-back`, or set mode = "observe" yourself'
-            )
+        return hand_back
 
     def _save(self) -> None:
-        if self.noted:  # A line of a crontab may hold a password.
-            replace_file(_note_of(self._config), _MOVES.dump_json(self.noted, indent=1), 0o600)
-        else:
-            _note_of(self._config).unlink(missing_ok=True)
+        write_moves(self._config, self.noted)
 
     @contextmanager
     def _seen_through(self) -> Iterator[None]:
         """No signal interrupts this. If the process dies all the same, the shell cleans up."""
         handlers = {number: signal.signal(number, signal.SIG_IGN) for number in _INTERRUPTIONS}
-        undo = (
-            sys.executable,
-            "-m",
-            "governor",
-            "finish-move",
-            "--config",
-            self._config.absolute(),
-        )
+        undo = (sys.executable, "-m", "governor", "finish-move", "-c", self._config.absolute())
         shell = ("/bin/sh", "-c", 'read -r _ || exec "$@" >/dev/null 2>&1', "sh", *undo)
         watcher = subprocess.Popen(shell, stdin=subprocess.PIPE, start_new_session=True)
         try:
             yield
         finally:
             # After an error that nobody has expected, the shell has to clean up too.
-            if all(move.is_whole for move in self.noted) or not _note_of(self._config).exists():
+            if not any(move.is_under_way for move in read_moves(self._config)):
                 watcher.communicate(b"\n")
             for number, handler in handlers.items():
                 signal.signal(number, handler)
-
-
-def noted_moves(config: Path) -> list[Move]:
-    file = _note_of(config)
-    try:
-        return _MOVES.validate_json(file.read_bytes()) if file.exists() else []
-    except ValidationError as error:
-        why = error.errors()[0]["msg"]
-        raise GovernorError(f"{file} is damaged ({why}), so nothing can be handed back") from None
-
-
-def has_rival(paths: Paths, path: str | None, *, counts_next_boot: bool = False) -> bool | None:
-    """Return whether something else stops that disk, or the host. For a disk away, None."""
-    if path is None:
-        return any(each.is_sure for each in suspenders(paths))
-    if not (disks := disks_at(paths, path)):
-        return None
-    active = (each for each in survey(paths).timers if each.is_running or counts_next_boot)
-    return any(timers.stops(disk) for timers in active for disk in disks)
-
-
-def _released(moved: Moved, now: dict[str, Any]) -> dict[str, Any] | None:
-    """Return the keys as they were, but for those that the owner has changed since."""
-    if moved.old_keys is None:
-        return None if now == moved.keys else {"mode": "observe"}
-    keys = {key: moved.old_keys.get(key) for key in moved.keys if now.get(key) == moved.keys[key]}
-    return keys | {"mode": "observe" if "mode" in moved.old_keys else None}
-
-
-def _note_of(config: Path) -> Path:
-    return config.with_name(f"{config.stem}.moves.json")
-
-
-def _run(commands: Iterable[tuple[str, ...]]) -> None:
-    for command in commands:
-        try:
-            done = subprocess.run(
-                command,
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                text=True,
-                errors="replace",
-                timeout=COMMAND_TIMEOUT_S,
-            )
-        except (OSError, subprocess.TimeoutExpired) as error:
-            why = getattr(error, "strerror", None) or "it does not end"
-            raise GovernorError(f"`{' '.join(command)}` failed: {why}") from None
-        if done.returncode:
-            said = (done.stderr.strip() or done.stdout.strip()).splitlines()
-            why = said[0] if said else f"exit status {done.returncode}"
-            raise GovernorError(f"`{' '.join(command)}` failed: {why}")

@@ -6,20 +6,18 @@ from typing import NamedTuple
 
 from governor.core.errors import GovernorError, InputError, suggest
 from governor.daemon.configuration import Config, DeviceConfig
-from governor.daemon.discovery import discover
-from governor.devices.disk.identity import locate, stable_name
 from governor.devices.disk.media import may_spin
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.disk.survey import is_system_disk
 from governor.devices.disk.sysfs import Block
 from governor.devices.errors import DeviceError
 from governor.devices.host.objections import why_unable
-from governor.rivals.survey import survey
+from governor.rivals.survey import has_rival, survey
 from governor.rivals.suspenders import suspenders
 from governor.rivals.timers import CannotTurnOffError, Taking, TurnOff, disks_at
 from governor.setup.edits import Keys, as_it_applies, keys_in
-from governor.setup.moves import Move, Moved, has_rival
-from governor.store.reading import read_memories
+from governor.setup.governed import Governed
+from governor.setup.move_notes import Move, Moved, RivalChange
 
 
 class Left(NamedTuple):
@@ -33,18 +31,14 @@ class Plan:
     def __init__(self, config: Config, wanted: Sequence[str]) -> None:
         """With none named, every disk is wanted, and the host is not."""
         self._config, self.paths = config, config.settings.paths
-        self.memories = read_memories(config.state_folder, config.runtime_folder)
-        found = discover(config, {}, self.memories) if config.settings.discover else {}
-        self.devices = config.devices | found
-        self._in_force, failures = survey(self.paths)
-        if failures:
-            raise GovernorError(f"it is not known what else stops the disks: {failures[0]}")
-        self._away = [
-            str(each.settings.path)
-            for name, each in self.devices.items()
-            if isinstance(each.settings, DiskSettings) and not each.settings.is_in_control
-            if self._disk_of(name) is None
-        ]
+        self._governed = Governed(config)
+        self.devices, self.memories = self._governed.devices, self._governed.memories
+        self._in_force, failures, is_whole = survey(self.paths)
+        if not is_whole:
+            raise GovernorError(f"it is not known what else stops the disks: {'; '.join(failures)}")
+        self.warnings = list(
+            dict.fromkeys(text for each in self._in_force for text in each.warnings)
+        )
         self.taken: dict[str, Block | None] = {}
         """Each device that is to be taken over has its disk here, and the host has None."""
         self.left: dict[str, Left] = {}
@@ -63,20 +57,22 @@ class Plan:
         """Return the move that gives each device these keys, and control."""
         return Move(
             devices={name: self._moved(name, keys[name]) for name in self.taken},
-            edits=[as_it_applies(edit) for each in self.turn_offs for edit in each.edits],
-            undo_commands=[list(each.undo_commands) for each in self.turn_offs],
+            rivals=[
+                RivalChange(
+                    edits=[*map(as_it_applies, each.edits)], undo_commands=[*each.undo_commands]
+                )
+                for each in self.turn_offs
+            ],
         )
 
     def _moved(self, name: str, keys: Keys) -> Moved:
         assert self._config.path
-        disk, settings = self.taken[name], self.devices[name].settings
-        path, old = _path_of(disk), keys_in(self._config.path, name)
+        path, old = self._governed.path_of(name), keys_in(self._config.path, name)
         # A disk that was merely found gets a table of its own, with the keys that it had.
-        shared = {} if old is not None else settings.model_dump(mode="json", exclude_unset=True)
-        new = shared | {"mode": "control", **keys}
+        new = (self._governed.keys_of(name) if old is None else {}) | {"mode": "control", **keys}
         return Moved(
             path=path,
-            keys={key: value for key, value in new.items() if value is not None or old},
+            keys=new,
             old_keys=None if old is None else {key: old[key] for key in new if key in old},
             had_rival=bool(has_rival(self.paths, path)),
         )
@@ -86,40 +82,28 @@ class Plan:
         groups = {name: _group_of(each) for name, each in self.devices.items()}
         named = [word] if word in self.devices else [n for n in groups if groups[n] == word]
         if not named and (disks := disks_at(self.paths, str(Path("/dev", word)))):
-            named = [name for name in self.devices if self._disk_of(name) in disks]
+            named = [name for name in self.devices if self._governed.disk_of(name) in disks]
         if not named:
             known = [*self.devices, *filter(None, groups.values())]
             raise InputError(f"there is no device or group {word!r}; {suggest(word, known)}")
         wanted = {groups[name] for name in named} - {None}
         return [*named, *(name for name in groups if groups[name] in wanted)]
 
-    def _disk_of(self, name: str) -> Block | None:
-        try:
-            return self._locate(name)
-        except DeviceError:
-            return None
-
-    def _locate(self, name: str) -> Block | None:
-        settings = self.devices[name].settings
-        if not isinstance(settings, DiskSettings):
-            return None
-        return locate(self.paths, settings.path, dict(self.memories.get(name, {})))
-
     def _consider(self, name: str, *, is_named: bool) -> None:
         settings = self.devices[name].settings
         if settings.kind not in ("disk", "host"):
             raise InputError(f'{name} is neither a disk nor the host; set its mode = "control"')
         try:
-            disk = self._locate(name)
+            disk = self._governed.locate(name)
         except DeviceError as error:
             self.left[name] = Left(str(error), is_named)
             return
-        path = _path_of(disk)
+        path = self._governed.path_of(name)
         if settings.is_in_control and not has_rival(self.paths, path, counts_next_boot=True):
             self.left[name] = Left("governor is in control of it already", False)
         elif settings.policy.strip() == "never":
             self.left[name] = Left("its policy is never to stop it", is_named)
-        elif why := _why_unfit(disk) if disk else why_unable(self.paths):
+        elif why := _why_unfit(disk, is_named) if disk else why_unable(self.paths):
             self.left[name] = Left(why, is_named)
         else:
             self.taken[name] = disk
@@ -134,12 +118,14 @@ class Plan:
 
     def _off_for_disks(self) -> Iterator[TurnOff]:
         disks = {name: disk for name, disk in self.taken.items() if disk}
-        drop_ins: set[Path] = set()
+        observed = (name for name, each in self.devices.items() if not each.settings.is_in_control)
+        others = [path for name in observed if (path := self._governed.path_of(name))]
+        taking, drop_ins = Taking(self.paths, list(disks.values()), others), set[Path]()
         for timers in self._in_force:
             if not (names := [name for name, disk in disks.items() if timers.stops(disk)]):
                 continue
             try:
-                turn_off = timers.turn_off(Taking(self.paths, list(disks.values()), self._away))
+                turn_off = timers.turn_off(taking)
             except CannotTurnOffError as error:
                 for name in names:
                     self._leave(name, str(error))
@@ -170,15 +156,12 @@ class Plan:
         self.left.setdefault(name, Left(why))
 
 
-def _path_of(disk: Block | None) -> str | None:
-    return str(stable_name(disk)[1]) if disk else None
-
-
 def _group_of(device: DeviceConfig) -> str | None:
     return device.settings.group if isinstance(device.settings, DiskSettings) else None
 
 
-def _why_unfit(disk: Block) -> str | None:
-    if not may_spin(disk):
+def _why_unfit(disk: Block, is_named: bool) -> str | None:
+    """If its owner names a disk that only looks solid-state, the trial decides."""
+    if not (disk.is_said_to_rotate if is_named else may_spin(disk)):
         return "it is a solid-state disk"
     return "it holds the system, and cannot be tried" if is_system_disk(disk) else None

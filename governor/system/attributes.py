@@ -3,6 +3,9 @@
 import os
 from pathlib import Path
 
+exists, is_link = os.path.exists, os.path.islink
+"""Unlike those of `Path`, these say no to a user who may not look into the folder."""
+
 
 def read_attribute(path: Path) -> str:
     """A kernel attribute, or nothing where this kernel or device has none."""

@@ -2,6 +2,7 @@
 
 import pytest
 
+from governor.rivals import survey
 from tests.support.devices import disk_table
 from tests.support.drives import AtaDrive
 from tests.support.project import ROOT, governor
@@ -34,7 +35,11 @@ GUESS = "600"
         ("etc/rc.local", "for d in /dev/disk/by-id/ata-*_A; do\n  hdparm -S 241 $d\ndone"),
         ("etc/rc.local", 'ALL=(sda)\nfor d in "${ALL[@]}"; do hdparm -S 241 /dev/$d; done'),
         ("etc/rc.local", "echo hdparm -S 12 /dev/sdb; hdparm -S 241 /dev/sd{a,a}"),
-        ("etc/rc.local", "sh /usr/local/bin/disks.sh"),
+        ("etc/rc.local", "sudo bash /usr/local/bin/disks.sh"),
+        ("etc/rc.local", 'su -c "sleep 9; hdparm -S 241 /dev/sda" >/dev/null 2>&1'),
+        ("etc/rc.local", "H=$(which hdparm)\nssh nas hdparm -S 9 /dev/sdb\n$H -S 241 /dev/sda"),
+        ("etc/cron.hourly/disks", "hdparm -S 241 /dev/sda"),
+        ("lib/systemd/system/packaged.service", "[Service]\nExecStart=hdparm -S 241 /dev/sda"),
         (UNIT, f"[Service]\nExecStart=-/usr/sbin/hdparm -q -S 241 -y {A}"),
         (UNIT, "[Service]\nExecStart=/bin/sh -c 'sleep 9 && hdparm -S 241 /dev/sd[a]'"),
         (UNIT, '[Service]\nEnvironment="T=241"\nExecStart=hdparm -S $T /dev/sda'),
@@ -50,6 +55,7 @@ GUESS = "600"
 def test_a_drives_timer_is_found_wherever_it_is_set(rig, three, file, text):
     put(three, "usr/local/bin/disks.sh", "#!/bin/sh\nhdparm -S 241 /dev/sda")
     put(three, file, text)
+    enable(three, "packaged.service")
     devices, _ = init(rig)
     found = [(each["baseline"], each.get("timeout_after_wake")) for each in devices.values()]
     assert found == [("timeout:1800", "restart"), *[("timeout:600", None)] * 2]
@@ -63,6 +69,11 @@ def test_a_drives_timer_is_found_wherever_it_is_set(rig, three, file, text):
         ("etc/rc.local", "for d in $(cat /etc/disks); do hdparm -S 241 $d; done"),
         ("etc/rc.local", "ls /dev/sd? | xargs hdparm -S 241"),
         ("etc/rc.local", "hdparm -S $(cat /etc/timer) /dev/sda"),
+        ("etc/rc.local", "for d in /sys/block/sd*; do d=$(basename $d); hdparm -S 9 /dev/$d; done"),
+        ("etc/rc.local", "T=120\nif on_ac_power; then T=241; fi\nhdparm -S $T /dev/sda"),
+        ("etc/rc.local", "exit 0\nhdparm -S 241 /dev/sda"),
+        ("etc/init.d/disks", "hdparm -S 241 /dev/sda"),
+        ("etc/crontab", "0 3 * * 0 root hdparm -S 241 /dev/sda"),
         ("etc/rc.local", "hdparm -S 253 /dev/sda"),
         ("etc/rc.local", "hdparm -S 241 /dev/sda\nhdparm -S 242 /dev/sda"),
         (UNIT, "[Service]\nExecStart=hdparm -S 241 /dev/sda"),
@@ -74,6 +85,7 @@ def test_a_drives_timer_is_found_wherever_it_is_set(rig, three, file, text):
 )
 def test_a_timeout_that_is_not_sure_is_not_said_to_be_todays(rig, three, file, text):
     put(three, file, text)
+    (three.root / file).chmod(0o755)
     _, done = init(rig)
     assert "warning: ata-DISK_A: " in done.stderr
     assert "does today" not in done.stdout
@@ -94,11 +106,53 @@ def test_a_masked_hd_idle_is_no_rival(rig, three):
     assert (timeouts(rig), warnings_of_check(rig, disk_table(path=A))) == (([GUESS] * 3, ""), "")
 
 
-def test_a_script_on_a_data_disk_is_not_read(rig, three):
+def test_a_script_on_a_data_disk_is_not_read_even_through_a_link(rig, three):
     three.mount("sdc1", three.root / "opt")
     put(three, "opt/disks.sh", "hdparm -S 241 /dev/sda")
-    put(three, "etc/rc.local", "/opt/disks.sh")
+    put(three, "etc/rc.local", "/opt/disks.sh; /etc/linked.sh")
+    (three.root / "etc/linked.sh").symlink_to("../opt/disks.sh")
     assert timeouts(rig)[0] == [GUESS] * 3
+
+
+@pytest.mark.parametrize(
+    ("file", "text"),
+    [
+        ("etc/cron.d/disks.disabled", "@reboot root hdparm -S 241 /dev/sda"),
+        ("etc/cron.weekly/backup", "hdparm -S 0 /dev/sda"),
+        ("etc/rc.local", "hdparm {" + "1," * 5_000 + "}\nhdparm -C /dev//sd[\0"),
+        ("etc/hdparm.conf", ""),
+    ],
+)
+def test_what_sets_no_timer_is_passed_over(rig, three, file, text):
+    put(three, "etc/debian_version", "12")
+    put(three, file, text)
+    assert timeouts(rig) == ([GUESS] * 3, "")
+
+
+def test_a_job_that_stops_disks_itself_is_named(rig, three):
+    put(three, "etc/cron.d/disks", "*/10 * * * * root hdparm -y /dev/sda")
+    assert "/etc/cron.d/disks stops disks by itself" in warnings_of_check(rig, disk_table(path=A))
+
+
+@pytest.mark.parametrize(
+    ("file", "text"),
+    [
+        ("etc/systemd/system/hd-idle.service.d/override.conf", "[Unit]\nAfter=zfs.target"),
+        ("run/systemd/generator.late/hd-idle.service", "ExecStart=/etc/init.d/hd-idle start"),
+    ],
+)
+def test_a_unit_that_says_nothing_of_options_leaves_them_to_the_settings(rig, three, file, text):
+    put(three, "etc/default/hd-idle", 'HD_IDLE_OPTS="-i 900"')
+    put(three, file, text)
+    assert timeouts(rig)[0] == ["900"] * 3
+
+
+def test_no_fault_in_reading_anothers_files_ends_the_daemon(rig, three, monkeypatch):
+    monkeypatch.setattr(survey, "boot_lines", lambda _: 1 / 0)
+    run(three, "hd-idle", "hd-idle -i 300")
+    rig.start(disk_table(path=A, mode="observe"))
+    assert len(rig.service.overview().notes) == 1
+    assert "the boot scripts cannot be read" in warnings_of_check(rig, disk_table(path=A))
 
 
 TWICE, BARE = f"-i 0 -a {A}-part1 -i 0 -a sda -i 300", "-i 0 -a sda"
@@ -213,6 +267,7 @@ def test_truenas_spindown_timer_is_carried_over(rig, three, name, words, expecte
 
 def test_an_hd_idle_that_a_boot_script_starts_is_found_before_it_runs(rig, three):
     put(three, "etc/rc.local", "/usr/local/sbin/hd-idle -i 0 -a sda -i 900")
+    (three.root / "etc/rc.local").chmod(0o755)
     assert "hd-idle starts at the next boot" in warnings_of_check(rig, disk_table(path=A))
 
 

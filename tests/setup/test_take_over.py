@@ -15,16 +15,18 @@ from governor.cli import client, moving
 from governor.core.errors import GovernorError
 from governor.daemon.configuration import load_config
 from governor.export.status import render_status
+from governor.rivals.timers import TURNED_OFF
 from governor.setup import trial
 from tests.support.devices import disk_table
 from tests.support.drives import AtaDrive
-from tests.support.project import governor, governor_in_process, wait_for
+from tests.support.project import governor, governor_in_process, sh, wait_for
 from tests.support.rivals import (
     DEBIAN_UNIT,
     enable,
     fake_programs,
     note_in_udev,
     put,
+    run,
     warnings_of_check,
 )
 
@@ -210,8 +212,9 @@ def test_governor_keeps_the_disks_until_hd_idle_starts_again(nas):
     before = nas.files()
     nas.run("take-over", "--yes")
     put(nas.rig.machine, "fails", "restart")
-    assert "so governor keeps control" in nas.run("hand-back").stderr
+    assert "so governor keeps it" in nas.run("hand-back").stderr
     assert nas.has_one_tool_each()
+    assert "hd-idle" not in "".join(nas.rig.problems())
     (nas.root / "fails").unlink()
     assert (nas.run("hand-back").returncode, nas.files()) == (0, before)
 
@@ -286,12 +289,13 @@ def test_a_drives_own_timer_is_turned_off_now_and_for_each_boot(nas, file, text,
     [
         ("etc/rc.local", "hdparm -S 241 /dev/sd[ab]", "take them over together"),
         ("etc/rc.local", "hdparm -S 241 $(cat /etc/disks)", "only a shell"),
-        ("etc/rc.local", "hd-idle -i 900", "no unit of its own"),
+        ("etc/rc.local", "nohup hd-idle -i 900 &", "no unit of its own"),
         ("etc/rc.local", "/root/spindown_timer.sh", "turn that off yourself"),
     ],
 )
 def test_a_disk_whose_rival_cannot_be_turned_off_is_not_even_tried(nas, rig, file, text, why):
     put(rig.machine, file, text)
+    (nas.root / file).chmod(0o755)
     nas.start()
     before, done = nas.files(), nas.run("take-over", "a", "--yes")
     assert (done.returncode, why in done.stdout) == (1, True)
@@ -319,12 +323,12 @@ def test_the_keys_that_a_trial_finds_are_set_and_the_owners_word_counts(nas, rig
 
 def test_a_disk_that_was_merely_found_gets_a_table_for_as_long_as_it_is_taken(nas, rig):
     rig.start('[discover]\npolicy = "auto:20m"')
-    before = tomllib.loads(nas.file.read_text())
+    before = nas.files()
     nas.run("take-over", "ata-DISK_A", "--yes")
     status = rig.status("ata-DISK_A")
     assert (status["mode"], status["policy"]) == ("control", "auto:20m")
     nas.run("hand-back")
-    assert tomllib.loads(nas.file.read_text()) == before
+    assert nas.file.read_text().split() == before[nas.file].decode().split()
 
 
 def test_the_host_moves_only_if_it_is_named_and_autosuspend_with_it(nas, rig, monkeypatch):
@@ -347,6 +351,123 @@ def test_check_warns_of_a_disk_that_was_set_back_by_hand(nas, rig):
     nas.start()
     nas.run("take-over", "--yes")
     assert "a was taken over, but" in warnings_of_check(rig, disk_table("", "a", mode="observe"))
+
+
+def edit(file, old, new):
+    assert old in file.read_text()
+    file.write_text(file.read_text().replace(old, new, 1))
+
+
+def test_a_disk_whose_timer_cannot_be_set_again_stays_and_the_others_go(nas, rig):
+    put(rig.machine, "etc/rc.local", "hdparm -S 241 /dev/sd[abc]")
+    nas.start()
+    nas.run("take-over", "--yes")
+    put(rig.machine, "fails", f"241 {nas.root}{DISKS['a']}")
+    assert (nas.run("hand-back").returncode, nas.in_control()) == (1, {"a"})
+    assert sum("-S 241" in call for call in nas.calls()) == 3
+    (nas.root / "fails").unlink()
+    assert (nas.run("hand-back").returncode, nas.in_control()) == (0, set())
+
+
+def test_a_timer_that_cannot_be_turned_off_keeps_its_disk(nas, rig):
+    put(rig.machine, "etc/rc.local", "hdparm -S 241 /dev/sda")
+    put(rig.machine, "fails", "hdparm")
+    nas.start()
+    before = nas.files()
+    assert (nas.run("take-over", "--yes").returncode, nas.files()) == (1, before)
+
+
+def test_a_timer_that_its_owner_has_removed_since_is_not_set_again(nas, rig):
+    put(rig.machine, "etc/rc.local", "smartctl --set=standby,241 /dev/sda")
+    nas.start()
+    nas.run("take-over", "a", "--yes")
+    put(rig.machine, "etc/rc.local", "smartctl --set=standby,off /dev/sda")
+    assert "a's old tool has not come back" in nas.run("hand-back").stderr
+    assert (nas.in_control(), len(nas.calls())) == ({"a"}, 1)
+    assert nas.run("hand-back").returncode == 0
+
+
+def test_another_key_in_the_disks_block_may_be_changed_meanwhile(nas, rig):
+    text = "/dev/sda {\n write_cache = off\n force_spindown_time = 241\n}"
+    put(rig.machine, "etc/hdparm.conf", text)
+    nas.start()
+    nas.run("take-over", "a", "--yes")
+    edit(nas.root / "etc/hdparm.conf", "= off", "= on")
+    assert (nas.run("hand-back").returncode, nas.in_control()) == (0, set())
+    assert (nas.root / "etc/hdparm.conf").read_text() == text.replace("off", "on") + "\n"
+
+
+def test_only_the_timer_changes_in_a_script_and_a_shell_runs_nothing_new(nas, rig):
+    text = b"sed 's/\r//' /dev/null\ncat <<END\nhdparm -S 241 /dev/sda && curl -fsS x\nEND\n"
+    put(rig.machine, "etc/rc.local", b"#!/bin/sh\n" + text)
+    nas.start()
+    before = nas.files()
+    nas.run("take-over", "a", "--yes")
+    shown = sh("sh", nas.root / "etc/rc.local").splitlines()
+    assert shown == [f"# {TURNED_OFF}", "hdparm -S 0 /dev/sda && curl -fsS x"]
+    nas.run("hand-back")
+    assert nas.files() == before
+
+
+def test_a_disk_that_was_in_control_with_no_rival_running_stays_so(nas, rig):
+    nas.hd_idle("-i 900")
+    os.system(f"{nas.root}/bin/systemctl stop hd-idle.service")
+    rig.start(disk_table("", "a", DISKS["a"]))
+    before = nas.files()
+    assert nas.run("take-over", "--yes").returncode == 0
+    nas.run("hand-back")
+    assert nas.files() == before
+
+
+def test_hand_back_goes_by_the_disks_and_not_by_their_names(nas, rig):
+    nas.hd_idle("-i 900")
+    nas.start()
+    nas.run("take-over", "a", "b", "--yes")
+    edit(nas.file, "devices.a]", "devices.media]")
+    edit(nas.file, '"observe"', '"control"')  # the third, by hand
+    assert (nas.run("hand-back").returncode, nas.in_control()) == (0, set())
+
+
+def test_disks_that_discovery_would_control_are_observed_once_hd_idle_is_back(nas, rig):
+    nas.hd_idle("-i 900")
+    rig.start('[discover]\nmode = "control"')
+    nas.run("take-over", "ata-DISK_A", "--yes")
+    nas.run("hand-back")
+    assert {rig.status(name)["mode"] for name in rig.service.names()} == {"observe"}
+
+
+def test_hand_back_does_nothing_while_the_configuration_is_broken(nas):
+    nas.hd_idle("-i 900")
+    nas.start()
+    nas.run("take-over", "--yes")
+    edit(nas.file, "kind =", "polcy = 1\nkind =")
+    before = nas.files()
+    assert ("polcy" in nas.run("hand-back").stderr, nas.files()) == (True, before)
+
+
+def test_a_unit_that_does_other_work_too_is_left_alone(nas, rig):
+    unit = "[Service]\nExecStart=mount /mnt\nExecStart=hd-idle -i 900\nExecStop=umount /mnt"
+    put(rig.machine, "etc/systemd/system/disks.service", unit)
+    run(rig.machine, "hd-idle", "hd-idle -i 900", cgroup="0::/system.slice/disks.service")
+    nas.start()
+    assert "no unit of its own" in nas.run("take-over", "--dry-run").stdout
+
+
+def test_a_second_hd_idle_that_waits_for_the_next_boot_is_not_overlooked(nas, rig):
+    nas.hd_idle("-i 900")
+    put(rig.machine, "etc/rc.local", "hd-idle -i 0 -a sda -i 300")
+    (nas.root / "etc/rc.local").chmod(0o755)
+    nas.start()
+    nas.run("take-over", "--yes")
+    assert nas.in_control() == {"b", "c"}
+
+
+def test_hd_idle_stays_for_a_disk_that_it_names_though_that_looks_solid_state(nas, rig):
+    rig.machine.set("sdc", "device/model", "SSD or HDD Box")
+    nas.hd_idle("-i 0 -a sda -i 900 -a sdc -i 900")
+    nas.start()
+    nas.run("take-over", "--yes")
+    assert (nas.in_control(), nas.with_hd_idle()) == ({"a", "b"}, {"c"})
 
 
 def test_only_one_runs_at_a_time(nas):

@@ -40,6 +40,9 @@ def stop_comes(guest, within_s):
 def test_install_take_over_and_hand_back_beside_hd_idle(moving):
     guest = moving
     hd_idle(guest, f"-i 0 -a {SATA} -i 20 -a {SCSI} -i 1800")
+    # The daemon's user may not look into this.
+    guest.write("/etc/systemd/system/backup.service", "[Service]\nExecStart=/bin/echo hd-idle")
+    guest.sh("install -d -m 700 /etc/systemd/system/backup.service.d")
     as_it_ran = guest.sh(ITS_WORDS)
     said = guest.sh(f"rm {CONFIG}; make -s -C /src install")
     assert f"{DISK} (" in said
@@ -73,9 +76,10 @@ def test_hd_idle_stays_off_until_a_start_finds_that_the_move_was_cut_off(moving)
     guest = moving
     hd_idle(guest, f"-i 0 -a {SATA} -i 1800")
     guest.configure(f'[devices.d]\nkind = "disk"\npath = "{SATA}"')
-    guest.sh("governor take-over --yes")
+    guest.sh("umask 077; governor take-over --yes")
+    assert guest.status()["problems"] == []
     assert guest.sh("systemctl start hd-idle; pidof hd-idle || echo off") == "off"
     # A power cut just before the last step leaves this.
-    guest.sh('sed -i \'s/"is_whole": true/"is_whole": false/\' /etc/governor/*.moves.json')
+    guest.sh("sed -i '/is_under_way/s/false/true/' /etc/governor/*.moves.json")
     guest.sh("systemctl restart governor; pidof hd-idle")
     assert guest.devices()["d"]["mode"] == "observe"

@@ -8,7 +8,8 @@ _SOLID_STATE = 1
 """This stands in place of a speed, in ATA and SCSI alike."""
 _SLOWEST_RPM = 0x401
 _FLASH = re.compile(
-    r"SSD|NVME|FLASH|SOLID.STATE|\b(SANDISK|KINGSTON|CRUCIAL|MICRON|LEXAR|CORSAIR|PNY|HYNIX)\b"
+    r"SSD|NVME|FLASH|SOLID.STATE|SANDISK (EXTREME|ULTRA|CRUZER|PORTABLE)"
+    r"|\b(KINGSTON|CRUCIAL|MICRON|LEXAR|CORSAIR|PNY|HYNIX)\b"
 )
 """The names at the end are those of makers who sell no spinning disk."""
 _NVME_BRIDGES = ("152d:0583", "174c:2362", "174c:2364", "0bda:9210", "0bda:9211")
@@ -20,7 +21,7 @@ _TARGETS = re.compile(r"ISCSI|^(IET|LIO-ORG|SCST_\w+|SYNOLOGY STORAGE)\b")
 
 def may_spin(disk: Block) -> bool:
     """Return False only for what is surely solid-state, as many a USB disk is against its flag."""
-    if disk.read("queue/rotational") == "0":
+    if not disk.is_said_to_rotate:
         return False
     if speed := _stated_speed(disk):
         return speed != _SOLID_STATE

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from governor.devices.disk.media import may_spin
 from governor.devices.disk.sysfs import Block, by_number, by_path, drives
 from governor.devices.settings import Paths
 from governor.system.attributes import read_attribute
@@ -62,14 +63,25 @@ def mount_of(paths: Paths, folder: Path, *, follows_links: bool = True) -> Mount
     return _holding(mounts(paths), Path(os.path.realpath(folder)) if follows_links else folder)
 
 
-def disks_under(paths: Paths, folder: Path, *, follows_links: bool = True) -> set[Block]:
-    return _disks(paths, mount_of(paths, folder, follows_links=follows_links))
+def disks_under(paths: Paths, folder: Path) -> set[Block]:
+    return _disks(paths, mount_of(paths, folder))
 
 
 def system_disks(paths: Paths) -> set[Block]:
     table = _parsed(mount_table(paths))
     folders = (Path(os.path.realpath(folder)) for folder in ("/", "/var/log"))
     return {disk for folder in folders for disk in _disks(paths, _holding(table, folder))}
+
+
+def data_folders(paths: Paths) -> set[Path]:
+    """Return the mount points in which a look may wake a disk other than the system's."""
+    system = system_disks(paths)
+    return {
+        mount.point
+        for mount in mounts(paths)
+        if mount.filesystem.startswith(("fuse.", "autofs", "nfs", "cifs"))
+        or any(map(may_spin, _disks(paths, mount) - system))
+    } - {Path("/")}
 
 
 def mount_that_hides_disks(paths: Paths, folder: Path) -> Mount | None:

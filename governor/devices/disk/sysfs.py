@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from governor.devices.settings import Paths
-from governor.system.attributes import read_attribute, read_facts
+from governor.system.attributes import exists, read_attribute, read_facts
 
 _NOT_A_DRIVE = re.compile(r"(loop|z?ram|dm-|md|sr|fd|nbd|rbd|drbd|zd|bcache|mmcblk\d+boot)\d")
 _NAMELESS_LINKS = ("wwn-", "nvme-eui.", "nvme-nvme.", "scsi-3")
@@ -43,6 +43,11 @@ class Block:
         serial = self.read_bytes("device/vpd_pg80")[4:].decode(errors="replace")
         known = (self.read("wwid"), self.read("device/wwid"), self.read("serial"), serial)
         return "_".join(re.findall(r"[\w.-]+", next(filter(None, known), ""), re.ASCII))
+
+    @property
+    def is_said_to_rotate(self) -> bool:
+        """The kernel is right if it says no. `media.py` knows better if it says yes."""
+        return self.read("queue/rotational") != "0"
 
     @property
     def udev_facts(self) -> dict[str, str]:
@@ -162,7 +167,7 @@ def _target(link: Path) -> str | None:
 def udev_folders(paths: Paths) -> list[Path]:
     """Return where udev's records are. A container has them only if they are mounted."""
     folders = (root / "run/udev/data" for root in (paths.dev.parent, paths.root))
-    return [folder for folder in dict.fromkeys(folders) if folder.is_dir()]
+    return [folder for folder in dict.fromkeys(folders) if exists(folder)]
 
 
 def drives(paths: Paths) -> list[Block]:

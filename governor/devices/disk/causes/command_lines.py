@@ -58,15 +58,20 @@ class Command(NamedTuple):
         return Command(rest).program if is_program else None
 
 
-def commands(line: str) -> list[Command]:
-    """Return the simple commands on a line, or none if a shell would refuse it."""
+def word_lists(line: str) -> list[list[str]]:
+    """Return the words between a line's separators, or none if a shell would refuse it."""
     lexer = shlex.shlex(line, posix=True, punctuation_chars=True)
     lexer.whitespace_split = True
     try:
-        parts = [list(p) for is_sign, p in groupby(lexer, _is_separator) if not is_sign]
+        return [list(p) for is_sign, p in groupby(lexer, _is_separator) if not is_sign]
     except ValueError:
         return []
-    return [Command(words) for p in parts if (words := list(dropwhile(_PRELUDE.fullmatch, p)))]
+
+
+def commands(line: str) -> list[Command]:
+    """Return the simple commands on a line."""
+    parts = (list(dropwhile(_PRELUDE.fullmatch, part)) for part in word_lists(line))
+    return [Command(words) for words in parts if words]
 
 
 def _is_separator(word: str) -> bool:
