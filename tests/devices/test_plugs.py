@@ -666,3 +666,29 @@ def test_an_observed_zigbee_plug_is_understood_and_sent_nothing(rig, mosquitto, 
     rig.start(mosquitto.toml + table(plug.keys, mode="observe"))
     until(rig, state="sleep")
     assert [m.topic for m in client.messages if m.topic.startswith(f"{plug.topic}/")] == []
+
+
+def test_a_quiet_plug_that_is_not_described_is_told_what_it_lacks(rig, mosquitto, client):
+    plug = CataloguedZigbee(client)
+    rig.start(mosquitto.toml + table(plug.keys))
+    rig.until(lambda: "does not answer" in rig.status()["reason"])
+    assert "bridge/devices" in rig.status()["reason"]
+    assert plug.switched == []
+
+
+@pytest.mark.parametrize("debounce_s", [0.7, 1.5])
+def test_a_reply_whose_watts_are_held_back_cuts_nothing(rig, mosquitto, client, debounce_s):
+    plug = CataloguedZigbee(client).describe()
+    rig.start(mosquitto.toml + table(plug.keys, timeout_s=2))
+    until(rig, activity="idle")
+    rig.wait(0.3)
+    plug.watts, plug.convert_after_s = 90, debounce_s
+    rig.until(lambda: plug.switched or rig.status()["activity"] == "busy")
+    assert plug.switched == []
+
+
+def test_a_reply_of_zero_needs_no_watts_after_it(rig, mosquitto, client):
+    plug = CataloguedZigbee(client, replies=[None, ELECTRICAL]).describe()
+    plug.watts = 0
+    rig.start(mosquitto.toml + table(plug.keys))
+    until(rig, state="sleep")

@@ -12,13 +12,11 @@ from governor.devices.queue import ReportQueue
 
 NO_ANSWER = "the plug does not answer when it is asked for its watts"
 NO_MARK = (
-    f"{NO_ANSWER}: it has no `get` for them, and no reply to a `read` has come; "
-    "its `optimistic` must be on in Zigbee2MQTT"
+    f"{NO_ANSWER}: it has no `get` for them, and no reply to a `read` has brought them; "
+    "in Zigbee2MQTT its `optimistic` must be on, and its `debounce` and `throttle` short or off"
 )
-NO_SILENCE = (
-    "the plug talks so often that remembered watts could pass for an answer; "
-    "let governor read Zigbee2MQTT's bridge/devices, which says how to ask it"
-)
+NO_SILENCE = "the plug talks so often that remembered watts could pass for an answer"
+NO_CATALOGUE = "let governor read Zigbee2MQTT's bridge/devices, which says how to ask it"
 
 
 class Conversation:
@@ -59,10 +57,10 @@ class Conversation:
         # No steady chatter leaves so long a gap, and then also fills the gap between two answers.
         needs_silence = proof is Proof.SILENCE_AND_TWO_READINGS
         if needs_silence and not await self._falls_silent(answer_s + overtaken_s):
-            return None if self._reports.is_busy else NO_SILENCE
+            return None if self._reports.is_busy else f"{NO_SILENCE}; {NO_CATALOGUE}"
         for _ in range(1 if proof in (Proof.READING, Proof.MARK) else 2):
             if why := await self._ask_once(answer_s):
-                return why
+                return f"{why}; {NO_CATALOGUE}" if needs_silence and why == NO_ANSWER else why
             if proof is not Proof.READING and await self._hears_of_use(overtaken_s):
                 break
         return None

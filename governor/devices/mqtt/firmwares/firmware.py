@@ -57,7 +57,7 @@ class Firmware(ABC):
 
     @property
     def lacks_mark(self) -> bool:
-        """This is true while the last question waits for the mark of its answer."""
+        """This is true while the last question waits for its marked answer, or that one's watts."""
         return False
 
     def watts_of(self, channels_watts: Sequence[float]) -> float:

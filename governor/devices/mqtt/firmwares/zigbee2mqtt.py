@@ -4,10 +4,12 @@ A `get` of the watts is used where the catalogue allows it. Any other plug ignor
 a `read` of the attribute behind them. The bridge turns the reply into watts as it would a report,
 and publishes the raw reply under a key that the question names. It never remembers a key that
 begins with `action_`, so that key is the mark of a fresh answer. Its value has no known scale.
+The watts come in a message of their own, which `debounce` delays and `throttle` may drop.
 """
 
 import json
 from collections.abc import Mapping, Sequence
+from itertools import product
 
 from governor.devices.mqtt.firmwares.firmware import Firmware, Message, Proof, on_or_off
 from governor.devices.mqtt.firmwares.zigbee_catalogue import Read, ZigbeePlug, find_plug
@@ -28,13 +30,15 @@ class Zigbee2Mqtt(Firmware):
         self._question_number = 0
         self._marked: set[Read] = set()
         """These reads have been answered since the last question."""
+        self._has_load = self._has_new_watts = False
+        """Since then, some reply was not 0; and watts have come in a message with no mark."""
         self._adopt(None)
 
     def ask_meter(self) -> Sequence[Message]:
         if self._plug.has_get:
             return [Message(f"{self._topic}/get", _compact({str(self._plug.meter): ""}))]
         self._question_number += 1
-        self._marked = set()
+        self._marked, self._has_load, self._has_new_watts = set(), False, False
         return [self._read(each) for each in self._plug.reads]
 
     def ask_relay(self) -> Sequence[Message]:
@@ -57,8 +61,13 @@ class Zigbee2Mqtt(Firmware):
 
     @property
     def lacks_mark(self) -> bool:
-        """Any read that the plug can answer may be the one that refreshes its watts."""
-        return self.proof is Proof.MARK and not (self._marked and self._marked >= self._answerable)
+        """Any read that the plug can answer may be the one that refreshes its watts.
+
+        A reply of 0 is no load on any scale, and the bridge holds back a Tuya plug's 0 W for long.
+        """
+        is_answered = self._marked and self._marked >= self._answerable
+        lacks_watts = self._has_load and not self._has_new_watts
+        return self.proof is Proof.MARK and (not is_answered or lacks_watts)
 
     def _adopt(self, described: ZigbeePlug | None) -> None:
         self._described = described
@@ -90,12 +99,14 @@ class Zigbee2Mqtt(Firmware):
 
     def _note_marks(self, message: Mapping[str, object]) -> None:
         """The bridge appends the endpoint's name to a mark, if the question went to one."""
-        keys = [f"{key}_" for key, reply in message.items() if reply not in (None, {})]
-        for read in self._plug.reads:
-            if any(key.startswith(f"{_MARK}_{read.attribute}_") for key in keys):
+        replies = {f"{k}_": v for k, v in message.items() if k.startswith(_MARK) and v is not None}
+        self._has_new_watts |= not replies and self._plug.meter in message
+        for read, (key, reply) in product(self._plug.reads, replies.items()):
+            if reply != {} and key.startswith(f"{_MARK}_{read.attribute}_"):
                 self._answerable.add(read)
-            if any(key.startswith(f"{self._mark(read)}_") for key in keys):
-                self._marked.add(read)
+                if key.startswith(f"{self._mark(read)}_"):
+                    self._marked.add(read)
+                    self._has_load |= reply != {read.attribute: 0}
 
     def _notice_unknown_names(self, message: Mapping[str, object]) -> None:
         """A message does not say which of several relays is the first, or how to ask its meter."""
