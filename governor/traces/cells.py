@@ -15,6 +15,7 @@ AT_REST = {"idle", "standby", "asleep", "sleeping"}
 OFF = {"off", "aus"}
 OPPOSITES = {"1": "0", "true": "false", "on": "off", "yes": "no"}
 """A gauge is set or clear. What it means to be set is for its header to say."""
+GAUGE_WORDS = {*OPPOSITES, *OPPOSITES.values()}
 _LONG_BIT = re.compile(r"[01]([.,]0+)?(e[-+]?0+)?")
 
 _PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "ki": 2**10, "mi": 2**20, "gi": 2**30}

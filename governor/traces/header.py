@@ -10,11 +10,15 @@ from typing import NamedTuple
 
 from governor.core.units import DAY_S
 
-_WHEN = r"(_?(time|date|datetime|timestamp|ts|utc|local|unix|epoch)|_at|_on)*"
-_START = rf"(start(s|ed|ing)?|begin(s|ning)?|began|begun|launched){_WHEN}"
+_WHEN = r"(_?(time|date|datetime|timestamp|ts|utc|local|unix|epoch|iso|dt|zeit)|_at|_on)*"
+_START = rf"(start(s|ed|ing)?|begin(s|n|ning)?|began|begun|launched){_WHEN}"
 _END = rf"(end(s|ed|ing)?|finish(es|ed)?|stop(s|ped)?|completed?|completion|done|ende){_WHEN}"
 _SPAN = r"((time|date|idle|sleep|asleep|standby|busy|active)_)?"
-_DRIVE = r"(hard_?)?(drive|disk|disc)|hdd?|ssd|(block_?)?(dev|device)|vol|volume|entity|sensor"
+_DURATION = r"(duration|dur|elapsed|run_?time|wall_?time|took|dauer)(_time)?"
+_DRIVE = (
+    r"((hard|physical|logical|source|target|block)_?)?(drive|disk|disc|dev|device)"
+    r"|hdd?|ssd|vol|volume|entity|sensor"
+)
 
 
 class Meaning(Enum):
@@ -33,13 +37,14 @@ class Meaning(Enum):
     # How long it lasted.
     START = rf"{_START} {_SPAN}(from|since|von){_WHEN} \w+_{_START}"
     END = rf"{_END} {_SPAN}(to|until|till|bis){_WHEN} \w+_{_END}"
-    DURATION = (
-        r"(\w+_)?(duration|dur|elapsed|run_?time|wall_?time|took|dauer)(_time)? "
-        r"(time_)?(taken|spent) (running|execution|exec)_time"
-    )
-    DURATION_IF_UNIT = r"(\w+_)?(length|len) (busy|active|total|idle|sleep|standby)(_time)? lasted"
-    """Without a unit of time, these may be sizes or gauges."""
-    IDLENESS = r"(\w+_)?(idle|sleep|asleep|standby|spun_?down|spin_?down|gap)(_\w+)?"
+    OTHER_SPAN = "window range session lease retention offset sectors? blocks? bytes? lba"
+    """Beside the row's own time, a start or an end with such a word is not the row's."""
+    DURATION = rf"{_DURATION} \w+_{_DURATION} (time_)?(taken|spent) (running|execution|exec)_time"
+    DURATION_IF_UNIT = r"(\w+_)?length (idle|sleep|standby)_time lasted"
+    """Without a unit of time, these may be sizes or times of day."""
+    DURATION_IF_START = r"(len|busy|active|total|sleep|standby|processing|job|backup)?(_time)?"
+    """These need a unit, which may be the whole name, and a start. Else they may be counters."""
+    IDLENESS = r"(\w+_)?(idle|inactive|a?sleep(ing)?|standby|sp[iu]n_?down|gap|pause)(_\w+)?"
     """A start, an end or a duration with such a name is that of a period, and not of a job."""
     PERIOD = r"(time_)?(idle|gap|pause)s?(_?(time|duration|period|length|for)s?)?"
 
@@ -51,7 +56,7 @@ class Meaning(Enum):
     DRIVE = (
         rf"({_DRIVE})(_?(name|id|path|node|label|letter|number|num|no|nr))? "
         rf"(({_DRIVE})_)?(serial(_?(number|num|no|nr))?|sn|s_n|wwn) "
-        r"mount(_?point)? partition pool bay festplatte laufwerk"
+        r"mount(_?point)? partition pool bay festplatte laufwerk datenträger"
     )
     """Releases read several of these as one, so that earns a note and no refusal."""
 
@@ -67,13 +72,16 @@ class Meaning(Enum):
         r"(is_)?(rw|op|type|read|write|sync|cached?|hit|ok|success|error)"
     )
     """Under such a name a number or a flag describes an event, and is no reading."""
+    REQUEST = r"size bytes latency(_\w+)? offset sector lba pid user_id rw op (is_)?write"
+    """Beside such a column even a gauge describes an event."""
 
     # What 1 means in a gauge. These may stand anywhere in its name.
     ASLEEP = (
-        "stand_?by asleep sleep(s|ing)? sp[iu]n(ning|ned)?_?down idle idling inactive stopped "
-        "parked suspended resting hibernat(ed|ing) low_power power(ed)?_?(down|off) (?<!_on_)off$"
+        "stand_?by asleep sleep(s|ing)? sp[iu]n(ning|ned)?_?down (?<!_hd_)idle idle$ idling "
+        "inactive stopped parked suspended resting hibernat(ed|ing) low_power "
+        "power(ed)?_?(down|off) (?<!_on_)off$"
     )
-    """A name that ends in on_off lists both states, and so settles nothing."""
+    """Neither hd-idle's name nor on_off, which lists both states, settles anything."""
     AWAKE = (
         "active activity busy spinning(?!_down) sp[iu]n_?up awake running working playing "
         "printing in_use occupancy power(ed)?_on is_on$"
@@ -81,7 +89,7 @@ class Meaning(Enum):
     NEGATION = "not non no isn_?t"
     SETTING = (
         "enabled? disabled? allowed blocked inhibit(ed)? prevent(ed)? timeout timer count total "
-        "pct percent(age)? errors? failed"
+        "pct percent(age)? errors? failed wake(_?up)?s? woken? (standby|sleep|mode)_off"
     )
     """A gauge with such a word is about sleep, but does not say whether the device sleeps."""
 
@@ -127,10 +135,13 @@ _DOUBTFUL_UNITS = {"m", "d", "std", "second", "minute", "hour", "day", "week"}
 """These are units only in brackets or after a length: start_day and time_of_day have none."""
 CELL_UNITS = {word: unit for unit, (words, _) in _UNIT_WORDS.items() for word in words.split()}
 UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in " ".join(words).split()}
+INFLUX_RANGE = ("_start", "_stop")
+"""InfluxDB repeats the range of its query in every row."""
 MSR_NAMES = ("timestamp", "hostname", "disk_number", "type", "offset", "size", "response_time")
 
 _BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 _LEGEND = re.compile(r"\b([01]) ?(?:=>?|:|->| is | means | for | if ) ?([^\d,;)\]]+)")
+_SCRAPE_LABELS = re.compile(r'\b(job|instance)="[^"]*"')
 _ONE_IS_NO = re.compile(r"\b(1 ?[=:] ?(no|false)|0 ?[=:] ?(yes|true))\b", re.IGNORECASE)
 
 
@@ -165,7 +176,7 @@ def heading_of(title: str) -> Heading:
     asides = [text.strip() for text in _BRACKETS.findall(title)]
     outside = snake_case(_BRACKETS.sub(" ", title))
     for aside in asides:
-        if unit := UNITS.get(aside.casefold().removeprefix("in ").rstrip(".")):
+        if unit := UNITS.get(re.sub(r"^(in|decimal) |\.$", "", aside.casefold())):
             return Heading(narrow_heading(outside).stem, unit)
     if (heading := _with_unit_word(outside)).unit or not asides:
         return heading
@@ -192,6 +203,7 @@ def one_is_asleep(title: str) -> bool | None:
     """Return what a gauge's header says of 1, or None if it does not settle that."""
     if heading_of(title).unit:
         return None
+    title = _SCRAPE_LABELS.sub("", title)  # they name who measured
     legend = {
         is_asleep == (digit == "1")
         for digit, text in _LEGEND.findall(title)

@@ -10,9 +10,9 @@ from typing import Literal, NamedTuple, TypeAlias
 from governor.core.errors import InputError
 from governor.traces import columns
 from governor.traces.decimals import as_number
-from governor.traces.header import Meaning
+from governor.traces.header import INFLUX_RANGE, Meaning
 from governor.traces.layout import Table
-from governor.traces.lengths import CLOCK_LENGTH
+from governor.traces.lengths import is_length
 from governor.traces.state_column import tell_of_states
 from governor.traces.stops import STOP_OR_START
 from governor.traces.timestamps import CLOCK, DATE, epoch_scale
@@ -93,24 +93,21 @@ def _named(table: Table, chosen: int | None) -> JobColumns | None:
 
 def _columns(table: Table, meaning: Meaning) -> list[int]:
     subjects, stems = zip(*((each.subject, each.stem) for each in table.headings), strict=True)
-    return list(dict.fromkeys(meaning.columns(subjects) + meaning.columns(stems)))
+    found = list(dict.fromkeys(meaning.columns(subjects) + meaning.columns(stems)))
+    if meaning in (Meaning.START, Meaning.END) and Meaning.OWN_TIME.columns(stems):
+        found = [i for i in found if not Meaning.OTHER_SPAN.count_in(stems[i])]
+        return [i for i in found if table.header[i] not in INFLUX_RANGE]
+    return found
 
 
 def _duration_column(table: Table) -> int | None:
     with_unit = [i for i, heading in enumerate(table.headings) if heading.unit]
     named = _columns(table, Meaning.DURATION)
     named += [i for i in _columns(table, Meaning.DURATION_IF_UNIT) if i in with_unit]
-    if not table.is_ragged:  # a column may be named by its unit alone, as in start,minutes
-        named += [i for i in with_unit if not table.headings[i].stem and _has_start(table)]
-    for column in sorted(named, key=lambda i: i not in with_unit):
-        cells = table.cells(column)
-        if any(as_number(cell) is not None or CLOCK_LENGTH.fullmatch(cell) for cell in cells):
-            return column
-    return None
-
-
-def _has_start(table: Table) -> bool:
-    return bool(_columns(table, Meaning.START))
+    if _columns(table, Meaning.START) and not table.is_ragged:
+        named += [i for i in _columns(table, Meaning.DURATION_IF_START) if i in with_unit]
+    named.sort(key=lambda i: i not in with_unit)
+    return next((i for i in named if any(map(is_length, table.cells(i)))), None)
 
 
 def _moment(

@@ -8,6 +8,7 @@ from governor.core.errors import InputError
 from governor.traces.cells import (
     AT_REST,
     BUSY,
+    GAUGE_WORDS,
     IDLE,
     KINDS,
     OFF,
@@ -57,7 +58,9 @@ def state_column(
 ) -> int | None:
     """Return the column that gives the device's state, if the rows are no instants of work."""
     options, columns = source.options, filled_columns(names, sample, owner)
-    found = _named_so(names, columns, owner) or _gauges(titles, columns)
+    found = _named_so(names, columns, owner)
+    if all(Meaning.POWER.fits(names[i]) for i in found):  # watts would need a threshold
+        found = _heeded_gauges(source, names, titles, columns) or found
     if options.has_states:
         listed = (options.busy_states or "").split(",")
         is_numeric = options.busy_above is not None or all(map(number_in, listed))
@@ -94,7 +97,8 @@ def tell_of_states(titles: Sequence[str], sample: Sequence[Sequence[str]], are_j
         words = set(map(word_in, cells))
         if words & AT_REST or (words & OFF and Meaning.STATE.fits(names[column])):
             return True
-    gauges = [i for i in _gauges(titles, columns) if not are_jobs or one_is_asleep(titles[i])]
+    gauges = [] if _tell_of_events(names, columns) else _gauges(titles, columns)
+    gauges = [i for i in gauges if not are_jobs or one_is_asleep(titles[i])]
     if are_jobs or gauges:
         return bool(gauges)
     return bool(_named_so(names, columns, None)) or any(
@@ -103,17 +107,36 @@ def tell_of_states(titles: Sequence[str], sample: Sequence[Sequence[str]], are_j
     )
 
 
-def _gauges(titles: Sequence[str], columns: Columns) -> list[int]:
-    """Return the switches whose header says what 1 means, unless text shows the rows as events."""
-    if not titles:
+def _heeded_gauges(
+    source: TraceLines, names: Sequence[str], titles: Sequence[str], columns: Columns
+) -> list[int]:
+    """Return the gauges, unless the options ask for another column or the rows are events."""
+    options, gauges = source.options, _gauges(titles, columns)
+    is_other_named = any(names[i] in _wanted(source) for i in columns if i not in gauges)
+    if not gauges or is_other_named or options.busy_above is not None or options.events:
         return []
-    switches = [i for i, cells in columns.items() if _are_switches(cells)]
-    has_text = any(
-        not (i in switches or any(map(number_in, columns[i])))
-        and not Meaning.DRIVE.fits(snake_case(titles[i]))
+    if switch_in(options.busy_states or "") in GAUGE_WORDS or not _tell_of_events(names, columns):
+        return gauges
+    if not options.has_states:
+        name = quoted(names[gauges[0]])
+        source.note(f"if column {name} is the device's state, give the busy one with --busy-states")
+    return []
+
+
+def _gauges(titles: Sequence[str], columns: Columns) -> list[int]:
+    """Return the switches whose header says what 1 means."""
+    named = (i for i in columns if titles and one_is_asleep(titles[i]) is not None)
+    return [i for i in named if _are_switches(columns[i])]
+
+
+def _tell_of_events(names: Sequence[str], columns: Columns) -> bool:
+    """Return whether the rows differ in some text, or in what only a request has."""
+    return any(
+        Meaning.REQUEST.fits(names[i])
+        or not (_are_switches(columns[i]) or any(map(number_in, columns[i])))
         for i in _varying(columns)
+        if not Meaning.DRIVE.fits(names[i])
     )
-    return [] if has_text else [i for i in switches if one_is_asleep(titles[i]) is not None]
 
 
 def _are_switches(cells: Sequence[str]) -> bool:
@@ -181,12 +204,17 @@ def doubtful_column(names: Sequence[str], sample: Sequence[Sequence[str]]) -> st
     return f"column {quoted(varying[0])}" if varying[0] else "the number in each row"
 
 
+def _wanted(source: TraceLines) -> set[str]:
+    options = source.options
+    return {snake_case(each or "") for each in (options.column, options.device)} - {""}
+
+
 def _chosen(source: TraceLines, names: Sequence[str], found: Sequence[int]) -> int | None:
-    wanted = [snake_case(each or "") for each in (source.options.column, source.options.device)]
     for column in found:
-        if names[column] and names[column] in wanted:
+        if names[column] in _wanted(source):
             return column
-    about_device = [i for i in found if wanted[1] and f"_{wanted[1]}_" in f"_{names[i]}_"]
+    device = snake_case(source.options.device or "")
+    about_device = [i for i in found if device and f"_{device}_" in f"_{names[i]}_"]
     if len(about_device) == 1:
         return about_device[0]
     if found:

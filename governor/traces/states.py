@@ -12,6 +12,7 @@ from governor.core.arrays import Floats
 from governor.core.errors import InputError
 from governor.traces.cells import (
     BUSY,
+    GAUGE_WORDS,
     IDLE,
     KINDS,
     OPPOSITES,
@@ -30,7 +31,6 @@ from governor.traces.trace import Trace
 
 _ROWS_A_PERIOD = 4
 OR_EVENTS = "or --events if each row is an instant of work"
-_GAUGE_WORDS = {*OPPOSITES, *OPPOSITES.values()}
 
 
 class Gauge(NamedTuple):
@@ -53,7 +53,7 @@ def read_states(
     times_s, kinds, gauge_words = array("d"), array("b"), set[str]()
     for sample in one_device(source, samples, attrgetter("device")):
         word = switch_in(sample.state)
-        if is_switch := word in _GAUGE_WORDS:
+        if is_switch := word in GAUGE_WORDS:
             gauge_words.add(word)
         if is_switch and gauge.one_is_asleep is not None and not source.options.has_states:
             kinds.append(BUSY if (word in OPPOSITES) != is_turned else IDLE)

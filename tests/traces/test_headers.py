@@ -81,6 +81,7 @@ def test_lengths_are_found_by_their_name_among_other_columns(read):
         ("idle (mm:ss)", "1:30", 90),
         ("idle", "1-02:00:00", 93_600),
         ("idle", "0 days 00:10:00.5", 600.5),
+        ("idle", "1.02:00:00", 93_600),
     ],
 )
 def test_a_length_may_be_written_as_on_a_clock(read, header, cell, length_s):
@@ -90,7 +91,7 @@ def test_a_length_may_be_written_as_on_a_clock(read, header, cell, length_s):
 ENDS = (
     "start,end|begin,finish|started_at,finished_at|Start Time,End Time|from,to|start,stop|time,end|"
     "startTime,endTime|Start (CET),End (CET)|Time (start),Time (end)|job_start,job_end|"
-    "Started,Completed|since,until"
+    "Started,Completed|since,until|Beginn,Ende|Startzeit,Endzeit|start_iso,end_iso"
 )
 DURATIONS = {
     "start,duration_s": str,
@@ -154,6 +155,27 @@ def test_no_period_follows_a_job_whose_end_is_not_known(read, end):
     assert "skipped the time after jobs" in notes(trace)
 
 
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        *(("duration", cell) for cell in ("90m", "1h30m0s", "1 hours 30 minutes 0.00 seconds")),
+        ("Duration (decimal hours)", "1.5"),
+        ("Processing time (s)", "5400"),
+        ("queued_duration,duration", "5,5400"),
+    ],
+)
+def test_a_duration_as_backup_tools_write_it(read, header, cells):
+    text = table(f"start,{header}", f"@08:00,{cells}", f"@10:30,{cells}")
+    assert read(text).idle_s.tolist() == [3600]
+
+
+def test_the_range_of_an_influx_query_is_no_job(read):
+    times = ("@07:00,1", "@08:00,0", "@09:00,1")
+    rows = (f",0,@00:00,@23:00,{each},disk" for each in times)
+    trace = read(table("result,table,_start,_stop,_time,_value,_field", *rows))
+    assert trace.idle_s.tolist() == [3600]
+
+
 def test_a_bare_duration_is_seconds_and_a_note_says_so(read):
     trace = read(table("start,duration", "@08:00,600", "@09:00,5"))
     assert trace.idle_s.tolist() == [3000]
@@ -167,8 +189,9 @@ def test_the_options_in_the_note_read_jobs_otherwise(read):
     assert read(text, column="2").idle_s.tolist() == [600, 300]
 
 
-def test_a_start_and_an_end_that_are_called_idle_are_a_period(read):
-    text = table("idle_start,idle_end", "@08:00,@09:00", "@10:00,@10:30")
+@pytest.mark.parametrize("word", ["idle", "inactive", "pause"])
+def test_a_start_and_an_end_that_are_called_idle_are_a_period(read, word):
+    text = table(f"{word}_start,{word}_end", "@08:00,@09:00", "@10:00,@10:30")
     assert read(text).idle_s.tolist() == [3600, 1800]
 
 
@@ -178,6 +201,9 @@ def test_a_start_and_an_end_that_are_called_idle_are_a_period(read):
         table("time,from,to", "@08:00,anna,bob", "@09:00,bob,anna"),
         table("time,start,end", "@08:00,100,200", "@09:00,300,400"),
         table("time,length", "@08:00,512", "@09:00,4096"),
+        table("time,window_start,window_end", "@08:00,@08:00,@08:59", "@09:00,@09:00,@09:59"),
+        table("time,total_s", "@08:00,60", "@09:00,120"),
+        table("time,standby_min", "@08:00,20", "@09:00,20"),
         table("time,state,duration", "@07:00,on,5", "@08:00,off,5", "@09:00,on,5"),
         table("start,end,state", "@07:00,@08:00,on", "@08:00,@09:00,off", "@09:00,@10:00,on"),
     ],
@@ -204,7 +230,7 @@ OWNED = {
     "states": ("time,{},state", "@07:00,a,on", "@08:00,a,off", "@08:30,b,on", "@09:00,a,on"),
     "gauges": ("time,{},standby", "@07:00,a,0", "@08:00,a,1", "@08:30,b,0", "@09:00,a,0"),
 }
-DRIVES = ["drive", "HDD", "dev", "disk name", "Serial Number", "volume"]
+DRIVES = ["drive", "HDD", "dev", "disk name", "Serial Number", "volume", "Physical Disk"]
 
 
 @pytest.mark.parametrize("kind", OWNED)
@@ -252,12 +278,46 @@ def test_one_is_busy_where_the_header_says_awake(read, name, cells):
     assert read(gauge(name, *cells)).idle_s.tolist() == [2400]
 
 
-@pytest.mark.parametrize("name", ["sda", "hdd", "value", "state", "on_off", "sleep_disabled"])
+OPEN = "sda hdd value state on_off sleep_disabled standby_off wake_from_standby hd_idle_state"
+
+
+@pytest.mark.parametrize("name", OPEN.split())
 def test_a_gauge_that_the_header_leaves_open_gets_a_note_that_works(read, name):
     trace = read(gauge(name))
     assert trace.idle_s.tolist() == [2400]
     assert f"1 was read as busy in column '{name}'; --busy-states 0 turns that round" in trace.notes
     assert read(gauge(name), busy_states="0").idle_s.tolist() == [1200]
+
+
+@pytest.mark.parametrize(
+    ("name", "idle_s"), [('state{job=""hd-idle""}', 2400), ('standby{instance=""active""}', 1200)]
+)
+def test_the_labels_of_a_scrape_say_nothing_of_a_gauge(read, name, idle_s):
+    assert read(gauge(name)).idle_s.tolist() == [idle_s]
+
+
+BESIDE = ("@08:00,0,9", "@08:10,1,1", "@08:30,0,1", "@09:10,1,8")
+
+
+@pytest.mark.parametrize(("name", "unit"), [("bytes", ""), ("temp", " °C")])
+def test_a_gauge_beside_what_events_have_gets_a_note_that_works(read, name, unit):
+    text = table(f"time,standby,{name}", *(row + unit for row in BESIDE))
+    assert read(text).idle_s.tolist() == [600, 1200, 2400]
+    assert "if column 'standby' is the device's state" in notes(read(text))
+    assert read(text, busy_states="0").idle_s.tolist() == [1200]
+
+
+def test_a_gauge_beside_watts_counts_unless_they_get_a_threshold(read):
+    text = table("time,standby,watts", *BESIDE)
+    assert read(text).idle_s.tolist() == [1200]
+    assert read(text, busy_above=5).idle_s.tolist() == [3600]
+
+
+def test_a_column_that_the_options_name_outranks_a_gauge(read):
+    rows = ("@08:00,1,1", "@08:10,0,0", "@08:30,0,1", "@09:10,1,1")
+    assert read(table("time,sda,any active", *rows), device="sda").idle_s.tolist() == [3600]
+    text = table("time,idle,load", *BESIDE)
+    assert read(text, busy_above=5, column="load").idle_s.tolist() == [3600]
 
 
 def test_words_for_states_keep_their_meaning_under_any_header(read):
