@@ -11,10 +11,12 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
-from pathlib import Path
 
 import pytest
 
+from governor.devices.disk.media import has_no_spindle_here
+from governor.devices.disk.sysfs import drives
+from governor.devices.settings import Paths
 from tests.support.daemon import fetch
 from tests.support.project import (
     GOVERNOR,
@@ -67,16 +69,10 @@ def test_pauses_in_real_block_io_are_found_as_periods(daemon, loop_device):
 def test_with_no_file_every_real_disk_is_observed(daemon):
     env = {"GOVERNOR_LISTEN": "127.0.0.1:0", "XDG_STATE_HOME": str(daemon.folder)}
     daemon.start(command=[*GOVERNOR, "run"], env=env)
-    drives = {path.parent.name for path in Path("/sys/block").glob("*/device")}
-    drives = {
-        name
-        for name in drives
-        if not name.startswith(("sr", "fd"))
-        and Path(f"/sys/block/{name}/size").read_text() != "0\n"
-    }
+    real = {disk.name for disk in drives(Paths()) if not has_no_spindle_here(disk)}
     devices = daemon.devices().values()
     assert {(d["details"]["disk"], d["mode"]) for d in devices} == {
-        (name, "observe") for name in drives
+        (name, "observe") for name in real
     }
     assert (daemon.folder / "governor/governor.db").exists()
 

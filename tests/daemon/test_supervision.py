@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from governor.core.units import DAY_S, HOUR_S
-from governor.daemon import service
+from governor.daemon import discovery
 from governor.devices.disk.usage import Usage
 from governor.devices.simulated import SimulatedDriver
 from governor.store.writer import Writer
@@ -168,12 +168,12 @@ def test_whatever_a_thread_raises_is_an_ordinary_error(error):
 
 def test_discovery_goes_on_after_an_error(rig, monkeypatch):
     rig.start("discover = true")
-    fail_once(monkeypatch, service, "discover", OSError("odd"))
+    fail_once(monkeypatch, discovery, "discover", OSError("odd"))
     rig.machine.add_disk("sda", "A")
     rig.wait(10)
     assert rig.service.names() == ["ata-A"]
     assert rig.problems()[0].startswith("looking for devices failed")
-    fail_once(monkeypatch, service, "discover", OSError("odd"))
+    fail_once(monkeypatch, discovery, "discover", OSError("odd"))
     rig.machine.add_disk("sdb", "B")
     rig.reload("discover = true")
     assert rig.service.names() == ["ata-A", "ata-B"]

@@ -316,7 +316,7 @@ def test_no_client_is_guessed_across_lost_events(kernel):
 @pytest.mark.parametrize(
     ("file", "text", "advice"),
     [
-        (".dockerenv", "", "cannot be named from inside a container"),
+        (".dockerenv", "", "start the container with --user 0 --pid host"),
         ("proc/self/cgroup", "0::/system.slice/governor.service", "named, run `sudo make names`"),
         ("proc/self/cgroup", "0::/user.slice", "`sudo make install`, and then"),
         ("run/governor-names/jobs.json", "[]", "`systemctl status governor-trace`"),
