@@ -89,8 +89,7 @@ def hand_back(path: Path, *, is_dry: bool) -> None:
     if done.observed:
         _say(f"governor only observes {', '.join(done.observed)}.")
     if done.problems:
-        again = "; mend that, and run this again" if moves.noted else ""
-        raise GovernorError("; ".join(done.problems) + again)
+        raise GovernorError("; ".join(done.problems))
     _say(f"What take-over had changed in {', '.join(files)} is undone.")
 
 
@@ -102,7 +101,9 @@ def finish_move(path: Path) -> None:
 
 def _finish(moves: Moves) -> None:
     if done := moves.undo_cut_off():
-        tell("note: a take-over or a hand-back was cut off, so its devices have been handed back")
+        tell("note: a take-over or a hand-back was cut off, and is being undone")
+        if done.observed:
+            tell(f"note: governor only observes {', '.join(done.observed)}")
         for problem in done.problems:
             tell(f"warning: {problem}")
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from governor.config.text import SMALL_BYTES, read_text
+from governor.config.text import read_text
 from governor.core.errors import InputError
 from governor.devices.disk.monitors import SMARTD_FILES
 from governor.devices.disk.mounts import data_folders
@@ -20,6 +20,9 @@ from governor.system.crontabs import crontabs, is_run
 MOST_DEPTH = 2
 """A script that a script starts is read too, but none beyond that."""
 MOST_LINKS = 8
+MOST_BYTES = 2**20
+LONGEST_LINE = 4_096
+"""A longer one is data that a script carries."""
 
 _BOOT_SCRIPTS = (
     *("/etc/rc.local", "/etc/rc.d/rc.local", "/etc/local.d/*.start", "/etc/init.d/*"),
@@ -86,41 +89,43 @@ class _Reader:
         self._seen: set[Path] = set()
 
     def lines(self, file: _File, depth: int) -> Iterator[BootLine]:
-        text, shell = self._text(file.path, must_be_script=depth > 0), Shell()
-        is_of_interest = _OF_INTEREST.search(text)
-        for line in _LINE.findall(text):
+        path, text = self._read(file.path, must_be_script=depth > 0)
+        is_of_interest, shell = _OF_INTEREST.search(text), Shell()
+        for line in (line for line in _LINE.findall(text) if len(line) <= LONGEST_LINE):
             shell_text, doubt = file.shell_text(line.replace("\\\n", " ")), file.doubt
             if shell.has_exited:
                 doubt = f"{as_named(self._paths, file.path)} exits before that line"
             elif file.is_crontab and "@reboot" not in line:
                 doubt = _AT_TIMES
             if is_of_interest and (commands := list(shell.commands(shell_text))):
-                yield BootLine(file.path, line, commands, file.unit, doubt)
+                yield BootLine(path, line, commands, file.unit, doubt)
             for found in _OWNERS_PATH.finditer(shell_text) if depth < MOST_DEPTH else ():
                 if not re.search(r"(>|\s-[defrx])\s*$", shell_text[: found.start()]):
                     script = on_machine(self._paths, found[0].replace("~", "/root"))
                     yield from self.lines(_File(script, doubt=doubt), depth + 1)
 
-    def _text(self, path: Path, *, must_be_script: bool) -> str:
-        """Return nothing for a file that has been read already, or cannot be."""
+    def _read(self, path: Path, *, must_be_script: bool) -> tuple[Path, str]:
+        """Return where the file really lies, and no text if it has been read or cannot be."""
         with suppress(OSError, InputError):
             if (real := self._resolved(path)) and real not in self._seen and real.is_file():
-                self._seen.add(real)
                 with real.open("rb") as start:
                     is_script = real.suffix == ".sh" or b"#!" in start.read(5)
-                return read_text(real, SMALL_BYTES) if is_script or not must_be_script else ""
-        return ""
+                if is_script or not must_be_script:
+                    self._seen.add(real)
+                    return real, read_text(real, MOST_BYTES)
+        return path, ""
 
     def _resolved(self, path: Path) -> Path | None:
         """Links are followed one by one, since even a look into a data disk could wake it."""
         for _ in range(MOST_LINKS):
-            for part in (*reversed(path.parents), path):
+            for part in (*reversed(path.parents), path)[len(self._paths.root.parts) :]:
                 if part in self._data_folders:
                     return None
                 if part.is_symlink():
-                    path = Path(
-                        os.path.normpath(part.parent / part.readlink() / path.relative_to(part))
-                    )
+                    target = part.readlink()
+                    start = self._paths.root if target.is_absolute() else part.parent
+                    whole = start / str(target).lstrip("/") / path.relative_to(part)
+                    path = Path(os.path.normpath(whole))
                     break
             else:
                 return path

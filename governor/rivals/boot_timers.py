@@ -68,7 +68,9 @@ class BootTimer(Timers):
         if "openmediavault" in self.program:
             description += " (OpenMediaVault writes that anew, so set its spin-down to Disabled)"
         reload = [units.RELOAD] if line.unit else []
-        edit = Edit(line.file, line.text, f"# {TURNED_OFF}\n{changed}")
+        # The old values also tell two lines apart that are alike without them.
+        values = ", ".join(str(setter.value) for setter in self._setters.values())
+        edit = Edit(line.file, line.text, f"# {TURNED_OFF} (it was {values})\n{changed}")
         setters = {disk: self._setter_of(disk) for disk in filter(self.stops, taking.disks)}
         switches = {disk: setter.switch(disk) for disk, setter in setters.items()}
         return TurnOff(description, [edit], reload, reload, switches)

@@ -45,7 +45,7 @@ from governor.rivals.timers import (
     disks_at,
     on_machine,
 )
-from governor.system.attributes import exists
+from governor.system.attributes import is_file
 
 USUAL_UNIT = "hd-idle.service"
 
@@ -123,7 +123,7 @@ def running_hd_idle(paths: Paths) -> list[HdIdle]:
 def installed_hd_idle(paths: Paths) -> list[Timers]:
     """Return what it would do if it were started."""
     files = [file for file in _usual_files(paths) if is_unit(read_text(file, SMALL_BYTES))]
-    files = files or [*filter(exists, [on_machine(paths, DEFAULTS_FILE)])]
+    files = files or [*filter(is_file, [on_machine(paths, DEFAULTS_FILE)])]
     if units.is_barred(paths, USUAL_UNIT) or not files:
         return []
     found = read_hd_idle(files[-1], paths)

@@ -91,7 +91,7 @@ def dialect_under(unit_kind: str | None, arguments: list[str]) -> Dialect | None
 
 
 def is_unit(text: str) -> bool:
-    return bool(re.search(r"^\s*(\[Service\]|ExecStart\s*=)", text, re.MULTILINE))
+    return bool(re.search(r"^[ \t]*(\[Service\]|ExecStart\s*=)", text, re.MULTILINE))
 
 
 def split_options(text: str) -> list[str]:

@@ -83,12 +83,13 @@ class HdparmConf(Timers):
         """The last timer in a block counts, so one more line will do."""
         edits, switches = [], {}
         for disk in filter(self.stops, taking.disks):
-            keys, lines = self._keys_of(disk), f"\t# {TURNED_OFF}\n\t{_TIMER} = 0"
+            keys, path = self._keys_of(disk), stable_name(disk)[1]
+            lines = f"\t# {TURNED_OFF} (for {path.name})\n\t{_TIMER} = 0"
             if keys.text:
                 body, _, brace = keys.text.rpartition("\n")
                 edits.append(Edit(self._file, keys.text, f"{body}\n{lines}\n{brace}"))
             else:
-                edits.append(Edit(self._file, "", f"{stable_name(disk)[1]} {{\n{lines}\n}}"))
+                edits.append(Edit(self._file, "", f"{path} {{\n{lines}\n}}"))
             switches[disk] = Setter("hdparm", keys.timer or 0).switch(disk)
         where = as_named(taking.paths, self._file)
         return TurnOff(
@@ -157,7 +158,7 @@ class HdparmConf(Timers):
 
 
 def is_hdparm_conf(text: str) -> bool:
-    return bool(_KEY.search(text) or re.search(r"^\s*(/dev/\S+|command_line)\s*\{", text, re.M))
+    return bool(_KEY.search(text) or re.search(r"^[ \t]*(/dev/\S+|command_line)\s*\{", text, re.M))
 
 
 def read_hdparm(path: Path) -> HdparmConf:

@@ -29,7 +29,7 @@ from governor.rivals.processes import processes
 from governor.rivals.spindown_script import STARTERS, spindown_script
 from governor.rivals.suspenders import suspenders
 from governor.rivals.timers import Scope, Timers, as_named, disks_at, on_machine
-from governor.system.attributes import exists
+from governor.system.attributes import is_file
 
 _HD_IDLE = "hd-idle's settings"
 _MAY_BE_SCRIPT = re.compile(r"^(ba|z|da)?sh$|spindow")
@@ -57,7 +57,7 @@ class Settings:
             self._hd_idle_starts = units.starts_at_boot(paths, USUAL_UNIT)
             self._programs += installed_hd_idle(paths)
         with _contained(self._failures, "hdparm's settings"):
-            if exists(conf := on_machine(paths, HDPARM_CONF)):
+            if is_file(conf := on_machine(paths, HDPARM_CONF)):
                 self._drive_timers.append(HdparmConf(conf, read_text(conf, SMALL_BYTES)))
         with _contained(self._failures, "the boot scripts"):
             for line in boot_lines(paths):

@@ -106,6 +106,12 @@ class Timers:
     def scope_of(self, disk: Block) -> Scope | None:
         return self.first_scope(lambda path: disk in disks_at(disk.paths, path))
 
+    def scope_if_away(self, path: str) -> Scope | None:
+        """A disk that is not attached may come back under any of the kernel's names."""
+        return self.first_scope(
+            lambda own: fnmatch(path, own) or bool(re.fullmatch(r"/dev/[^/]*[*?[][^/]*", own))
+        )
+
     def first_scope(self, fits: Callable[[str], bool]) -> Scope | None:
         return next((scope for path, scope in self.disks.items() if fits(path)), self.default)
 
@@ -128,7 +134,7 @@ class Timers:
         )
         away = (path for path in named if not named[path])
         return [disk.name for disk in attached if self.stops(disk)] + [
-            path for path in away if (scope := self.first_scope(path.__eq__)) and scope.stops
+            path for path in away if (scope := self.scope_if_away(path)) and scope.stops
         ]
 
     def turn_off(self, taking: Taking) -> TurnOff:

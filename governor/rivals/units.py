@@ -112,8 +112,14 @@ def _quoted(word: str) -> str:
 
 def _restart(unit: str, is_running: bool) -> list[Command]:
     """A simple unit counts as started before its program has read its options."""
-    check = [("sleep", "1"), ("systemctl", "is-active", unit)]
-    return [RELOAD, ("systemctl", "restart", unit), *check] if is_running else [RELOAD]
+    if not is_running:  # It may have been started by the time that this is undone.
+        return [RELOAD, ("systemctl", "try-restart", unit)]
+    return [
+        RELOAD,
+        ("systemctl", "restart", unit),
+        ("sleep", "1"),
+        ("systemctl", "is-active", unit),
+    ]
 
 
 def _drop_in(paths: Paths, unit: str, lines: Sequence[str]) -> Edit:

@@ -33,6 +33,9 @@ def replace_file(file: Path, data: bytes, mode: int = 0o644) -> None:
             os.fchmod(out.fileno(), stat.S_IMODE(old.st_mode) if old else mode)
             with suppress(PermissionError):  # Root in a container may lack the capability.
                 os.fchown(out.fileno(), *((old.st_uid, old.st_gid) if old else (-1, -1)))
+            with suppress(OSError):  # ACLs and SELinux's labels are among them.
+                for name in os.listxattr(file):
+                    os.setxattr(out.fileno(), name, os.getxattr(file, name))
             out.write(data)
             out.flush()
             os.fsync(out.fileno())
@@ -59,8 +62,8 @@ def apply_edit(edit: Edit) -> None:
     elif not edit.old:
         data = edit.file.read_bytes()
         line_end = _encoded("\n", data)
-        gap = b"" if data.endswith(line_end) else line_end
-        replace_file(edit.file, data + gap + _encoded(f"{edit.new}\n", data))
+        added = f"{edit.new}\n" if data.endswith(line_end) else f"\n{edit.new}"
+        replace_file(edit.file, data + _encoded(added, data))
     elif not _replace_lines(edit.file, edit.old, edit.new):
         raise GovernorError(f"{edit.file} has changed meanwhile")
 

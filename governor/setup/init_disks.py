@@ -67,7 +67,7 @@ class DiskTables:
         for disk in dict.fromkeys([*(d for d in drives(paths) if d.is_first_route), *by_name]):
             yield from self._attached(disk, is_named=disk in by_name)
         for path in (path for path, disks in named.items() if not disks):
-            earlier = _earliest((each, each.first_scope(path.__eq__)) for each in in_force)
+            earlier = _earliest((each, each.scope_if_away(path)) for each in in_force)
             yield self._warn(f"{path} is not attached now; governor will wait for it.")
             yield from self._table(Path(path).name, Path(path), None, earlier)
         if not self.names:

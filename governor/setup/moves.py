@@ -73,7 +73,10 @@ class Moves:
                 self._take_control(move)
                 self._turn_rivals_off(move, turn_offs)
             except (GovernorError, OSError) as error:
-                outcome = "; ".join(self._undo().problems) or "so it has all been undone"
+                outcome = (
+                    "; ".join(self._undo(releases_others=False).problems)
+                    or "so it has all been undone"
+                )
                 raise GovernorError(f"{error}; {outcome}") from None
             move.is_under_way = False
             self._save()
@@ -84,13 +87,13 @@ class Moves:
             for move in self.noted:
                 move.is_under_way = True
             self._save()
-            return self._undo()
+            return self._undo(releases_others=True)
 
     def undo_cut_off(self) -> HandBack | None:
         if not any(move.is_under_way for move in self.noted):
             return None
         with self._seen_through():
-            return self._undo()
+            return self._undo(releases_others=True)
 
     def _take_control(self, move: Move) -> None:
         set_keys(self._config, {name: each.keys for name, each in move.devices.items()})
@@ -98,34 +101,32 @@ class Moves:
         self._daemon.confirm_control(list(move.devices))
 
     def _turn_rivals_off(self, move: Move, turn_offs: Sequence[TurnOff]) -> None:
+        move.has_reached_rivals = True
+        self._save()
         for edit in (edit for change in move.rivals for edit in change.edits):
             apply_edit(edit)
-        run_all(command for each in turn_offs for command in each.commands)
+        run_all(command for each in move.rivals for command in each.commands)
         switches = {disk: switch for each in turn_offs for disk, switch in each.switches.items()}
         for name, moved in move.devices.items():
             for disk in disks_at(self._paths, moved.path) & switches.keys() if moved.path else ():
-                moved.timer_command = switches[disk].on
+                moved.switch = switches[disk]
                 self._save()
                 try:
                     run_all([switches[disk].off])
                 except GovernorError:
-                    moved.timer_command = None
+                    moved.switch = None
                     raise
             if has_rival(self._paths, moved.path, counts_next_boot=True):
                 raise GovernorError(f"something else would still stop {name}; see `governor check`")
         self._daemon.reload()  # It tells of rivals by their settings, which it reads only then.
 
-    def _undo(self) -> HandBack:
+    def _undo(self, *, releases_others: bool) -> HandBack:
         moves = [move for move in self.noted if move.is_under_way]
-        hand_back = HandBack(self._config, moves)
-        hand_back.run()
-        try:
-            self._daemon.reload()
-        except GovernorError as error:
-            hand_back.problems.append(str(error))
+        hand_back = HandBack(self._config, moves, self._daemon.reload)
+        if hand_back.run(releases_others=releases_others):
+            self.noted = [move for move in self.noted if not move.is_under_way]
         for move in moves:
             move.is_under_way = False
-        self.noted = [move for move in self.noted if move.devices]
         self._save()
         return hand_back
 

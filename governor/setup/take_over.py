@@ -59,7 +59,9 @@ class Plan:
             devices={name: self._moved(name, keys[name]) for name in self.taken},
             rivals=[
                 RivalChange(
-                    edits=[*map(as_it_applies, each.edits)], undo_commands=[*each.undo_commands]
+                    edits=[*map(as_it_applies, each.edits)],
+                    commands=[*each.commands],
+                    undo_commands=[*each.undo_commands],
                 )
                 for each in self.turn_offs
             ],

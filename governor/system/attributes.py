@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-exists, is_link = os.path.exists, os.path.islink
+exists, is_file, is_link = os.path.exists, os.path.isfile, os.path.islink
 """Unlike those of `Path`, these say no to a user who may not look into the folder."""
 
 

@@ -28,7 +28,7 @@ def top(tmp_path):
     shutil.copytree(ROOT / "systemd", tmp_path / "clone/systemd")
     for folder in ("usr/bin", "usr/sbin", "usr/local/bin", "opt", "etc/systemd/system"):
         (tmp_path / folder).mkdir(parents=True)
-    for name in ("install", "debian-packages"):
+    for name in ("install", "uninstall", "debian-packages"):
         shebang, _, text = (ROOT / "scripts" / name).read_text().partition("\n")
         for folder in ("/usr/", "/opt/", "/etc/", "/run/"):
             text = text.replace(folder, f"{tmp_path}{folder}")
@@ -45,9 +45,9 @@ def program(file, text, shebang='#!/bin/bash\necho "${0##*/} $*" >> "$TOP/calls"
     file.chmod(0o755)
 
 
-def install(top, *before):
+def install(top, *before, script="install"):
     environment = {"PATH": f"{top}/usr/bin:/usr/bin:/bin", "TOP": str(top)}
-    command = [*before, top / "clone/scripts/install"]
+    command = [*before, top / "clone/scripts" / script]
     return subprocess.run(command, env=environment, capture_output=True, text=True)
 
 
@@ -69,6 +69,16 @@ def test_a_newer_python_is_found_or_else_docker_is_named(top):
     program(top / "usr/bin/python3.12", PYTHON)
     assert install(top).returncode == 0
     assert f"python3.12 -m venv {top}/opt/governor" in (top / "calls").read_text()
+
+
+@pytest.mark.parametrize("status", [0, 1])
+def test_uninstall_goes_on_only_once_the_disks_are_handed_back(top, status):
+    install(top)
+    program(top / "etc/governor/governor.moves.json", "")
+    program(top / "opt/governor/bin/governor", f"exit {status}")
+    assert install(top, script="uninstall").returncode == status
+    assert "governor hand-back" in (top / "calls").read_text()
+    assert (top / "etc/systemd/system/governor.service").exists() is bool(status)
 
 
 @pytest.mark.vm

@@ -1,5 +1,7 @@
 """Each way to stop a disk is found, and read as its own program reads it."""
 
+import os
+
 import pytest
 
 from governor.rivals import survey
@@ -127,6 +129,14 @@ def test_what_sets_no_timer_is_passed_over(rig, three, file, text):
     put(three, "etc/debian_version", "12")
     put(three, file, text)
     assert timeouts(rig) == ([GUESS] * 3, "")
+
+
+def test_a_file_that_a_backup_mentions_is_still_read_and_so_is_a_long_one(rig, three):
+    put(three, "etc/cron.daily/backup", "tar cf /root/etc.tar /etc/smartd.conf")
+    put(three, "etc/smartd.conf", "/dev/sda -e standby,241")
+    put(three, "etc/rc.local", "# why\n" * 20_000 + "hdparm -S 242 /dev/sdb")
+    os.mkfifo(three.root / "etc/hdparm.conf")
+    assert timeouts(rig)[0] == ["1800", "3600", GUESS]
 
 
 def test_a_job_that_stops_disks_itself_is_named(rig, three):

@@ -212,7 +212,7 @@ def test_governor_keeps_the_disks_until_hd_idle_starts_again(nas):
     before = nas.files()
     nas.run("take-over", "--yes")
     put(nas.rig.machine, "fails", "restart")
-    assert "so governor keeps it" in nas.run("hand-back").stderr
+    assert "so nothing is handed back" in nas.run("hand-back").stderr
     assert nas.has_one_tool_each()
     assert "hd-idle" not in "".join(nas.rig.problems())
     (nas.root / "fails").unlink()
@@ -358,15 +358,86 @@ def edit(file, old, new):
     file.write_text(file.read_text().replace(old, new, 1))
 
 
-def test_a_disk_whose_timer_cannot_be_set_again_stays_and_the_others_go(nas, rig):
+def test_if_one_timer_cannot_be_set_again_all_stay_taken_over(nas, rig):
     put(rig.machine, "etc/rc.local", "hdparm -S 241 /dev/sd[abc]")
     nas.start()
     nas.run("take-over", "--yes")
-    put(rig.machine, "fails", f"241 {nas.root}{DISKS['a']}")
-    assert (nas.run("hand-back").returncode, nas.in_control()) == (1, {"a"})
-    assert sum("-S 241" in call for call in nas.calls()) == 3
+    taken = nas.files()
+    put(rig.machine, "fails", f"241 {nas.root}{DISKS['b']}")
+    assert (nas.run("hand-back").returncode, nas.files()) == (1, taken)
+    assert nas.calls()[-1] == f"hdparm -S 0 {nas.root}{DISKS['a']}"
     (nas.root / "fails").unlink()
     assert (nas.run("hand-back").returncode, nas.in_control()) == (0, set())
+
+
+def test_a_disk_that_was_set_back_by_hand_gets_its_timer_too(nas, rig):
+    put(rig.machine, "etc/rc.local", "hdparm -S 241 /dev/sda")
+    nas.start()
+    nas.run("take-over", "a", "--yes")
+    edit(nas.file, '"control"', '"observe"')
+    assert nas.run("hand-back").returncode == 0
+    assert nas.calls()[-1] == f"hdparm -S 241 {nas.root}{DISKS['a']}"
+
+
+def test_a_hand_back_that_fails_leaves_hd_idle_its_other_disks_and_can_be_repeated(nas, rig):
+    nas.hd_idle("-i 900")
+    nas.start()
+    before = nas.files()
+    for name in "ab":
+        nas.run("take-over", name, "--yes")
+    taken = nas.files()
+    edit(nas.file, '"control"', '"observe"')
+    put(rig.machine, "fails", len(nas.calls()) + 2)
+    assert (nas.run("hand-back").returncode, nas.with_hd_idle()) == (1, {"c"})
+    assert nas.files().keys() == taken.keys()
+    assert nas.run("hand-back").returncode == 0
+    assert nas.files() | {nas.file: b""} == before | {nas.file: b""}
+
+
+def test_nothing_is_handed_back_to_settings_that_cannot_be_read(nas, rig):
+    put(rig.machine, "etc/hdparm.conf", "/dev/sda {\nforce_spindown_time = 241\n}\napm = 254")
+    nas.start()
+    nas.run("take-over", "a", "--yes")
+    edit(nas.root / "etc/hdparm.conf", "254", "600")
+    taken = nas.files()
+    assert ("takes 0 to 255" in nas.run("hand-back").stderr, nas.files()) == (True, taken)
+
+
+def test_an_hd_idle_that_was_started_meanwhile_gets_its_disks_back(nas):
+    nas.hd_idle("-i 900")
+    os.system(f"{nas.root}/bin/systemctl stop hd-idle.service")
+    nas.start()
+    nas.run("take-over", "a", "--yes")
+    os.system(f"{nas.root}/bin/systemctl restart hd-idle.service")
+    nas.run("hand-back")
+    assert (nas.in_control(), nas.with_hd_idle()) == (set(), {*DISKS})
+
+
+@pytest.mark.parametrize("pattern", ["/dev/sd[a-z]", "/dev/disk/by-id/ata-DISK_?"])
+def test_a_pattern_keeps_its_timer_for_a_disk_that_is_unplugged(nas, rig, pattern):
+    put(rig.machine, "etc/rc.local", f"hdparm -S 241 {pattern}")
+    nas.start()
+    rig.machine.remove_disk("sdc")
+    before = nas.files()
+    assert (nas.run("take-over", "--yes").returncode, nas.files()) == (1, before)
+
+
+@pytest.mark.parametrize(
+    ("file", "data"),
+    [
+        ("rc.local", b"if x; then\n hdparm -S 241 /dev/sda\nelse\n hdparm -S 12 /dev/sda\nfi"),
+        ("hdparm.conf", b"/dev/sda {\n# f\xfcr Filme\nforce_spindown_time = 241\n}\n"),
+        ("hdparm.conf", b"force_spindown_time = 241"),
+        ("hdparm.conf", b"force_spindown_time = 241\r\n"),
+    ],
+)
+def test_a_file_comes_back_byte_for_byte(nas, rig, file, data):
+    put(rig.machine, f"etc/{file}", data)
+    nas.start()
+    assert nas.run("take-over", "--yes").returncode == 0
+    assert (nas.root / "etc" / file).read_bytes() != data
+    nas.run("hand-back")
+    assert (nas.root / "etc" / file).read_bytes() == data
 
 
 def test_a_timer_that_cannot_be_turned_off_keeps_its_disk(nas, rig):
@@ -382,16 +453,16 @@ def test_a_timer_that_its_owner_has_removed_since_is_not_set_again(nas, rig):
     nas.start()
     nas.run("take-over", "a", "--yes")
     put(rig.machine, "etc/rc.local", "smartctl --set=standby,off /dev/sda")
-    assert "a's old tool has not come back" in nas.run("hand-back").stderr
+    assert "a's old tool is gone" in nas.run("hand-back").stderr
     assert (nas.in_control(), len(nas.calls())) == ({"a"}, 1)
     assert nas.run("hand-back").returncode == 0
 
 
 def test_another_key_in_the_disks_block_may_be_changed_meanwhile(nas, rig):
-    text = "/dev/sda {\n write_cache = off\n force_spindown_time = 241\n}"
+    text = "force_spindown_time = 241\n/dev/sda {\n}\n/dev/sdb {\n write_cache = off\n}"
     put(rig.machine, "etc/hdparm.conf", text)
     nas.start()
-    nas.run("take-over", "a", "--yes")
+    nas.run("take-over", "--yes")
     edit(nas.root / "etc/hdparm.conf", "= off", "= on")
     assert (nas.run("hand-back").returncode, nas.in_control()) == (0, set())
     assert (nas.root / "etc/hdparm.conf").read_text() == text.replace("off", "on") + "\n"
@@ -404,7 +475,7 @@ def test_only_the_timer_changes_in_a_script_and_a_shell_runs_nothing_new(nas, ri
     before = nas.files()
     nas.run("take-over", "a", "--yes")
     shown = sh("sh", nas.root / "etc/rc.local").splitlines()
-    assert shown == [f"# {TURNED_OFF}", "hdparm -S 0 /dev/sda && curl -fsS x"]
+    assert shown == [f"# {TURNED_OFF} (it was 241)", "hdparm -S 0 /dev/sda && curl -fsS x"]
     nas.run("hand-back")
     assert nas.files() == before
 

@@ -16,6 +16,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from governor.daemon.configuration import load_config
 from governor.daemon.service import Service
+from governor.devices.disk.causes.tracer import Tracer
 from governor.export.metrics import render_metrics
 from governor.export.page import device_page
 from governor.export.status import device_status
@@ -218,6 +219,10 @@ def _rig(monkeypatch, loop):
         rig.cancel_tasks()
     for thread in set(threading.enumerate()) - threads_before:  # a write may be under way
         thread.join(0.5)
+    if rig.service:  # paho fails once a process has over 1,024 files open.
+        rig.service.storage.close()
+        for runner in rig.service.runners.values():
+            runner.device.driver.machine.shared(Tracer).close()
     loop.close()
     shutil.rmtree(rig.folder)
     assert not [line for line in rig.logs if line.get("exc_info")]

@@ -27,6 +27,8 @@ has_failed = fails is not None and (fails == str(count) or (fails in line and no
 if words[0] == "systemctl" and words[1] != "daemon-reload":
     name = words[2].removesuffix(".service")
     process = root / "proc" / ("77" if name == "hd-idle" else "78")
+    if words[1] == "try-restart" and process.exists():
+        words[1] = "restart"
     if words[1] == "is-active":
         has_failed |= not process.exists()
     elif not (has_failed and words[1] == "stop"):

@@ -8,6 +8,7 @@ from pathlib import Path
 from governor.config.text import SMALL_BYTES, read_text
 from governor.core.errors import InputError
 from governor.devices.settings import Paths
+from governor.system.attributes import is_file
 
 SMARTD_FILES = ("/etc/smartd.conf", "/etc/smartmontools/smartd.conf")
 SPARES = r"-n\s+(standby|idle)"
@@ -27,6 +28,6 @@ def smartd_files(paths: Paths) -> dict[Path, bool]:
 def settings_texts(paths: Paths, *patterns: str) -> Iterator[tuple[Path, str]]:
     """Yield those of the machine's files that can be read, without their comments."""
     for pattern in patterns:
-        for file in sorted(paths.root.glob(pattern.lstrip("/"))):
+        for file in sorted(filter(is_file, paths.root.glob(pattern.lstrip("/")))):
             with suppress(InputError):
                 yield file, re.sub("#.*", "", read_text(file, SMALL_BYTES).replace("\\\n", " "))
