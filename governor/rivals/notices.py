@@ -28,7 +28,7 @@ def notices(in_force: Iterable[Timers], watched: Sequence[Watched]) -> Iterator[
                 names = stopped.setdefault((_subject(timers), each.is_in_control), {})
                 names.setdefault(each.name, f"{each.name}{_when(timers, each.disk)}")
     for (subject, is_in_control), names in stopped.items():
-        disks = ", ".join(names.values())
+        disks = ", ".join(sorted(names.values()))
         if is_in_control:
             mend = "`sudo governor take-over` turns that off"
             yield Notice(f"{subject} {disks}, beside governor and its wear budget; {mend}", True)

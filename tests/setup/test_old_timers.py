@@ -293,6 +293,12 @@ def test_the_daemon_tells_of_a_rival_for_as_long_as_it_runs(rig, three, mode, he
     assert getattr(rig.service.overview(), heading) == []
 
 
+def test_a_rivals_disks_are_told_in_the_order_of_their_names(rig, three):
+    run(three, "hd-idle", "hd-idle -i 300")
+    tables = disk_table(name="z", path=A) + disk_table(name="a", path=B)
+    assert "stops a after 5.0 min, z after 5.0 min" in warnings_of_check(rig, tables)
+
+
 def test_a_sandboxed_daemon_sees_hd_idle_by_its_control_group(rig, three):
     put(three, "etc/default/hd-idle", 'HD_IDLE_OPTS="-i 300"')
     enable(three, "hd-idle.service")

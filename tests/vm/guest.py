@@ -17,12 +17,13 @@ SCSI = "/dev/disk/by-id/scsi-0QEMU_QEMU_HARDDISK_SCSI1"
 CONFIG = "/etc/governor/governor.toml"
 STANDBY_IMMEDIATE = "e0"
 
-QEMU = """
+SPINDLE = "nbd:unix:sata.sock"
+QEMU = f"""
 qemu-system-x86_64 -accel tcg -machine q35 -smp 1 -m 1024 -nodefaults -display none -nic none
 -cpu qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt -no-reboot -acpitable file=cstates.aml
 -global ICH9-LPC.disable_s3=0 -kernel vmlinuz -initrd initrd.img
 -drive file=root.img,format=raw,if=virtio,cache=unsafe
--drive file=nbd:unix:sata.sock,format=raw,if=none,id=sata
+-drive file={SPINDLE},format=raw,if=none,id=sata
 -device ide-hd,drive=sata,bus=ide.0,serial=SATA1,rotation_rate=7200
 -device virtio-scsi-pci,id=vs -drive file=scsi.img,format=raw,if=none,id=scsi
 -device scsi-hd,drive=scsi,bus=vs.0,serial=SCSI1,rotation_rate=7200 -device qemu-xhci,id=xhci
@@ -31,7 +32,7 @@ qemu-system-x86_64 -accel tcg -machine q35 -smp 1 -m 1024 -nodefaults -display n
 -qmp unix:qmp.sock,server=on,wait=off -trace ide_exec_cmd -D trace.log
 """
 SUSPENDING_QEMU = (
-    QEMU.replace("q35", "pc").replace("ICH9-LPC", "PIIX4_PM")
+    QEMU.replace("q35", "pc").replace("ICH9-LPC", "PIIX4_PM").replace(SPINDLE, "sata.img")
     + "-netdev user,id=lan,restrict=on,ipv6=off -device rtl8139,netdev=lan,romfile="
 )
 """On q35 only the first suspend is real. This is the one card that accepts Wake-on-LAN."""

@@ -45,7 +45,9 @@ def test_the_watchdog_restarts_a_daemon_that_hangs(guest):
 
 
 @pytest.mark.parametrize("name", sorted(f.stem for f in ROOT.glob("systemd/drop-ins/*.conf")))
-def test_systemctl_reloads_under_each_drop_in(guest, name):
+def test_systemctl_reloads_under_each_drop_in(booted, name):
+    guest = booted  # A start without the drop-in would only cost time.
+    guest.write(CONFIG, "")
     guest.sh("groupadd -f docker; (umask 077; echo secret > /etc/governor/mqtt-password)")
     guest.sh("make -s -C /src names" if name == "names" else ":")
     path = "/run/credentials/governor.service/mqtt-password"
