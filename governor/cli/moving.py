@@ -9,7 +9,7 @@ from governor.cli.client import NoDaemonError, call, request
 from governor.cli.output import printable, tell
 from governor.cli.trial import HOST_WARNING, insist_on_yes, try_disk
 from governor.core.errors import GovernorError
-from governor.daemon.configuration import load_config
+from governor.daemon.configuration import load_config, load_places
 from governor.devices.disk.control import WORKS
 from governor.devices.disk.settings import DiskSettings
 from governor.devices.errors import DeviceError
@@ -19,6 +19,7 @@ from governor.setup.edits import Keys
 from governor.setup.moves import Moves
 from governor.setup.take_over import Plan
 from governor.setup.trial import Outcome
+from governor.system.containers import is_container
 
 CONFIRM_S = 90.0
 """The daemon has this long to reach each drive, which may have to spin up for it."""
@@ -67,7 +68,7 @@ def take_over(wanted: Sequence[str], path: Path, *, is_dry: bool, is_agreed: boo
         known, keys = set(plan.left), _try_each(plan, path)
         _say(*(f"{n} is left as it is: {e.why}." for n, e in plan.left.items() if n not in known))
         if plan.taken:
-            moves.make(plan.move(keys), plan.turn_offs)
+            moves.make(plan.move(keys))
             _say(f"governor is in control of {', '.join(plan.taken)}.")
             _say("`sudo governor hand-back` undoes that.")
     return _status(plan)
@@ -91,6 +92,8 @@ def hand_back(path: Path, *, is_dry: bool) -> None:
     if done.problems:
         raise GovernorError("; ".join(done.problems))
     _say(f"What take-over had changed in {', '.join(files)} is undone.")
+    if is_container(load_places(path).settings.paths.root):
+        _say("Note: a container cannot reach the host's old tool, so turn that on again yourself.")
 
 
 def finish_move(path: Path) -> None:

@@ -16,6 +16,7 @@ from governor.rivals.timers import (
     CannotTurnOffError,
     Edit,
     Scope,
+    Switch,
     Taking,
     Timers,
     TurnOff,
@@ -71,12 +72,12 @@ class BootTimer(Timers):
         # The old values also tell two lines apart that are alike without them.
         values = ", ".join(str(setter.value) for setter in self._setters.values())
         edit = Edit(line.file, line.text, f"# {TURNED_OFF} (it was {values})\n{changed}")
-        setters = {disk: self._setter_of(disk) for disk in filter(self.stops, taking.disks)}
-        switches = {disk: setter.switch(disk) for disk, setter in setters.items()}
-        return TurnOff(description, [edit], reload, reload, switches)
+        return TurnOff(description, [edit], reload, reload)
 
-    def _setter_of(self, disk: Block) -> Setter:
-        return next(s for path, s in self._setters.items() if disk in disks_at(disk.paths, path))
+    def switch_of(self, disk: Block) -> Switch | None:
+        own = (each for path, each in self._setters.items() if disk in disks_at(disk.paths, path))
+        setter = next(own, None)
+        return setter.switch(disk) if setter and setter.value else None
 
     def _add(self, program: str, arguments: list[str]) -> None:
         text = " ".join(arguments)

@@ -18,6 +18,7 @@ from governor.rivals.timers import (
     TURNED_OFF,
     Edit,
     Scope,
+    Switch,
     Taking,
     Timers,
     TurnOff,
@@ -79,9 +80,12 @@ class HdparmConf(Timers):
             return replace(_NOT_APPLIED, doubt="Debian sets timers only for sda to sdz")
         return scope if keys.is_forced else _without_force(scope, disk)
 
+    def switch_of(self, disk: Block) -> Switch:
+        return Setter("hdparm", self._keys_of(disk).timer or 0).switch(disk)
+
     def turn_off(self, taking: Taking) -> TurnOff:
         """The last timer in a block counts, so one more line will do."""
-        edits, switches = [], {}
+        edits = []
         for disk in filter(self.stops, taking.disks):
             keys, path = self._keys_of(disk), stable_name(disk)[1]
             lines = f"\t# {TURNED_OFF} (for {path.name})\n\t{_TIMER} = 0"
@@ -90,11 +94,8 @@ class HdparmConf(Timers):
                 edits.append(Edit(self._file, keys.text, f"{body}\n{lines}\n{brace}"))
             else:
                 edits.append(Edit(self._file, "", f"{path} {{\n{lines}\n}}"))
-            switches[disk] = Setter("hdparm", keys.timer or 0).switch(disk)
         where = as_named(taking.paths, self._file)
-        return TurnOff(
-            f"turn the drives' own timers off, now and in {where}", edits, [], [], switches
-        )
+        return TurnOff(f"turn the drives' own timers off, now and in {where}", edits, [], [])
 
     def _keys_of(self, disk: Block) -> _Keys:
         own = (keys for path, keys in self._blocks.items() if disk in disks_at(disk.paths, path))

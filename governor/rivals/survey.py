@@ -11,6 +11,7 @@ from governor.config.text import SMALL_BYTES, read_text
 from governor.core.baseline import AfterWake
 from governor.core.errors import InputError
 from governor.devices.disk.monitors import settings_texts
+from governor.devices.disk.sysfs import Block, drives
 from governor.devices.settings import Paths
 from governor.rivals import units
 from governor.rivals.boot_lines import BootLine, boot_lines
@@ -28,7 +29,7 @@ from governor.rivals.hdparm_conf import HDPARM_CONF, HdparmConf
 from governor.rivals.processes import processes
 from governor.rivals.spindown_script import STARTERS, spindown_script
 from governor.rivals.suspenders import suspenders
-from governor.rivals.timers import Scope, Timers, as_named, disks_at, on_machine
+from governor.rivals.timers import Scope, Switch, Timers, as_named, disks_at, on_machine
 from governor.system.attributes import is_file
 
 _HD_IDLE = "hd-idle's settings"
@@ -88,13 +89,32 @@ def survey(paths: Paths) -> Survey:
 
 
 def has_rival(paths: Paths, path: str | None, *, counts_next_boot: bool = False) -> bool | None:
-    """Return whether something else stops that disk, or the host. For a disk away, None."""
+    """Return whether something else stops that disk, or the host.
+
+    The answer is None for a disk that is away, if a rival may know it by another name.
+    """
     if path is None:
         return any(each.is_sure for each in suspenders(paths))
-    if not (disks := disks_at(paths, path)):
-        return None
-    active = (each for each in survey(paths).timers if each.is_running or counts_next_boot)
-    return any(timers.stops(disk) for timers in active for disk in disks)
+    active = [each for each in survey(paths).timers if each.is_running or counts_next_boot]
+    if disks := disks_at(paths, path):
+        return any(timers.stops(disk) for timers in active for disk in disks)
+    if any((scope := timers.scope_if_away(path)) and scope.stops for timers in active):
+        return True
+    named = ((name, scope) for timers in active for name, scope in timers.disks.items())
+    return None if any(s.stops and not disks_at(paths, name) for name, s in named) else False
+
+
+def stopped_disks(paths: Paths) -> set[Block]:
+    """Return the attached disks that a rival stops now."""
+    active = [each for each in survey(paths).timers if each.is_running]
+    return {disk for disk in drives(paths) if any(timers.stops(disk) for timers in active)}
+
+
+def timer_switch(paths: Paths, path: str | None) -> Switch | None:
+    """Return how to switch the timer that a rival sets in that drive, if it is attached."""
+    disks = disks_at(paths, path) if path else set()
+    found = (t.switch_of(disk) for t in survey(paths).timers for disk in disks if t.stops(disk))
+    return next(filter(None, found), None)
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """Each rival's timers say how it stops this machine's disks today, and how to turn that off."""
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fnmatch import fnmatch
@@ -59,7 +59,8 @@ class TurnOff(NamedTuple):
     edits: Sequence[Edit]
     commands: Sequence[Command]
     undo_commands: Sequence[Command]
-    switches: Mapping[Block, Switch] = {}
+    unit: str = ""
+    """This is the unit that the commands start and stop, if they do."""
 
 
 @dataclass(frozen=True)
@@ -136,6 +137,10 @@ class Timers:
         return [disk.name for disk in attached if self.stops(disk)] + [
             path for path in away if (scope := self.scope_if_away(path)) and scope.stops
         ]
+
+    def switch_of(self, disk: Block) -> Switch | None:
+        """Return how to switch the timer that it sets in a drive which it stops, if it sets one."""
+        return None
 
     def turn_off(self, taking: Taking) -> TurnOff:
         """Return how to have it leave these disks alone, and no others. Nothing is done yet."""

@@ -51,11 +51,14 @@ def is_installed(paths: Paths, unit: str) -> bool:
     return any(file.name == unit for file in unit_files(paths, unit))
 
 
+def is_gone(paths: Paths, unit: str) -> bool:
+    """Return whether its owner has removed or masked it."""
+    return _is_masked(paths, unit) or not is_installed(paths, unit)
+
+
 def is_barred(paths: Paths, unit: str) -> bool:
     """Return whether it is masked, or has been turned off by `take-over`."""
-    own = on_machine(paths, f"{OWN_FOLDER}/{unit}")
-    is_masked = is_link(own) and own.readlink() == Path("/dev/null")
-    return is_masked or _NEVER_STARTS in read_attribute(_own_drop_in(paths, unit))
+    return _is_masked(paths, unit) or _NEVER_STARTS in read_attribute(_own_drop_in(paths, unit))
 
 
 def is_overridden(paths: Paths, unit: str) -> bool:
@@ -81,7 +84,8 @@ def barring(paths: Paths, unit: str, is_running: bool) -> TurnOff:
         f"stop {unit}, and keep it from starting, in {as_named(paths, edit.file)}",
         [edit],
         [RELOAD, ("systemctl", "stop", unit)],
-        _restart(unit, is_running),
+        _as_it_is(paths, unit, is_running),
+        unit,
     )
 
 
@@ -94,9 +98,9 @@ def restarting_with(paths: Paths, unit: str, lines: Sequence[str], is_running: b
         *(f"ExecStart={line}" for line in ("", *lines)),
     )
     edit = _drop_in(paths, unit, settings)
-    restart = _restart(unit, is_running)
+    restart, undo = _restart(unit, is_running), _as_it_is(paths, unit, is_running)
     description = f"leave {unit} only the other disks, in {as_named(paths, edit.file)}"
-    return TurnOff(description, [edit], restart, restart)
+    return TurnOff(description, [edit], restart, undo, unit)
 
 
 def quoted(words: Iterable[str]) -> str:
@@ -108,6 +112,17 @@ def _quoted(word: str) -> str:
     if re.fullmatch(r"[\w/:.,+=@!-]+", word):
         return word
     return '"' + re.sub(r'["\\]', r"\\\g<0>", re.sub("[%$]", r"\g<0>\g<0>", word)) + '"'
+
+
+def _is_masked(paths: Paths, unit: str) -> bool:
+    own = on_machine(paths, f"{OWN_FOLDER}/{unit}")
+    return is_link(own) and own.readlink() == Path("/dev/null")
+
+
+def _as_it_is(paths: Paths, unit: str, is_running: bool) -> list[Command]:
+    """Its owner may disable it meanwhile, and the disks would have no tool after the next boot."""
+    enable = [("systemctl", "enable", unit)] if starts_at_boot(paths, unit) else []
+    return [*_restart(unit, is_running), *enable]
 
 
 def _restart(unit: str, is_running: bool) -> list[Command]:

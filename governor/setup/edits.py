@@ -2,7 +2,7 @@
 
 import os
 import stat
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Mapping, MutableMapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,7 +14,7 @@ from tomlkit.items import Table
 from governor.config.text import encoded_like, read_text
 from governor.config.toml import read_toml
 from governor.core.errors import GovernorError
-from governor.rivals.timers import Edit
+from governor.rivals.timers import TURNED_OFF, Edit
 
 Keys: TypeAlias = Mapping[str, Any]
 """These are some of a device's keys. None stands for one that is not in the file."""
@@ -64,7 +64,9 @@ def apply_edit(edit: Edit) -> None:
         line_end = _encoded("\n", data)
         added = f"{edit.new}\n" if data.endswith(line_end) else f"\n{edit.new}"
         replace_file(edit.file, data + _encoded(added, data))
-    elif not _replace_lines(edit.file, edit.old, edit.new):
+    elif (changed := _with_lines(edit.file.read_bytes(), edit.old, edit.new)) is not None:
+        replace_file(edit.file, changed)
+    else:
         raise GovernorError(f"{edit.file} has changed meanwhile")
 
 
@@ -74,11 +76,38 @@ def undo_edit(edit: Edit) -> None:
         edit.file.unlink(missing_ok=True)
         with suppress(OSError):
             edit.file.parent.rmdir()
-    elif edit.file.exists() and not _replace_lines(edit.file, edit.new, edit.old):
-        # The owner may have changed the lines around those that were added.
-        old, new = edit.old.split("\n"), edit.new.split("\n")
-        if set(old) <= set(new) and edit.old not in read_text(edit.file):
-            _replace_lines(edit.file, "\n".join(line for line in new if line not in old), "")
+    elif edit.file.exists() and (data := _without(edit.file.read_bytes(), edit)) is not None:
+        replace_file(edit.file, data)
+
+
+def still_in_place(edits: Sequence[Edit]) -> list[Edit]:
+    """Return those that the owner has not undone by hand. One that was altered is an error."""
+    rests = {edit.file: edit.file.read_bytes() for edit in edits if edit.file.exists()}
+    found = []
+    for edit in reversed(edits):
+        if edit.file in rests and (rest := _without(rests[edit.file], edit)) is not None:
+            rests[edit.file] = rest
+            found.append(edit)
+    for file, rest in rests.items():
+        if _encoded(TURNED_OFF, rest) in rest:
+            raise GovernorError(
+                f"{file} has been edited where take-over had turned a timer off, so nothing is "
+                "handed back. Undo that part yourself, remove its comment, and run this again"
+            )
+    return found
+
+
+def _without(data: bytes, edit: Edit) -> bytes | None:
+    """Return a file's bytes with the edit undone, or None if they do not have it."""
+    if edit.old is None:
+        return b""
+    if (whole := _with_lines(data, edit.new, edit.old)) is not None:
+        return whole
+    # The owner may have changed the lines around those that were added.
+    old, new = edit.old.split("\n"), edit.new.split("\n")
+    if set(old) <= set(new) and _encoded(edit.old, data) not in data:
+        return _with_lines(data, "\n".join(line for line in new if line not in old), "")
+    return None
 
 
 def keys_in(config: Path, device: str) -> Keys | None:
@@ -101,18 +130,30 @@ def set_keys(config: Path, changes: Mapping[str, Keys | None]) -> None:
 
 def _with_device(text: str, name: str, keys: Keys | None) -> str:
     document = tomlkit.parse(text)
+    table = document.get("devices", {}).get(name)
     if keys is None:
-        document.get("devices", {}).pop(name, None)
-        return document.as_string().rstrip("\n") + "\n"
-    if name not in document.get("devices", {}):
-        table = {key: value for key, value in keys.items() if value is not None}
-        return f"{text}\n{tomlkit.dumps({'devices': {name: table}})}"
+        return text if table is None else _without_device(text, name, table.unwrap())
+    if table is None:
+        return text + _new_table(name, keys)
     for key, value in keys.items():
         # Anew for each key, since tomlkit loses track of a table of dotted keys after one change.
         document = tomlkit.parse(text)
         _set_key(document.get("devices", {})[name], key, value)
         text = document.as_string()
     return text
+
+
+def _new_table(name: str, keys: Keys) -> str:
+    table = {key: value for key, value in keys.items() if value is not None}
+    return "\n" + tomlkit.dumps({"devices": {name: table}})
+
+
+def _without_device(text: str, name: str, keys: Keys) -> str:
+    """A table into which the owner has written stays, and is only observed."""
+    before, found, after = text.partition(_new_table(name, keys))
+    if not found:
+        return _with_device(text, name, {"mode": "observe"})
+    return before + ("\n" if after and not before.endswith("\n") else "") + after
 
 
 def _set_key(table: MutableMapping[str, Any], key: str, value: object) -> None:
@@ -127,16 +168,13 @@ def _set_key(table: MutableMapping[str, Any], key: str, value: object) -> None:
         body += reversed(trailing)
 
 
-def _replace_lines(file: Path, old: str, new: str) -> bool:
+def _with_lines(data: bytes, old: str, new: str) -> bytes | None:
     """Only whole lines match, so that a copy in a comment is left alone. No other byte changes."""
-    data = file.read_bytes()
     mark, line_end = encoded_like("", data), _encoded("\n", data)
     padded = line_end + data.removeprefix(mark) + line_end
     before, found, after = padded.partition(_encoded(f"\n{old}\n", data))
-    if found:
-        whole = before + _encoded(f"\n{new}\n" if new else "\n", data) + after
-        replace_file(file, mark + whole[len(line_end) : -len(line_end)])
-    return bool(found)
+    whole = before + _encoded(f"\n{new}\n" if new else "\n", data) + after
+    return mark + whole[len(line_end) : -len(line_end)] if found else None
 
 
 def _encoded(part: str, data: bytes) -> bytes:

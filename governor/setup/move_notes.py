@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from governor.core.errors import GovernorError
-from governor.rivals.timers import Command, Edit, Switch
+from governor.rivals.timers import Command, Edit
 from governor.setup.edits import replace_file
 
 
@@ -22,14 +22,15 @@ class Moved(BaseModel):
     old_keys: dict[str, Any] | None
     """This is None if the device had no table of its own."""
     had_rival: bool
-    switch: Switch | None = None
-    """This is for the drive's own timer, if the move has turned that off."""
+    is_timer_off: bool = False
+    """This is true if the move has turned the drive's own timer off."""
 
 
 class RivalChange(BaseModel):
     edits: list[Edit]
     commands: list[Command]
     undo_commands: list[Command]
+    unit: str = ""
 
 
 class Move(BaseModel):

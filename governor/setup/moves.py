@@ -18,10 +18,9 @@ from typing import Protocol
 
 from governor.core.errors import GovernorError
 from governor.daemon.configuration import load_config, load_places
-from governor.rivals.survey import has_rival
-from governor.rivals.timers import TurnOff, disks_at
+from governor.rivals.survey import has_rival, timer_switch
 from governor.setup.edits import apply_edit, set_keys
-from governor.setup.hand_back import HandBack
+from governor.setup.hand_back import HandBack, forget_what_the_owner_has_undone
 from governor.setup.move_notes import Move, note_of, read_moves, write_moves
 from governor.setup.programs import run_all
 
@@ -65,13 +64,13 @@ class Moves:
             finally:
                 file.unlink(missing_ok=True)
 
-    def make(self, move: Move, turn_offs: Sequence[TurnOff]) -> None:
+    def make(self, move: Move) -> None:
         with self._seen_through():
             self.noted.append(move)
             self._save()
             try:
                 self._take_control(move)
-                self._turn_rivals_off(move, turn_offs)
+                self._turn_rivals_off(move)
             except (GovernorError, OSError) as error:
                 outcome = (
                     "; ".join(self._undo(releases_others=False).problems)
@@ -83,6 +82,8 @@ class Moves:
 
     def undo_all(self) -> HandBack:
         load_config(self._config, with_secrets=False)  # The daemon would refuse to let go.
+        if not any(move.is_under_way for move in self.noted):
+            forget_what_the_owner_has_undone(self.noted, self._paths)
         with self._seen_through():
             for move in self.noted:
                 move.is_under_way = True
@@ -100,21 +101,21 @@ class Moves:
         self._daemon.reload()
         self._daemon.confirm_control(list(move.devices))
 
-    def _turn_rivals_off(self, move: Move, turn_offs: Sequence[TurnOff]) -> None:
+    def _turn_rivals_off(self, move: Move) -> None:
+        switches = {name: timer_switch(self._paths, m.path) for name, m in move.devices.items()}
         move.has_reached_rivals = True
         self._save()
         for edit in (edit for change in move.rivals for edit in change.edits):
             apply_edit(edit)
         run_all(command for each in move.rivals for command in each.commands)
-        switches = {disk: switch for each in turn_offs for disk, switch in each.switches.items()}
         for name, moved in move.devices.items():
-            for disk in disks_at(self._paths, moved.path) & switches.keys() if moved.path else ():
-                moved.switch = switches[disk]
+            if switch := switches[name]:
+                moved.is_timer_off = True
                 self._save()
                 try:
-                    run_all([switches[disk].off])
+                    run_all([switch.off])
                 except GovernorError:
-                    moved.switch = None
+                    moved.is_timer_off = False
                     raise
             if has_rival(self._paths, moved.path, counts_next_boot=True):
                 raise GovernorError(f"something else would still stop {name}; see `governor check`")

@@ -62,6 +62,7 @@ class Plan:
                     edits=[*map(as_it_applies, each.edits)],
                     commands=[*each.commands],
                     undo_commands=[*each.undo_commands],
+                    unit=each.unit,
                 )
                 for each in self.turn_offs
             ],

@@ -1,109 +1,25 @@
 """Whatever happens on the way there or back, each disk is stopped by exactly one tool."""
 
 import io
-import json
 import os
 import signal
 import tomllib
-import types
-from pathlib import Path
 from random import Random
 
 import pytest
 
 from governor.cli import client, moving
 from governor.core.errors import GovernorError
-from governor.daemon.configuration import load_config
-from governor.export.status import render_status
 from governor.rivals.timers import TURNED_OFF
-from governor.setup import trial
 from tests.support.devices import disk_table
-from tests.support.drives import AtaDrive
-from tests.support.project import governor, governor_in_process, sh, wait_for
+from tests.support.nas import DISKS
+from tests.support.project import governor, sh, wait_for
 from tests.support.rivals import (
-    DEBIAN_UNIT,
-    enable,
-    fake_programs,
     note_in_udev,
     put,
     run,
     warnings_of_check,
 )
-
-DISKS = {name: f"/dev/disk/by-id/ata-DISK_{name.upper()}" for name in "abc"}
-
-
-class Nas:
-    def __init__(self, rig):
-        self.rig, self.root, self.file = rig, rig.machine.root, rig.folder / "governor.toml"
-
-    def start(self, keys=None, text=""):
-        for name, path in DISKS.items():
-            table = disk_table((keys or {}).get(name, ""), name, path, mode="observe")
-            text += f"# About {name}.\n" + table.replace('"observe"', '"observe"  # for now')
-        self.rig.start(text)
-
-    def hd_idle(self, options, kind="forking"):
-        machine = self.rig.machine
-        put(machine, "lib/systemd/system/hd-idle.service", DEBIAN_UNIT.replace("forking", kind))
-        put(machine, "etc/default/hd-idle", f'HD_IDLE_OPTS="{options}"')
-        enable(machine, "hd-idle.service")
-        assert os.system(f"{self.root}/bin/systemctl restart hd-idle.service") == 0
-        (self.root / "calls").unlink()
-
-    def run(self, *words):
-        return governor_in_process(*words, "--config", self.file)
-
-    def files(self):
-        found = (self.file, *self.root.glob("etc/**/*"), *self.root.glob("proc/7?/cmdline"))
-        return {file: file.read_bytes() for file in found if file.is_file()}
-
-    def calls(self):
-        return (self.root / "calls").read_text().splitlines()
-
-    def in_control(self):
-        devices = tomllib.loads(self.file.read_text()).get("devices", {})
-        return {name for name, keys in devices.items() if keys.get("mode") == "control"}
-
-    def with_hd_idle(self, kind="forking"):
-        """This is a model of each hd-idle, for a disk that is named at most once."""
-        if not (file := self.root / "proc/77/cmdline").exists():
-            return set()
-        words, timeouts, name = file.read_text().split("\0")[1:], {None: "600"}, None
-        for flag, value in zip(words[::2], words[1::2], strict=True):
-            if flag == "-a":
-                name = value[-1].lower()
-                assert name not in timeouts
-                timeouts[name] = "600" if kind == "forking" else timeouts[None]
-            elif flag == "-i":
-                timeouts[name] = value
-        return {name for name in DISKS if timeouts.get(name, timeouts[None]) != "0"}
-
-    def has_one_tool_each(self):
-        return sorted([*self.in_control(), *self.with_hd_idle()]) == list(DISKS)
-
-
-@pytest.fixture
-def nas(rig, three, monkeypatch):
-    def call(config, method, route):
-        if route == "/api/reload":
-            return rig.call(rig.service.apply(load_config(config)))
-        rig.settle()
-        return json.loads(rig.call(render_status(rig.service)))
-
-    def read(descriptor, *_):
-        rig.drives[Path(f"/proc/self/fd/{descriptor}").readlink().name].state = "active"
-
-    rig.drives.update({f"sd{name}": AtaDrive() for name in DISKS})
-    monkeypatch.setenv("PATH", f"{fake_programs(three)}:{os.environ['PATH']}")
-    monkeypatch.setattr(moving, "call", call)
-    monkeypatch.setattr(trial, "time", types.SimpleNamespace(sleep=float, monotonic=float))
-    monkeypatch.setattr(os, "preadv", read)
-    monkeypatch.setattr(os, "O_DIRECT", 0)
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP)}
-    yield Nas(rig)
-    for number, handler in handlers.items():
-        signal.signal(number, handler)
 
 
 def test_all_disks_move_and_come_back_with_every_file_as_it_was(nas, rig):
@@ -204,19 +120,6 @@ def test_a_signal_on_the_way_leaves_each_disk_with_one_tool(nas, number, call, c
     is_back = is_killed or command == "hand-back"
     wait_for(lambda: nas.file.with_suffix(".moves.json").exists() is not is_back)
     assert (nas.has_one_tool_each(), not nas.in_control()) == (True, is_back)
-
-
-def test_governor_keeps_the_disks_until_hd_idle_starts_again(nas):
-    nas.hd_idle("-i 900")
-    nas.start()
-    before = nas.files()
-    nas.run("take-over", "--yes")
-    put(nas.rig.machine, "fails", "restart")
-    assert "so nothing is handed back" in nas.run("hand-back").stderr
-    assert nas.has_one_tool_each()
-    assert "hd-idle" not in "".join(nas.rig.problems())
-    (nas.root / "fails").unlink()
-    assert (nas.run("hand-back").returncode, nas.files()) == (0, before)
 
 
 def test_a_daemon_that_cannot_command_leaves_hd_idle_alone(nas, daemon, monkeypatch):
@@ -353,66 +256,6 @@ def test_check_warns_of_a_disk_that_was_set_back_by_hand(nas, rig):
     assert "a was taken over, but" in warnings_of_check(rig, disk_table("", "a", mode="observe"))
 
 
-def edit(file, old, new):
-    assert old in file.read_text()
-    file.write_text(file.read_text().replace(old, new, 1))
-
-
-def test_if_one_timer_cannot_be_set_again_all_stay_taken_over(nas, rig):
-    put(rig.machine, "etc/rc.local", "hdparm -S 241 /dev/sd[abc]")
-    nas.start()
-    nas.run("take-over", "--yes")
-    taken = nas.files()
-    put(rig.machine, "fails", f"241 {nas.root}{DISKS['b']}")
-    assert (nas.run("hand-back").returncode, nas.files()) == (1, taken)
-    assert nas.calls()[-1] == f"hdparm -S 0 {nas.root}{DISKS['a']}"
-    (nas.root / "fails").unlink()
-    assert (nas.run("hand-back").returncode, nas.in_control()) == (0, set())
-
-
-def test_a_disk_that_was_set_back_by_hand_gets_its_timer_too(nas, rig):
-    put(rig.machine, "etc/rc.local", "hdparm -S 241 /dev/sda")
-    nas.start()
-    nas.run("take-over", "a", "--yes")
-    edit(nas.file, '"control"', '"observe"')
-    assert nas.run("hand-back").returncode == 0
-    assert nas.calls()[-1] == f"hdparm -S 241 {nas.root}{DISKS['a']}"
-
-
-def test_a_hand_back_that_fails_leaves_hd_idle_its_other_disks_and_can_be_repeated(nas, rig):
-    nas.hd_idle("-i 900")
-    nas.start()
-    before = nas.files()
-    for name in "ab":
-        nas.run("take-over", name, "--yes")
-    taken = nas.files()
-    edit(nas.file, '"control"', '"observe"')
-    put(rig.machine, "fails", len(nas.calls()) + 2)
-    assert (nas.run("hand-back").returncode, nas.with_hd_idle()) == (1, {"c"})
-    assert nas.files().keys() == taken.keys()
-    assert nas.run("hand-back").returncode == 0
-    assert nas.files() | {nas.file: b""} == before | {nas.file: b""}
-
-
-def test_nothing_is_handed_back_to_settings_that_cannot_be_read(nas, rig):
-    put(rig.machine, "etc/hdparm.conf", "/dev/sda {\nforce_spindown_time = 241\n}\napm = 254")
-    nas.start()
-    nas.run("take-over", "a", "--yes")
-    edit(nas.root / "etc/hdparm.conf", "254", "600")
-    taken = nas.files()
-    assert ("takes 0 to 255" in nas.run("hand-back").stderr, nas.files()) == (True, taken)
-
-
-def test_an_hd_idle_that_was_started_meanwhile_gets_its_disks_back(nas):
-    nas.hd_idle("-i 900")
-    os.system(f"{nas.root}/bin/systemctl stop hd-idle.service")
-    nas.start()
-    nas.run("take-over", "a", "--yes")
-    os.system(f"{nas.root}/bin/systemctl restart hd-idle.service")
-    nas.run("hand-back")
-    assert (nas.in_control(), nas.with_hd_idle()) == (set(), {*DISKS})
-
-
 @pytest.mark.parametrize("pattern", ["/dev/sd[a-z]", "/dev/disk/by-id/ata-DISK_?"])
 def test_a_pattern_keeps_its_timer_for_a_disk_that_is_unplugged(nas, rig, pattern):
     put(rig.machine, "etc/rc.local", f"hdparm -S 241 {pattern}")
@@ -420,24 +263,6 @@ def test_a_pattern_keeps_its_timer_for_a_disk_that_is_unplugged(nas, rig, patter
     rig.machine.remove_disk("sdc")
     before = nas.files()
     assert (nas.run("take-over", "--yes").returncode, nas.files()) == (1, before)
-
-
-@pytest.mark.parametrize(
-    ("file", "data"),
-    [
-        ("rc.local", b"if x; then\n hdparm -S 241 /dev/sda\nelse\n hdparm -S 12 /dev/sda\nfi"),
-        ("hdparm.conf", b"/dev/sda {\n# f\xfcr Filme\nforce_spindown_time = 241\n}\n"),
-        ("hdparm.conf", b"force_spindown_time = 241"),
-        ("hdparm.conf", b"force_spindown_time = 241\r\n"),
-    ],
-)
-def test_a_file_comes_back_byte_for_byte(nas, rig, file, data):
-    put(rig.machine, f"etc/{file}", data)
-    nas.start()
-    assert nas.run("take-over", "--yes").returncode == 0
-    assert (nas.root / "etc" / file).read_bytes() != data
-    nas.run("hand-back")
-    assert (nas.root / "etc" / file).read_bytes() == data
 
 
 def test_a_timer_that_cannot_be_turned_off_keeps_its_disk(nas, rig):
@@ -448,72 +273,16 @@ def test_a_timer_that_cannot_be_turned_off_keeps_its_disk(nas, rig):
     assert (nas.run("take-over", "--yes").returncode, nas.files()) == (1, before)
 
 
-def test_a_timer_that_its_owner_has_removed_since_is_not_set_again(nas, rig):
-    put(rig.machine, "etc/rc.local", "smartctl --set=standby,241 /dev/sda")
-    nas.start()
-    nas.run("take-over", "a", "--yes")
-    put(rig.machine, "etc/rc.local", "smartctl --set=standby,off /dev/sda")
-    assert "a's old tool is gone" in nas.run("hand-back").stderr
-    assert (nas.in_control(), len(nas.calls())) == ({"a"}, 1)
-    assert nas.run("hand-back").returncode == 0
-
-
-def test_another_key_in_the_disks_block_may_be_changed_meanwhile(nas, rig):
-    text = "force_spindown_time = 241\n/dev/sda {\n}\n/dev/sdb {\n write_cache = off\n}"
-    put(rig.machine, "etc/hdparm.conf", text)
-    nas.start()
-    nas.run("take-over", "--yes")
-    edit(nas.root / "etc/hdparm.conf", "= off", "= on")
-    assert (nas.run("hand-back").returncode, nas.in_control()) == (0, set())
-    assert (nas.root / "etc/hdparm.conf").read_text() == text.replace("off", "on") + "\n"
-
-
 def test_only_the_timer_changes_in_a_script_and_a_shell_runs_nothing_new(nas, rig):
     text = b"sed 's/\r//' /dev/null\ncat <<END\nhdparm -S 241 /dev/sda && curl -fsS x\nEND\n"
     put(rig.machine, "etc/rc.local", b"#!/bin/sh\n" + text)
     nas.start()
     before = nas.files()
     nas.run("take-over", "a", "--yes")
-    shown = sh("sh", nas.root / "etc/rc.local").splitlines()
+    shown = sh("/bin/sh", nas.root / "etc/rc.local", env={"PATH": os.defpath}).splitlines()
     assert shown == [f"# {TURNED_OFF} (it was 241)", "hdparm -S 0 /dev/sda && curl -fsS x"]
     nas.run("hand-back")
     assert nas.files() == before
-
-
-def test_a_disk_that_was_in_control_with_no_rival_running_stays_so(nas, rig):
-    nas.hd_idle("-i 900")
-    os.system(f"{nas.root}/bin/systemctl stop hd-idle.service")
-    rig.start(disk_table("", "a", DISKS["a"]))
-    before = nas.files()
-    assert nas.run("take-over", "--yes").returncode == 0
-    nas.run("hand-back")
-    assert nas.files() == before
-
-
-def test_hand_back_goes_by_the_disks_and_not_by_their_names(nas, rig):
-    nas.hd_idle("-i 900")
-    nas.start()
-    nas.run("take-over", "a", "b", "--yes")
-    edit(nas.file, "devices.a]", "devices.media]")
-    edit(nas.file, '"observe"', '"control"')  # the third, by hand
-    assert (nas.run("hand-back").returncode, nas.in_control()) == (0, set())
-
-
-def test_disks_that_discovery_would_control_are_observed_once_hd_idle_is_back(nas, rig):
-    nas.hd_idle("-i 900")
-    rig.start('[discover]\nmode = "control"')
-    nas.run("take-over", "ata-DISK_A", "--yes")
-    nas.run("hand-back")
-    assert {rig.status(name)["mode"] for name in rig.service.names()} == {"observe"}
-
-
-def test_hand_back_does_nothing_while_the_configuration_is_broken(nas):
-    nas.hd_idle("-i 900")
-    nas.start()
-    nas.run("take-over", "--yes")
-    edit(nas.file, "kind =", "polcy = 1\nkind =")
-    before = nas.files()
-    assert ("polcy" in nas.run("hand-back").stderr, nas.files()) == (True, before)
 
 
 def test_a_unit_that_does_other_work_too_is_left_alone(nas, rig):

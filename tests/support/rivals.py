@@ -24,7 +24,11 @@ if (root / f"kills-{count}").exists():
     os.kill(os.getppid(), int((root / f"kills-{count}").read_text()))
 fails = (root / "fails").read_text().strip() if (root / "fails").exists() else None
 has_failed = fails is not None and (fails == str(count) or (fails in line and not fails.isdigit()))
-if words[0] == "systemctl" and words[1] != "daemon-reload":
+if words[:2] == ["systemctl", "enable"]:
+    link = root / "etc/systemd/system/multi-user.target.wants" / words[2]
+    if not (has_failed or link.is_symlink()):
+        link.symlink_to(f"/lib/systemd/system/{words[2]}")
+elif words[0] == "systemctl" and words[1] != "daemon-reload":
     name = words[2].removesuffix(".service")
     process = root / "proc" / ("77" if name == "hd-idle" else "78")
     if words[1] == "try-restart" and process.exists():
