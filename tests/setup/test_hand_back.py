@@ -7,9 +7,7 @@ import pytest
 from governor.daemon.configuration import load_config
 from tests.support.devices import disk_table
 from tests.support.nas import DISKS, edit
-from tests.support.rivals import (
-    put,
-)
+from tests.support.rivals import put
 
 
 def test_governor_keeps_the_disks_until_hd_idle_starts_again(nas):

@@ -14,12 +14,7 @@ from governor.rivals.timers import TURNED_OFF
 from tests.support.devices import disk_table
 from tests.support.nas import DISKS
 from tests.support.project import governor, sh, wait_for
-from tests.support.rivals import (
-    note_in_udev,
-    put,
-    run,
-    warnings_of_check,
-)
+from tests.support.rivals import note_in_udev, put, run, warnings_of_check
 
 
 def test_all_disks_move_and_come_back_with_every_file_as_it_was(nas, rig):

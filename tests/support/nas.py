@@ -16,12 +16,7 @@ from governor.setup import trial
 from tests.support.devices import disk_table
 from tests.support.drives import AtaDrive
 from tests.support.project import governor_in_process
-from tests.support.rivals import (
-    DEBIAN_UNIT,
-    enable,
-    fake_programs,
-    put,
-)
+from tests.support.rivals import DEBIAN_UNIT, enable, fake_programs, put
 
 DISKS = {name: f"/dev/disk/by-id/ata-DISK_{name.upper()}" for name in "abc"}
 

@@ -146,7 +146,7 @@ def test_each_flag_that_is_missing_is_logged_once(guest):
         assert guest.sh("docker logs governor").count(f"lacks {missing}") == 1
 
 
-def test_names_take_root_and_their_units_take_the_hosts_processes(guest):
+def test_a_job_is_named_with_root_and_the_tracing_folder_alone(guest):
     usual, tracing = (
         block("Observe", 1).partition("docker run")[0],
         NAMES_FLAGS.partition("host")[2],
@@ -157,7 +157,7 @@ def test_names_take_root_and_their_units_take_the_hosts_processes(guest):
     run_lines(guest, f"docker rm -f governor\ndocker run $usual {least} {tracing} governor")
     for _ in range(3):
         guest.sh(f"sleep 8; systemd-run --wait --unit=indexer {READ}")
-    wait_for(lambda: "dd" in named(guest), 90, 5, lambda: named(guest))
+    wait_for(lambda: "dd (indexer.service)" in named(guest), 90, 5, lambda: named(guest))
 
 
 def test_with_the_whole_of_dev_it_reaches_a_disk_that_is_plugged_in_later(guest):
