@@ -188,6 +188,7 @@ def _noting_failure(failures: list[str]) -> Iterator[None]:
 
 
 def _mode_of(keys: Keys | None) -> Keys | None:
+    """A disk that was merely found needs its kind and path too, for a table of its own."""
     return keys and {key: value for key, value in keys.items() if key in ("kind", "path", "mode")}
 
 

@@ -102,6 +102,7 @@ class Moves:
         self._daemon.confirm_control(list(move.devices))
 
     def _turn_rivals_off(self, move: Move) -> None:
+        # Once its settings are edited, a rival no longer says how it has set each timer.
         switches = {name: timer_switch(self._paths, m.path) for name, m in move.devices.items()}
         move.has_reached_rivals = True
         self._save()
