@@ -24,6 +24,7 @@ uninstall:
 
 # Open the dashboard to the home network.
 lan:
+	@scripts/allow-own-names
 	install -Dm 644 -t $(DROP_INS) systemd/drop-ins/lan.conf
 	url=$$(scripts/dashboard-url) && sed -i "s/:19750/:$${url##*:}/" $(DROP_INS)/lan.conf
 	systemctl daemon-reload

@@ -18,9 +18,9 @@ groups:
         annotations:
           summary: "{{ $labels.device }} on {{ $labels.instance }} cannot be watched."
 
-      # The daemon backs off for up to six hours, so a shorter window would flap.
+      # The daemon backs off to one try in six hours, so this window always holds two.
       - alert: GovernorCommandsFailing
-        expr: increase(governor_command_failures_total[12h]) > 2.5
+        expr: increase(governor_command_failures_total[13h]) > 1.5
         labels: { severity: warning }
         annotations:
           summary: "Commands to {{ $labels.device }} on {{ $labels.instance }} keep failing."
@@ -29,18 +29,20 @@ groups:
       - alert: GovernorWearBudgetSpent
         expr: |
           max_over_time(governor_wear_budget_left[1h]) < 1.5
-          and governor_wear_budget_limit >= 2
-          and on (instance, device) governor_device_info{mode="control", kind!="simulated"}
+          and last_over_time(governor_wear_budget_limit[1h]) >= 2
+          and on (instance, device)
+            last_over_time(governor_device_info{mode="control", kind!="simulated"}[1h])
         for: 2h
         labels: { severity: info }
         annotations:
           summary: "{{ $labels.device }} on {{ $labels.instance }} has spent its {{ $labels.state }} budget."
 
+      # A gap in a series would begin `for` again, and a host may sleep for nearly a day.
       - alert: GovernorDiskNeverRests
         expr: |
-          governor_asleep_ratio < 0.02
-          and on (instance, device) governor_device_info{kind="disk", policy!="never"}
-          and on (instance, device) governor_device_up == 1
+          last_over_time(governor_asleep_ratio[1d]) < 0.02
+          and on (instance, device) last_over_time(governor_device_info{kind="disk", policy!="never"}[1d])
+          and on (instance, device) last_over_time(governor_device_up[1d]) == 1
         for: 1d
         labels: { severity: info }
         annotations:
@@ -50,7 +52,7 @@ groups:
         expr: |
           increase(governor_energy_joules_total{policy="governed"}[3d])
             > ignoring (policy) 1.05 * increase(governor_energy_joules_total{policy="baseline"}[3d])
-          and on (instance, device) governor_device_info{kind!="simulated"}
+          and on (instance, device) last_over_time(governor_device_info{kind!="simulated"}[1d])
         for: 1d
         labels: { severity: info }
         annotations:

@@ -12,7 +12,7 @@ services:
     volumes: ["governor:/var/lib/governor"]
 
   prometheus:
-    image: prom/prometheus
+    image: prom/prometheus:v3.5.0
     restart: unless-stopped
     ports: ["127.0.0.1:9090:9090"]
     volumes:
@@ -21,7 +21,7 @@ services:
       - prometheus:/prometheus
 
   grafana:
-    image: grafana/grafana
+    image: grafana/grafana:13.2
     restart: unless-stopped
     ports: ["127.0.0.1:3000:3000"]
     volumes:

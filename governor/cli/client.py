@@ -126,7 +126,8 @@ def read_answer(response: HTTPResponse) -> dict[str, Any]:
         raise GovernorError(
             "governor is running, but busy with other viewers; try again in a moment"
         )
-    if response.status == HTTPStatus.CONFLICT:
+    is_stranger = response.status == HTTPStatus.FORBIDDEN and body.startswith("governor ")
+    if is_stranger or response.status == HTTPStatus.CONFLICT:
         raise GovernorError(body.strip())
     answer = json.loads(body) if response.status == HTTPStatus.OK else None
     if not isinstance(answer, dict) or not answer.keys() & {"devices", "states"}:

@@ -14,6 +14,7 @@ from governor.setup.check import findings, shared_findings
 from governor.setup.docker import compose_override, control_flags
 from governor.setup.edits import replace_file
 from governor.setup.init import FirstConfig
+from governor.setup.own_names import any_name_note
 from governor.setup.restore import restore
 from governor.store.reading import read_history, read_memories
 
@@ -36,6 +37,8 @@ def show_check(path: Path, with_secrets: bool) -> None:
         print(printable(f"warning: {text}"))
     if config.settings.discover is True:
         print("Every other disk is observed.")
+    if config.settings.http.allowed_hosts is None:
+        print(printable(any_name_note(config.settings.paths)))
     print(printable(f"{path} is valid. Devices: {len(config.devices)}. Warnings: {warnings}."))
 
 

@@ -21,6 +21,7 @@ from governor.devices.kind import Kind
 from governor.devices.kinds import KINDS
 from governor.devices.mqtt.settings import BrokerSettings
 from governor.devices.settings import DeviceSettings, FilePath, Paths, SettingError
+from governor.export.host_names import allowed_name
 from governor.store.folder import store_digest
 
 SYSTEM_RUNTIME_FOLDER = Path("/run/governor")
@@ -39,6 +40,10 @@ class Http(Model):
         default="127.0.0.1:19750",
         description="For the dashboard and metrics. `$GOVERNOR_LISTEN` overrides it.",
     )
+    allowed_hosts: list[str] | None = Field(
+        default=None,
+        description="The [names](metrics.md#who-may-ask) that it answers to. Without it, any.",
+    )
     show_files: bool = Field(
         default=False, description="Let `/api/why` tell the paths of files that keep a disk awake."
     )
@@ -48,6 +53,11 @@ class Http(Model):
     def _has_both(cls, text: str) -> str:
         _address(text)
         return text
+
+    @field_validator("allowed_hosts")
+    @classmethod
+    def _are_names(cls, texts: list[str] | None) -> list[str] | None:
+        return texts and [allowed_name(text) for text in texts]
 
 
 class Control(Model):

@@ -52,7 +52,7 @@ class _Process:
     async def run(self) -> None:
         orders, service, systemd = self._orders, self._service, self._systemd
         # Before any device is touched, so that a port in use changes nothing.
-        await self._server.listen(*service.config.address)
+        await self._serve_as(service.config)
         if systemd.has_watchdog:
             service.supervisor.start(WATCHDOG, systemd.keep_alive)
         try:
@@ -84,6 +84,10 @@ class _Process:
         if sys.stderr.isatty():
             print(f"\nThe dashboard is at {url}", file=sys.stderr)
 
+    async def _serve_as(self, config: Config) -> None:
+        await self._server.listen(*config.address)
+        self._server.answer_only_to(config.settings.http.allowed_hosts)
+
     async def _order_reload(self) -> None:
         self._orders.wants_reload = True
         self._new_order.set()
@@ -100,7 +104,7 @@ class _Process:
             if not (config := await self._unless_stopped(loading)):
                 return
             service.check_reload(config)
-            await server.listen(*config.address)
+            await self._serve_as(config)
         except Exception as error:  # whatever a file can cause, the daemon goes on
             why = str(error) if isinstance(error, GovernorError) else repr(error)
             service.reload_problem = f"the reload failed, and the old configuration stays: {why}"

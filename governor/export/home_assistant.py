@@ -18,6 +18,8 @@ REFRESH_S = 60.0
 """Energy rises between steps too."""
 GATHER_S = 0.5
 """Changes this close together go out as one."""
+USUAL_BIRTH_TOPIC = "homeassistant/status"
+"""Home Assistant keeps to this one under another discovery prefix, unless it is told otherwise."""
 
 
 class Publisher(Protocol):
@@ -67,8 +69,9 @@ class HomeAssistant:
             await self._publish_stale()
 
     async def run(self) -> None:
-        birth = f"{self._topics.discovery_prefix}/status"
-        with self._link.on_change(self._start_over), self._link.subscribed(birth, self._born):
+        with self._link.on_change(self._start_over), ExitStack() as subscriptions:
+            for topic in {USUAL_BIRTH_TOPIC, f"{self._topics.discovery_prefix}/status"}:
+                subscriptions.enter_context(self._link.subscribed(topic, self._born))
             self._start_over()  # the link may be up already, if this is a restart
             loop = asyncio.get_running_loop()
             refresh_at_s = loop.time() + REFRESH_S

@@ -3,12 +3,15 @@
 import asyncio
 import errno
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from governor.core.errors import GovernorError
+from governor.export.connections import Connections
+from governor.export.host_names import is_allowed
 from governor.export.json_text import to_json
 from governor.export.metrics import render_metrics
 from governor.export.page import device_page, render_overview
@@ -29,8 +32,13 @@ HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
-MAX_CONNECTIONS = 64
 MAX_WAITING = 16
+METRICS, HEALTH = "/metrics", "/healthz"
+"""These wait in no queue, so that no number of viewers makes the daemon look dead."""
+STRANGERS_NAME = (
+    "governor does not answer to this name. Use its IP address, or add the name to "
+    "http.allowed_hosts in its configuration and reload it.\n"
+)
 
 
 class Queue:
@@ -56,13 +64,15 @@ class Queue:
 
 class Server:
     def __init__(self, service: ServiceView) -> None:
-        self._service = service
-        app = web.Application(client_max_size=1_024)
+        self._service, self._connections = service, Connections()
+        self._allowed_hosts: Sequence[str] | None = None
+        self._scrape: asyncio.Task[bytes] | None = None
+        app = web.Application(client_max_size=1_024, middlewares=[self._receive])
         app.on_response_prepare.append(_add_headers)
-        app.router.add_get("/healthz", _constant(b"ok\n", "text/plain"))
+        app.router.add_get(HEALTH, _constant(b"ok\n", "text/plain"))
+        app.router.add_get(METRICS, self._metrics)
         # `why` paces itself, device by device, so that a question about all holds nobody up.
         quick, slow = Queue(1), Queue(MAX_WAITING)
-        app.router.add_get("/metrics", quick.of(self._metrics))
         app.router.add_get("/api/status", quick.of(self._status))
         app.router.add_get("/api/overview", quick.of(self._overview))
         app.router.add_get("/api/device", quick.of(self._device))
@@ -105,23 +115,35 @@ class Server:
                 await self.listen(*earlier)
             raise GovernorError(f"cannot listen on {host}:{port}: {_why(error)}") from None
 
+    def answer_only_to(self, names: Sequence[str] | None) -> None:
+        """With None, any name is answered. So is always the one that it listens on."""
+        own = [self._address[0]] if self._address else []
+        self._allowed_hosts = None if names is None else [*names, *own]
+
     async def close(self) -> None:
         if self._listener:
             self._listener.close()
         await self._runner.cleanup()
 
     def _admit(self) -> asyncio.Protocol:
-        """Drop the oldest connections, so that idle ones cannot use up the file descriptors."""
-        server = self._runner.server
-        assert server is not None
-        for connection in server.connections[:-MAX_CONNECTIONS]:
-            if connection.transport:
-                connection.transport.abort()
-        return server()
+        assert self._runner.server is not None
+        return self._connections.admit(self._runner.server())
+
+    @web.middleware
+    async def _receive(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        self._connections.note_request(request, is_urgent=request.path in (METRICS, HEALTH))
+        host = request.headers.get("Host")
+        if request.path != HEALTH and not is_allowed(host, self._allowed_hosts):
+            # Prometheus shows an answer's reason, but not its text.
+            raise web.HTTPForbidden(reason="Name not in http.allowed_hosts", text=STRANGERS_NAME)
+        return await handler(request)
 
     async def _metrics(self, request: web.Request) -> web.Response:
+        """All who ask during one scrape share it, so that nobody has to be turned away."""
+        if self._scrape is None or self._scrape.done():
+            self._scrape = asyncio.create_task(render_metrics(self._service))
         kind = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
-        return web.Response(body=await render_metrics(self._service), headers=kind)
+        return web.Response(body=await asyncio.shield(self._scrape), headers=kind)
 
     async def _status(self, request: web.Request) -> web.Response:
         return web.json_response(text=await render_status(self._service))

@@ -128,6 +128,20 @@ def set_keys(config: Path, changes: Mapping[str, Keys | None]) -> None:
         replace_file(config, encoded_like(text, config.read_bytes()))
 
 
+def set_http_key(config: Path, key: str, value: object) -> None:
+    text = read_text(config)
+    try:
+        document = tomlkit.parse(text)
+        if "http" in document:
+            _set_key(document.get("http", {}), key, value)
+            text = document.as_string()
+        else:
+            text += "\n" + tomlkit.dumps({"http": {key: value}})
+    except TOMLKitError as error:
+        raise GovernorError(f"{config} cannot be edited: {error}") from None
+    replace_file(config, encoded_like(text, config.read_bytes()))
+
+
 def _with_device(text: str, name: str, keys: Keys | None) -> str:
     document = tomlkit.parse(text)
     table = document.get("devices", {}).get(name)

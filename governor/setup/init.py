@@ -15,6 +15,7 @@ from governor.rivals.timers import Timers, on_machine
 from governor.setup.autosuspend import AUTOSUSPEND_CONF, Carried, read_autosuspend
 from governor.setup.docker import blind_spots, control_flags
 from governor.setup.init_disks import DiskTables, policy_line, unique
+from governor.setup.own_names import allowed_hosts_line
 from governor.system.containers import is_docker
 
 _HEAD = """\
@@ -22,7 +23,7 @@ _HEAD = """\
 # Watch `governor status` for a week, and run `governor take-over` if you like what you see.
 
 [http]
-listen = "127.0.0.1:19750"
+listen = "127.0.0.1:19750"\
 """
 
 
@@ -38,6 +39,8 @@ class FirstConfig:
 
     def _lines(self) -> Iterator[str]:
         yield _HEAD
+        yield "# It answers to IP addresses, localhost and these names. Add any other that you use."
+        yield allowed_hosts_line(self._paths) + "\n"
         if self._paths != Paths():
             yield "[paths]"
             for key in ("proc", "sys", "dev"):

@@ -332,3 +332,13 @@ def test_a_store_of_the_first_release_finds_its_node_by_its_meters(live_rig, mos
     assert {m.topic for m in client.messages if "/config" in m.topic} == {
         CONFIG.replace("nas", "last")
     }
+
+
+@pytest.mark.parametrize("birth", ["homeassistant/status", "ha/status"])
+def test_under_another_prefix_either_birth_topic_has_it_announce_again(
+    daemon, mosquitto, client, birth
+):
+    config = CONFIG.replace("homeassistant", "ha")
+    daemon.start(f'{mosquitto.toml}\ndiscovery_prefix = "ha"\n{device()}')
+    wait_for(lambda: client.heard(config))
+    wait_for(lambda: client.send(birth, "online") or client.heard(config)[1:])

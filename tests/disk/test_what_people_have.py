@@ -146,6 +146,14 @@ def test_a_sas_drive_that_another_has_stopped_is_started_and_not_blamed(rig, sto
     assert (drive.state, rig.status()["problem"]) == ("standby", None)
 
 
+def test_check_warns_where_the_kernel_counts_queries_as_reads(rig):
+    rig.machine.add_disk("sda", "A")
+    config = rig.config('[devices.d]\nkind = "disk"\npath = "/dev/sda"')
+    (config.settings.paths.sys / "block/sda/queue/iostats_passthrough").write_text("1\n")
+    found = findings(config.settings.paths, "d", config.devices["d"], {})
+    assert any("iostats_passthrough" in each.text and not each.is_well for each in found)
+
+
 def test_check_only_reports_a_sas_drive_that_is_stopped(rig):
     rig.machine.add_disk("sda", "A", bus="scsi")
     drive = rig.drives["sda"] = ScsiDrive(was_stopped_for_good=True)

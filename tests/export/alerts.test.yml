@@ -87,3 +87,41 @@ tests:
             exp_annotations: { summary: governor on a does not answer. }
           - exp_labels: { severity: warning, job: governor, instance: b }
             exp_annotations: { summary: governor on b does not answer. }
+
+  - name: a drive that refuses every stop, once the daemon has backed off to six hours
+    interval: 5m
+    input_series:
+      - series: 'governor_command_failures_total{instance="a", device="d"}'
+        values: "0 9x71 10x71 11x71 12x71 13x71 14x71 15x71"
+      - { series: 'governor_command_failures_total{instance="b", device="d"}', values: "0x380 1x120" }
+    alert_rule_test:
+      - eval_time: 33h
+        alertname: GovernorCommandsFailing
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, device: d }
+            exp_annotations: { summary: Commands to d on a keep failing. }
+
+  - name: a host that sleeps for 16 hours of each day
+    interval: 5m
+    input_series:
+      - series: 'governor_asleep_ratio{instance="a", device="d"}'
+        values: "0x95 stale _x191 0x95 stale _x191 0x95"
+      - series: 'governor_device_up{instance="a", device="d"}'
+        values: "1x95 stale _x191 1x95 stale _x191 1x95"
+      - series: 'governor_device_info{instance="a", device="d", kind="disk", policy="auto"}'
+        values: "1x95 stale _x191 1x95 stale _x191 1x95"
+      - series: 'governor_energy_joules_total{instance="a", device="d", policy="governed"}'
+        values: "0+110x95 stale _x191 10560+110x95 stale _x191 21120+110x95"
+      - series: 'governor_energy_joules_total{instance="a", device="d", policy="baseline"}'
+        values: "0+100x95 stale _x191 9600+100x95 stale _x191 19200+100x95"
+    alert_rule_test:
+      - eval_time: 52h
+        alertname: GovernorDiskNeverRests
+        exp_alerts:
+          - exp_labels: { severity: info, instance: a, device: d }
+            exp_annotations: { summary: "d on a never rests; `governor why` says who keeps it awake." }
+      - eval_time: 52h
+        alertname: GovernorWorseThanBaseline
+        exp_alerts:
+          - exp_labels: { severity: info, instance: a, device: d }
+            exp_annotations: { summary: d on a uses an estimated 5% or more above its baseline. }

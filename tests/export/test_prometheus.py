@@ -62,3 +62,10 @@ def test_the_compose_file_mounts_files_that_exist_and_publishes_on_loopback():
     sources = [volume.partition(":")[0] for each in services for volume in each["volumes"]]
     assert [(CONFIGS / source).is_file() for source in sources if "/" in source] == [True] * 5
     assert all(port.startswith("127.0.0.1:") for each in services for port in each["ports"])
+    assert all(":" in each["image"] for each in services if "image" in each)
+
+
+def test_a_bar_of_shares_is_not_scaled_to_its_data():
+    panels = json.loads((CONFIGS / "grafana/governor.json").read_text())["panels"]
+    bars = [panel["fieldConfig"]["defaults"] for panel in panels if panel["type"] == "bargauge"]
+    assert [(bar["min"], bar["max"]) for bar in bars] == [(0, 1)]

@@ -25,9 +25,11 @@ class Daemon:
     def __init__(self, folder: Path):
         self.folder, self.config = folder, folder / "governor.toml"
         self.process = None
+        self.http = ""
+        """These keys are added to `[http]`."""
 
     def write(self, text):
-        self.config.write_text(f'{text}\n[http]\nlisten = "127.0.0.1:0"\n')
+        self.config.write_text(f'{text}\n[http]\nlisten = "127.0.0.1:0"\n{self.http}\n')
 
     def start(self, text=None, *, command=None, env=None):
         """With no text, as before."""

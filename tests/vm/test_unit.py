@@ -92,6 +92,9 @@ def test_make_lan_lets_in_private_addresses_only(guest):
     guest.sh("python3 /run/addresses.py; make -C /src lan")
     ask = "curl -s --max-time 15 http://{}:19750/healthz || echo no"
     assert [guest.sh(ask.format(each)) for each in ("192.168.1.5", "203.0.113.5")] == ["ok", "no"]
+    named = "curl -so /dev/null -w '%{{http_code}}' -H \"Host: {}\" http://192.168.1.5:19750/"
+    codes = [guest.sh(named.format(name)) for name in ("$(uname -n).local", "rebind.example")]
+    assert codes == ["200", "403"]
     guest.sh("systemctl stop governor; rm -r /etc/systemd/system/governor.service.d")
     guest.sh("systemctl daemon-reload")
 

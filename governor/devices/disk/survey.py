@@ -56,6 +56,10 @@ def _about_the_path(disk: Block, path: Path) -> Iterator[Finding]:
         yield Finding(
             False, "queue/iostats is 0, so activity is hidden and the disk is never stopped"
         )
+    if disk.read("queue/iostats_passthrough") == "1":
+        yield Finding(
+            False, "queue/iostats_passthrough is 1, so a health monitor's queries may count as use"
+        )
     if is_virtual(disk):
         yield Finding(False, "it is a virtual disk, so a stop may not reach any drive")
     if is_system_disk(disk):

@@ -1,0 +1,58 @@
+"""People at home reach this machine by these names, so `http.allowed_hosts` begins with them."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from governor.config.toml import read_toml, toml_text
+from governor.core.errors import InputError
+from governor.daemon.configuration import load_places
+from governor.devices.settings import Paths
+from governor.export.host_names import allowed_name
+from governor.setup.edits import set_http_key
+from governor.system.attributes import read_attribute
+from governor.system.containers import is_docker
+
+HOME_DOMAINS = ("local", "lan", "home.arpa", "internal")
+"""No stranger can own a name under these."""
+
+
+def own_names(paths: Paths) -> list[str]:
+    """A container knows neither its machine's name nor the network's."""
+    if is_docker(paths.root):
+        return ["governor", *(f"*.{domain}" for domain in HOME_DOMAINS)]
+    whole = read_attribute(paths.proc / "sys/kernel/hostname")
+    short, names = whole.partition(".")[0], []
+    domains = (*HOME_DOMAINS[:2], *_search_domains(paths))
+    for name in (short, whole, *(f"{short}.{domain}" for domain in domains)):
+        with suppress(InputError):
+            names.append(allowed_name(name))
+    return list(dict.fromkeys(names))
+
+
+def allowed_hosts_line(paths: Paths) -> str:
+    return f"allowed_hosts = [{', '.join(map(toml_text, own_names(paths)))}]"
+
+
+def any_name_note(paths: Paths) -> str:
+    return (
+        "The dashboard answers to any host name, so a web site that you visit could read it. "
+        "To prevent that, add under [http], with any other name that you use: "
+        f"{allowed_hosts_line(paths)}"
+    )
+
+
+def allow_own_names(config: Path) -> list[str]:
+    """Add those that the file lacks, and return all that it then has."""
+    settings = load_places(config).settings
+    listed = read_toml(config).get("http", {}).get("allowed_hosts")
+    known = settings.http.allowed_hosts or []
+    names = [*(listed or []), *(name for name in own_names(settings.paths) if name not in known)]
+    if names != listed:
+        set_http_key(config, "allowed_hosts", names)
+    return names
+
+
+def _search_domains(paths: Paths) -> list[str]:
+    """The router has handed these out, such as fritz.box."""
+    lines = map(str.split, read_attribute(paths.root / "etc/resolv.conf").splitlines())
+    return [name for line in lines if line[:1] in (["search"], ["domain"]) for name in line[1:]]
