@@ -22,7 +22,8 @@ LANES = {
 }
 """The slow tests run in lanes of about equal length, each in order and with its own guest."""
 pytest_plugins = [
-    f"tests.support.{name}" for name in ("rig", "daemon", "servers", "devices", "tower", "nas")
+    f"tests.support.{name}"
+    for name in ("rig", "daemon", "servers", "devices", "tower", "nas", "browser")
 ]
 
 

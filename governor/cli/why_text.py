@@ -1,39 +1,15 @@
 """The answer to `governor why` is put into lines here."""
 
-import json
 import textwrap
 from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
 from governor.cli.output import printable
-from governor.core.units import (
-    DAY_S,
-    HOUR_S,
-    YEAR_S,
-    show_duration,
-    show_interval,
-    show_kwh,
-    show_power,
-)
+from governor.core.units import DAY_S, show_duration, show_power
+from governor.export.words import sources as words
 
 WIDTH = 100
-WORTH_TELLING_WATTS = 0.005
-ACCESSES = {
-    "read": "reads",
-    "write": "writes",
-    "read and write": "reads and writes",
-    "command": "commands",
-    "wake": "wakes",
-    "network": "traffic",
-    "cpu": "CPU work",
-    "job": "job",
-}
-HEADINGS = {
-    "culprit": "To stop, in this order:",
-    "use": "Other use, which may be people's own:",
-    "bystander": "Seen, but not blamed:",
-}
 LOST = "The kernel dropped some events in a burst, so some names are missing or unsure."
 UNSEEN = "Whether a command wakes a drive shows only once governor has put that drive to sleep."
 
@@ -66,41 +42,19 @@ def _lines(device: dict[str, Any], price: float | None, currency: str) -> Iterat
         yield from _wrapped(mend["text"], "  ")
     sources = sorted(device["sources"], key=lambda source: source["order"])
     widths = [max(map(len, column)) for column in zip(*map(_cells, sources), strict=True)]
-    for role, group in groupby(sources, _role):
-        yield f"  {HEADINGS[role]}"
+    for role, group in groupby(sources, words.role):
+        yield f"  {words.HEADINGS[role]}:"
         for source in (members := list(group)):
-            yield from _source_lines(source, widths, _cost(source, sources, price, currency))
+            yield from _source_lines(source, widths, words.cost(source, sources, price, currency))
         if role == "culprit" and len(members) > 1:
             saving = show_power(device["avoidable_joules_per_day"] / DAY_S, price, currency)
             yield f"    Without these {len(members)}: {saving} less."
     if any(_hides_commands(source, device["watched_s"]) for source in sources):
         yield "  While it is written to this often, SMART polls cannot be seen."
-    if any(not source["every_s"] for source in sources):
-        watched = show_duration(device["watched_s"])
-        yield f"  Counts and busy times are of the last {watched} in which it was watched."
-    for text in _arrivals(device, price, currency):
+    if counted_over := words.counted_over(device):
+        yield f"  {counted_over}"
+    for text in words.arrivals(device, price, currency):
         yield from _wrapped(text, "  ")
-
-
-def _arrivals(device: dict[str, Any], price: float | None, currency: str) -> Iterator[str]:
-    if not (arrivals := device.get("arrivals")):
-        return
-    if arrivals["a_day"] is None:
-        yield "After a day this also says how often somebody finds the machine asleep."
-        return
-    found = "has found" if device["mode"] == "control" else "would have found"
-    yield f"The cost: somebody {found} it asleep {arrivals['a_day']:.1f} times a day."
-    if (hours := arrivals["suggestion"]) and not hours["is_in_force"]:
-        saved, most = (
-            show_kwh(hours[key] * YEAR_S / DAY_S, price, currency)
-            for key in ("saved_joules_per_day", "saved_joules_per_day_without")
-        )
-        yield (
-            f"{'Once the above are stopped, with' if arrivals['is_without_culprits'] else 'With'} "
-            f"keep_awake = {json.dumps(hours['keep_awake'])} that would be {hours['a_day']:.1f} "
-            f"times, against {hours['a_day_without']:.1f} with no such hours. It would still save "
-            f"{saved} a year, of {most}."
-        )
 
 
 def _source_lines(source: dict[str, Any], widths: list[int], cost: str) -> Iterator[str]:
@@ -120,11 +74,6 @@ def _wrapped(text: str, indent: str) -> list[str]:
     )
 
 
-def _role(source: dict[str, Any]) -> str:
-    """An older daemon, asked with `--url`, gives none."""
-    return str(source.get("role", "culprit" if source["is_avoidable"] else "use"))
-
-
 def _hides_commands(source: dict[str, Any], watched_s: float) -> bool:
     is_constant = 0 < (source["every_s"] or 0) < 10 or source["busy_s"] > watched_s / 2
     return is_constant and "write" in source["access"]
@@ -141,36 +90,9 @@ def _summary(device: dict[str, Any]) -> str:
     if not (device["sources"] or device.get("hindrance")):
         text += "; nothing keeps it awake"
     is_mended = device.get("mended") and not device["avoidable_joules_per_day"]
-    return f"never rests: {text}" if device["never_rests"] and not is_mended else text
+    never = "never rests" if device["mode"] == "control" else "would never rest"
+    return f"{never}: {text}" if device["never_rests"] and not is_mended else text
 
 
 def _cells(source: dict[str, Any]) -> tuple[str, str, str]:
-    return _when(source), ACCESSES.get(source["access"], "requests"), _who(source)
-
-
-def _when(source: dict[str, Any]) -> str:
-    if source["every_s"]:
-        return f"every {show_interval(source['every_s'])}"
-    if source["busy_s"] > HOUR_S:
-        return f"busy {show_duration(source['busy_s'])}"
-    return "once" if source["count"] == 1 else f"{source['count']:,} times"
-
-
-def _who(source: dict[str, Any]) -> str:
-    if source["who"]:
-        return str(source["who"] if source["is_sure"] else f"probably {source['who']}")
-    return f"unknown, on {source['volume']}" if source["volume"] else "unknown"
-
-
-def _cost(
-    source: dict[str, Any], sources: list[dict[str, Any]], price: float | None, currency: str
-) -> str:
-    if unpriced := source.get("unpriced"):
-        return str(unpriced)
-    watts, before = source["joules_per_day"] / DAY_S, sources[: source["order"] - 1]
-    if watts < WORTH_TELLING_WATTS:
-        later = sources[source["order"] :]
-        is_masked = source["every_s"] and any(each["joules_per_day"] for each in later)
-        return "nothing while those below go on" if is_masked else "next to nothing"
-    is_behind = any(not each.get("unpriced") for each in before)
-    return show_power(watts, price, currency) + " once the above is gone" * is_behind
+    return words.when(source), words.access(source), words.who(source)

@@ -13,12 +13,14 @@ states are indices into the profile.
 """
 
 import math
+from copy import deepcopy
 from random import Random
+from typing import Self
 
 from governor.core.baseline import Counterfactual
 from governor.core.belief import Belief, Evidence
 from governor.core.costs import Costs
-from governor.core.guards import FLOOR, PURE_GUARDS, UNCONFIRMED, DueStep, pause_after_waking
+from governor.core.guards import PURE_GUARDS, UNCONFIRMED, DueStep, pause_after_waking
 from governor.core.ledger import Ledger, Totals, add_by_name
 from governor.core.period import Delay, Objection, Period
 from governor.core.policies.base import Outlook, Policy
@@ -26,7 +28,8 @@ from governor.core.policies.fixed import RulePolicy, Timeouts
 from governor.core.policies.rules import Classic
 from governor.core.policies.tradeoff import bound_joules
 from governor.core.profile import Profile
-from governor.core.promise import GROUP, PROMISE, SLEEP, SLOW_COMMAND, Outcome, Promise, Terms
+from governor.core.promise import Outcome, Promise, Terms
+from governor.core.reasons import Reason
 from governor.core.wear import WearBudget
 
 ROUNDING_JOULES = 1e-6
@@ -62,6 +65,12 @@ class Controller:
         self._fallback = RulePolicy(costs or profile.costs, Classic())
         is_priced = profile.has_budget or costs not in (None, profile.costs)
         self._has_bound = policy.error_factor is not None and not is_priced
+
+    def copy(self) -> Self:
+        """Return one that can take this period's steps and leave this one as it is."""
+        profile, policies = self.profile, (self.policy, self.baseline, self._fallback, self._rng)
+        shared = (profile, profile.states, profile.costs, *policies)
+        return deepcopy(self, {id(each): each for each in shared})
 
     @property
     def belief(self) -> Belief:
@@ -115,7 +124,7 @@ class Controller:
             is_rationed = self.wear.is_scarce(now_s)
             period.rationed_s = plan_s[-1] if is_rationed else 0.0
             period.plan_s = promise.plan(plan_s, self.presumed_state, is_rationed)
-            self.lift(PROMISE)
+            self.lift(Reason.PROMISE)
 
     def settle(self, now_s: float) -> None:
         """Bring the ledger up to this moment."""
@@ -192,9 +201,9 @@ class Controller:
         period.delays[state] = Delay(objection, until_s)
         if objection.binds_baseline:
             self.keep_baselines_awake(now_s)
-        if reason != PROMISE:
+        if reason != Reason.PROMISE:
             period.blame.pass_to(reason, now_s)
-        self.ledger.totals.keeps_bound &= reason == FLOOR
+        self.ledger.totals.keeps_bound &= reason == Reason.FLOOR
         if reason not in period.counted_reasons:
             period.counted_reasons.add(reason)
             self.ledger.totals.delays[reason] += 1
@@ -422,12 +431,14 @@ class Controller:
     def _add_excess(self, totals: Totals, outcome: Outcome, now_s: float) -> None:
         period = self.running_period
         if outcome.excess_joules > ROUNDING_JOULES:
-            otherwise = GROUP if self.promise and self.promise.has_bet else SLOW_COMMAND
-            otherwise = SLEEP if period.is_hurried else otherwise
+            otherwise = (
+                Reason.GROUP if self.promise and self.promise.has_bet else Reason.SLOW_COMMAND
+            )
+            otherwise = Reason.SLEEP if period.is_hurried else otherwise
             shares = period.blame.split(outcome.excess_joules, now_s, otherwise)
             add_by_name(totals.excess_joules, shares)
         if outcome.excess_spin_ups:
-            add_by_name(totals.excess_spin_ups, {SLEEP: outcome.excess_spin_ups})
+            add_by_name(totals.excess_spin_ups, {Reason.SLEEP: outcome.excess_spin_ups})
 
     def _usable(self, policy: Policy, predicted_s: float | None) -> Policy:
         """Return the policy, or `classic` if it needs a prediction and there is none."""

@@ -11,10 +11,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from governor.core.errors import InputError
+from governor.core.period import Objection
+from governor.core.reasons import Reason
 from governor.core.units import DAY_S
 
-SWITCH, HOLD, HOURS = "switch", "hold", "keep_awake"
 QUARTER_HOUR_S = 900
+HELD = "it was asked to stay awake"
 
 
 class Now(NamedTuple):
@@ -29,7 +31,7 @@ class Now(NamedTuple):
 
 class Demand(NamedTuple):
     who: str
-    reason: str
+    reason: Reason
     """This and `detail` say why, and become the objection to a step."""
     detail: str
     from_s: float = -math.inf
@@ -38,6 +40,12 @@ class Demand(NamedTuple):
     """The device is to be woken when the demand begins."""
     is_scheduled: bool = False
     """Its times come from the wall clock, and move when that is set."""
+    is_renewed: bool = False
+    """Its holder keeps moving its end, for as long as a command runs."""
+
+    def objection(self, now: Now) -> Objection:
+        runs_out = self.until_s < math.inf and not self.is_renewed
+        return Objection(self.reason, self.detail, self.wait_s(now), runs_out=runs_out)
 
     def is_in_force(self, now: Now) -> bool:
         return self.from_s <= now.device_s < self.until_s
@@ -86,10 +94,11 @@ class Holds:
     def demands(self, now: Now, speed: float) -> Iterator[Demand]:
         """Yield the one that lasts longest first."""
         if self.is_switch_on:
-            yield Demand("Home Assistant", SWITCH, "the keep-awake switch is on")
+            yield Demand("Home Assistant", Reason.SWITCH, "the keep-awake switch is on")
         for holder, span in sorted(self._spans_s.items(), key=lambda item: -item[1][1]):
             from_s, until_s = (now.device_s + (at_s - now.uptime_s) * speed for at_s in span)
-            yield Demand(holder, HOLD, "it was asked to stay awake", from_s, until_s)
+            detail = f"{HELD} while a command runs" if holder else HELD
+            yield Demand(holder, Reason.HOLD, detail, from_s, until_s, is_renewed=bool(holder))
 
 
 @dataclass(frozen=True)
@@ -112,7 +121,8 @@ class Hours:
 
     def demands(self, now: Now, *, wakes: bool) -> Iterator[Demand]:
         """Yield the stretch that began last, which may be over, and the next one."""
-        detail, since_s = f"keep-awake hours {self.text}", (now.local_s - self.start_s) % DAY_S
+        detail = f"its keep-awake hours are {self.text}"
+        since_s = (now.local_s - self.start_s) % DAY_S
         for in_s in (-since_s, DAY_S - since_s):
             from_s, until_s = now.device_s + in_s, now.device_s + (in_s + self.length_s)
-            yield Demand("the configuration", HOURS, detail, from_s, until_s, wakes, True)
+            yield Demand("the configuration", Reason.HOURS, detail, from_s, until_s, wakes, True)

@@ -10,13 +10,11 @@ from typing import NamedTuple, TypeAlias
 
 from governor.core.period import Objection, Period
 from governor.core.profile import Profile
-from governor.core.promise import GROUP, PROMISE, Promise
+from governor.core.promise import Promise
+from governor.core.reasons import Reason
 from governor.core.units import show_duration
 from governor.core.wear import WearBudget
 
-FLOOR, WORK, CALLED_OFF, NOTICE = "not_before", "work", "called_off", "notice"
-SHORT_WAITS = (FLOOR, PROMISE, WORK, CALLED_OFF, NOTICE)
-"""A step that waits for one of these is still on its way. After any other, nobody can say when."""
 WOKEN_PAUSE_S = 60.0
 """Whatever woke a device with no activity is given at least this long to finish."""
 
@@ -40,7 +38,8 @@ def _floor(step: DueStep) -> Objection | None:
     floor_s = float(step.profile.costs.floors_s[step.to_state - 1])
     if (left_s := step.period.start_s + floor_s - step.now_s) <= 0:
         return None
-    return Objection(FLOOR, f"{step.profile.names[step.to_state]} waits for {floor_s:g} s", left_s)
+    detail = f"it never sleeps within {show_duration(floor_s)} of a use"
+    return Objection(Reason.FLOOR, detail, left_s, runs_out=True)
 
 
 def _promise(step: DueStep) -> Objection | None:
@@ -53,8 +52,8 @@ def _promise(step: DueStep) -> Objection | None:
     if (shortfall := promise.shortfall(step.from_state, step.to_state, idle_s)) is None:
         return None
     timeout = show_duration(promise.timeout_s)
-    detail = f"it has no {shortfall.credit} to spare over a timeout of {timeout}"
-    return Objection(PROMISE, detail, shortfall.wait_s)
+    detail = f"a stop could cost more {shortfall.credit} than a timeout of {timeout} would"
+    return Objection(Reason.PROMISE, detail, shortfall.wait_s, runs_out=True)
 
 
 def _rationing(step: DueStep) -> Objection | None:
@@ -62,17 +61,23 @@ def _rationing(step: DueStep) -> Objection | None:
     left_s = period.start_s + period.rationed_s - step.now_s
     if left_s <= 0 or step.to_state < len(period.plan_s) or period.is_hurried:
         return None
-    return Objection("wear_budget", "the wear budget is short, and kept for longer periods", left_s)
+    detail = "its wear budget is low, and is saved for longer pauses"
+    return Objection(Reason.WEAR_BUDGET, detail, left_s, runs_out=True)
 
 
 def _wear_budget(step: DueStep) -> Objection | None:
     if (wait_s := step.wear.wait_s(step.to_state - 1, step.now_s)) is None:
         return None
     state = step.profile.states[step.to_state]
-    budget = f"the budget of {state.max_entries_per_day:g} entries a day into {state.name}"
-    is_unknown = step.wear.is_unknown(step.now_s) and wait_s < math.inf
-    detail = f"the record of {budget} was lost" if is_unknown else f"{budget} is spent"
-    return Objection("wear_budget", detail, wait_s)
+    which = "" if state is step.profile.states[-1] else f" for {state.name}"
+    budget = f"its wear budget of {state.max_entries_per_day:g} a day{which}"
+    if wait_s == math.inf:
+        detail = f"its wear budget{which} is set to 0"
+    elif step.wear.is_unknown(step.now_s):
+        detail = f"the record of {budget} was lost"
+    else:
+        detail = f"{budget} is spent"
+    return Objection(Reason.WEAR_BUDGET, detail, wait_s, runs_out=True)
 
 
 PURE_GUARDS: tuple[PureGuard, ...] = (_floor, _promise, _rationing, _wear_budget)
@@ -81,12 +86,15 @@ PURE_GUARDS: tuple[PureGuard, ...] = (_floor, _promise, _rationing, _wear_budget
 
 # The controller raises these by itself, when it learns what has become of a step.
 
-UNCONFIRMED = Objection("unconfirmed", "it was sent, but the drive does not confirm it", math.inf)
+UNCONFIRMED = Objection(
+    Reason.UNCONFIRMED, "a stop was sent, but the drive does not confirm it", math.inf
+)
 
-GROUP_IN_USE = Objection(GROUP, "its group is in use", math.inf)
+GROUP_IN_USE = Objection(Reason.GROUP, "its array is in use", math.inf)
 """This one is only shown. The wait is part of the plan, since a promise has to pay for it."""
 
 
 def pause_after_waking(profile: Profile, woken_from: int) -> Objection:
     floor_s = float(profile.costs.floors_s[woken_from - 1])
-    return Objection("woken", "it woke with no activity", max(floor_s, WOKEN_PAUSE_S))
+    detail = "something has just woken it without using it"
+    return Objection(Reason.WOKEN, detail, max(floor_s, WOKEN_PAUSE_S), runs_out=True)

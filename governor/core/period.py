@@ -5,18 +5,21 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from governor.core.policies.base import Outlook
+from governor.core.reasons import Reason
 
 
 class Objection(NamedTuple):
     """A guard answers with this to put a step off."""
 
-    reason: str
-    """This is one of a few fixed words, fit to be a metric's label."""
+    reason: Reason
     detail: str
+    """This is a clause in an owner's words, which can follow "Kept awake:"."""
     retry_s: float
     """It is worth asking again after so long."""
     binds_baseline: bool = False
     """The device would not stay asleep under any timeout either."""
+    runs_out: bool = False
+    """Time alone ends it, so its guard can tell in advance until when it holds."""
 
 
 class Delay(NamedTuple):

@@ -32,7 +32,6 @@ LONGEST_LEAD_S = 60.0
 """A read across an array reaches its last member within so long."""
 TRIFLE_JOULES = 360.0
 """Every command takes a moment, and so small an excess is not news."""
-PROMISE, SLOW_COMMAND, SLEEP, GROUP = "promise", "slow_command", "sleep", "group"
 
 
 class Credits(NamedTuple):
@@ -159,7 +158,7 @@ class Promise:
         if free_in_s > 0:  # Only a stop that the timeout has made too may draw on the reserve.
             spin_ups = self._spare_spin_ups(Credits(spin_ups, self.credits.waits))
         if deep == self._deepest and spin_ups < 1:
-            lacking = "spin-up"
+            lacking = "spin-ups"
         elif free_in_s > 0 and (is_refused or joules < price_joules):
             lacking = "energy"
         else:

@@ -294,8 +294,8 @@ class Service:
             if isinstance(runner.device.driver, DiskDriver)
         ]
 
-    def _disks_objection(self, disk: GovernedDevice) -> Objection | None:
-        return disk.objection_to_suspend(holds_store=disk in self._store_disks.devices())
+    def _disks_objection(self, disk: GovernedDevice, ahead_s: float) -> Objection | None:
+        return disk.objection_to_suspend(ahead_s, holds_store=disk in self._store_disks.devices())
 
     async def _write_before_suspend(self, must_wake: bool) -> None:
         disks = self._store_disks.devices()

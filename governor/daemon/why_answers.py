@@ -6,8 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from governor.core.guards import FLOOR
-from governor.core.promise import PROMISE
+from governor.core.reasons import Reason
 from governor.daemon.allowance import Allowance
 from governor.daemon.device.governed import GovernedDevice
 from governor.daemon.device.runner import Runner
@@ -74,7 +73,8 @@ class WhyAnswers:
 
 def _hindrance(device: GovernedDevice) -> str | None:
     delays = period.delays.values() if (period := device.controller.period) else ()
-    objections = (d.objection for d in delays if d.objection.reason not in (FLOOR, PROMISE))
+    planned = (Reason.FLOOR, Reason.PROMISE)
+    objections = (delay.objection for delay in delays if delay.objection.reason not in planned)
     return device.problem or next((objection.detail for objection in objections), None)
 
 

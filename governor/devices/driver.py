@@ -109,6 +109,10 @@ class Driver:
         """Return any reason of the device's own not to enter this state now."""
         return None
 
+    def known_objection(self, ahead_s: float) -> Objection | None:
+        """Return what `objection` is known to answer in so many seconds. This asks nobody."""
+        return None
+
     async def enter(self, state: State) -> Evidence:
         """Put the device in this state, or raise a `DeviceError`. `DOUBT` leaves it open."""
         return Evidence.COMMAND
@@ -134,6 +138,11 @@ class Driver:
         return ()
 
     def host_facts(self) -> HostFacts | None:
+        return None
+
+    @property
+    def known_as(self) -> str | None:
+        """Its owner knows it by this too, such as by a mount point."""
         return None
 
     def details(self) -> Mapping[str, str]:

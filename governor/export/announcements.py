@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 from typing import Any
 
 from governor.core.units import KWH_JOULES
-from governor.export.host_words import sleep_in_words
+from governor.export.host_status import sleep_in_words
 from governor.export.snapshot import Snapshot
-from governor.export.status import trouble
+from governor.export.words.situation import trouble
 
 DETAIL = "{{ {'detail': value_json.problem | default(None)} | tojson }}"
 BROADCAST = "{{ {'broadcast_address': value_json.broadcast_address} | tojson }}"

@@ -11,7 +11,7 @@ from governor.export.announcements import Topics, discovery, state
 from governor.export.json_text import to_json
 from governor.export.service_view import ServiceView
 from governor.export.snapshot import Snapshot
-from governor.export.status import trouble
+from governor.export.words.situation import trouble
 from governor.system.tasks import let_others_run
 
 REFRESH_S = 60.0

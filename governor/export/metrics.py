@@ -1,6 +1,6 @@
 """These are the Prometheus metrics."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Literal, TypeAlias
@@ -10,7 +10,8 @@ from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
 from governor.core.ledger import PERIOD_BUCKETS_S
-from governor.export.host_words import planned_until_s
+from governor.core.reasons import Reason, guard_reasons
+from governor.export.host_status import planned_until_s
 from governor.export.service_view import ServiceView, slices
 from governor.export.snapshot import Snapshot
 
@@ -40,12 +41,15 @@ def _predictions(s: Snapshot) -> Rows:
     return [(period.predicted_s,)] if period and period.predicted_s is not None else []
 
 
-def _delays(s: Snapshot) -> Rows:
-    # A counter that appears at 1 shows no increase, so the usual reasons start at 0.
-    return {
-        **dict.fromkeys(("wear_budget", "not_before", "keep_awake", "promise"), 0),
-        **s.totals.delays,
-    }.items()
+def _from_zero(reasons: Iterable[str], counts: Mapping[str, float]) -> Rows:
+    """A counter that appears at 1 shows no increase, so each reason starts at 0."""
+    return {**dict.fromkeys(reasons, 0), **counts}.items()
+
+
+def _excess_joules(s: Snapshot) -> Rows:
+    guards = (reason for reason in guard_reasons(s.kind) if reason != Reason.PROMISE)
+    reasons = (*guards, Reason.SLEEP, Reason.SLOW_COMMAND) if s.promise else ()
+    return _from_zero(reasons, s.totals.excess_joules)
 
 
 def _dropped(s: Snapshot) -> Rows:
@@ -109,10 +113,10 @@ FAMILIES = (
            lambda s: [(s.promise.joules,)] if s.promise else []),
     Family("promise_excess_joules_total", "counter", ("reason",),
            "With auto:T, the estimated energy that other guards have cost beyond the timeout's.",
-           lambda s: s.totals.excess_joules.items()),
+           _excess_joules),
     Family("promise_excess_spin_ups_total", "counter", ("reason",),
            "With auto:T, the spin-ups beyond the timeout's that `governor sleep` has cost.",
-           lambda s: s.totals.excess_spin_ups.items()),
+           lambda s: _from_zero([Reason.SLEEP] if s.promise else [], s.totals.excess_spin_ups)),
     Family("power_watts", "gauge", (),
            "Estimated idle power in the current state.",
            lambda s: [(s.watts,)]),
@@ -152,7 +156,7 @@ FAMILIES = (
            _limits),
     Family("guard_delays_total", "counter", ("reason",),
            "Periods in which a guard held a step back.",
-           _delays),
+           lambda s: _from_zero(guard_reasons(s.kind), s.totals.delays)),
     Family("command_failures_total", "counter", (),
            "Commands that failed, or did not have their effect.",
            _fault("command")),

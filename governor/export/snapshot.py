@@ -27,6 +27,25 @@ class PlannedStep:
     objection: Objection | None
 
 
+class NextStop(NamedTuple):
+    """This is when an idle device will reach its deepest state, if nothing else happens."""
+
+    in_s: float
+    """This is infinite if none is planned, or if nobody can say."""
+    objection: Objection | None
+    """This puts it off beyond the plan."""
+    held_s: float = 0.0
+    """With no time for the stop, that objection stands for so long before anything is tried."""
+
+
+class Forecast(NamedTuple):
+    """This counts from now on. A figure that lies beyond its reach is None."""
+
+    pays_after_s: float
+    chance: float | None
+    likely_more_s: list[float | None]
+
+
 class PromiseBalance(NamedTuple):
     """A promise has this much in hand against its timeout."""
 
@@ -57,6 +76,7 @@ class Snapshot:
     host: HostFacts | None
     speed: float
     details: Mapping[str, str]
+    known_as: str | None
 
     wall_s: float
     activity: Activity
@@ -69,6 +89,8 @@ class Snapshot:
     plan: Sequence[PlannedStep]
     next_step: tuple[str, float] | None
     """This names the state, and the seconds until it is due."""
+    next_stop: NextStop | None
+    has_veto: bool
     odds: Odds | None
     promise: PromiseBalance | None
     bound_joules: float | None
@@ -89,6 +111,9 @@ class Snapshot:
     wakes: Sequence[Wake]
     wait_s: float | None
     last_cause: Cause | None
+    unused_s: float
+    longest_pause_s: float | None
+    """These three are those of `LastUse`."""
     rest: Rest | None
     """This covers the last day, for a device whose uses are recorded."""
     rest_by_hour: RestByHour
@@ -99,6 +124,28 @@ class Snapshot:
     account: str
     accounts: Sequence[str]
     """It has totals under these accounts, and was first announced under the first."""
+
+    @property
+    def is_observed(self) -> bool:
+        return self.mode == "observe"
+
+    @property
+    def wear(self) -> str:
+        """Its owner counts the entries into its deepest state by this word."""
+        return "suspends" if self.host else "spin-ups" if self.is_disk else "wakes"
+
+    @property
+    def never_rests(self) -> bool:
+        should_rest = (self.is_disk or self.host is not None) and self.policy != "never"
+        return should_rest and self.rest is not None and self.rest.is_never
+
+    @property
+    def forecast(self) -> Forecast | None:
+        if not (self.odds and self.running):
+            return None
+        idle_s, pays_after_s = self.running.idle_s, float(self.profile.costs.break_even_s[-1])
+        likely_more_s = [self.odds.more_s(idle_s, share) for share in (0.25, 0.75)]
+        return Forecast(pays_after_s, self.odds.chance(idle_s, pays_after_s), likely_more_s)
 
     @property
     def spin_ups_today(self) -> int:

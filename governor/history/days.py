@@ -54,6 +54,11 @@ class Days:
     def on(self, day: int) -> Tally:
         return self.by_day.get(day, Tally())
 
+    def first_whole_day(self, began: int) -> int:
+        """Return the first day with no part under another baseline, given the total's first day."""
+        watched_s = sum(tally.watched_s for day, tally in self.by_day.items() if day >= began)
+        return began + (watched_s > self.total.watched_s + 1)
+
     def after(self, earlier: "Days", *, is_apart: bool) -> "Days":
         """Join these days to earlier ones. Two that may share a past cannot be added."""
         join, is_same = Tally.plus if is_apart else max, self.baseline == earlier.baseline

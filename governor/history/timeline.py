@@ -25,6 +25,11 @@ class Timeline:
     until_s: int = 0
     account: str | None = None
 
+    @property
+    def is_crowded(self) -> bool:
+        """Neighbouring stretches may have been gathered into one."""
+        return len(self.changes) >= MOST_MARKS - 2
+
     def note(self, at_s: float, state: str | None) -> None:
         self.until_s, changes = int(at_s), self.changes
         # A clock that has gone back would leave marks in the future.
@@ -37,10 +42,7 @@ class Timeline:
         changes.append((self.until_s, state))
         while len(changes) > 1 and changes[1][0] < at_s - DAY_S:
             del changes[0]
-        if len(changes) > MOST_MARKS:
-            shortest = min(range(1, MOST_MARKS), key=lambda n: changes[n + 1][0] - changes[n][0])
-            is_one = changes[shortest - 1][1] == changes[shortest + 1][1]
-            del changes[shortest : shortest + 1 + is_one]
+        self._thin()
 
     def note_gap(self, from_s: float, to_s: float, state: str | None) -> None:
         """Nobody has watched between these times, and afterwards it is in this state."""
@@ -83,9 +85,35 @@ class Timeline:
     def put_before(self, earlier: "Timeline") -> None:
         first_s = self.changes[0][0] if self.changes else math.inf
         if earlier.account == self.account and earlier.until_s <= first_s:
-            changes = [*earlier.changes, (earlier.until_s, None), *self.changes]
-            self.changes = changes[-MOST_MARKS:]
-            self.wakes_s = [*earlier.wakes_s, *self.wakes_s][-MOST_MARKS:]
+            later, until_s, wakes_s = self.changes, self.until_s, self.wakes_s
+            self.changes, self.wakes_s = earlier.changes.copy(), earlier.wakes_s.copy()
+            for at_s, state in ((earlier.until_s, None), *later):
+                self.note(at_s, state)
+            for at_s in wakes_s:
+                self.note_wake(at_s)
+            self.until_s = until_s
 
     def dump(self) -> dict[str, Any]:
         return vars(self) | {"changes": self.changes.copy(), "wakes_s": self.wakes_s.copy()}
+
+    def _thin(self) -> None:
+        """Gather the two stretches in one state that span the least time, and shift any between.
+
+        So each state keeps its time, near where it was spent. The running stretch is left alone.
+        """
+        changes, latest = self.changes, dict[str | None, int]()
+        if len(changes) <= MOST_MARKS:
+            return
+        pairs = []
+        for second, (_, state) in enumerate(changes[:-2]):
+            if (first := latest.get(state)) is not None:
+                pairs.append((changes[second + 1][0] - changes[first][0], first, second))
+            latest[state] = second
+        if not pairs:  # This takes a profile with more states than there are marks.
+            del changes[0]
+            return
+        _, first, second = min(pairs)
+        length_s = changes[second + 1][0] - changes[second][0]
+        between = [(at_s + length_s, state) for at_s, state in changes[first + 1 : second]]
+        is_joined = changes[second - 1][1] == changes[second + 1][1]
+        changes[first + 1 : second + 1 + is_joined] = between

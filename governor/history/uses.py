@@ -174,12 +174,6 @@ class UseTimer:
         return use if use.took_time else None
 
 
-def last_cause(uses: Uses) -> Cause | None:
-    """Return that of the last use which has reached the device, if it was one of the latest."""
-    causes = (use.cause for use in reversed(uses.latest(16)))
-    return next((cause for cause in causes if not (cause and cause.access == CHANGE)), None)
-
-
 def silent_waker(uses: Uses) -> str:
     """Return who caused the last use, a wake that came with no I/O, as far as that is known."""
     match uses.latest(2):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from governor.config.toml import toml_comment, toml_text
 from governor.core.errors import InputError
+from governor.core.text import capital
 from governor.devices.cpu.sysfs import idle_states, online_cpus
 from governor.devices.host.objections import why_unable
 from governor.devices.settings import Paths
@@ -56,7 +57,7 @@ class FirstConfig:
         yield from _cpu_example(self._paths.sys)
 
     def _doubts(self) -> Iterator[str]:
-        yield from (f"{text[0].upper()}{text[1:]}." for text in blind_spots(self._paths))
+        yield from (f"{capital(text)}." for text in blind_spots(self._paths))
         yield from self._failures
         for timers in self._timers:
             yield from timers.warnings

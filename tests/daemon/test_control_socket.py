@@ -50,7 +50,7 @@ def test_the_commands_act_through_the_socket_and_say_what_stood_in_the_way(daemo
     assert run("sleep", "d") == (0, "d is asleep.", True)
     assert run("wake", "d") == (0, "d is awake.", False)
     run("sleep", "d")
-    assert run("hold", "d", "2h") == (0, "d is held awake for 2.0 h.", False)
+    assert run("hold", "d", "2h") == (0, "d is held awake for 2 h.", False)
     assert run("hold", "d", "--", "true") == (0, "", False)
     assert run("sleep", "d")[1:] == ("error: d: it was asked to stay awake", False)
     run("wake", "d")

@@ -183,7 +183,7 @@ def test_check_says_what_is_missing(daemon):
     daemon.write('[devices.d]\nkind = "disk"\npath = "/dev/disk/by-id/none"\nveto = ["no-such"]')
     done = governor("check", "--config", daemon.config)
     assert done.returncode == 0
-    assert "standby pays after 114 s, not before 2.0 min, at most 27 times a day" in done.stdout
+    assert "standby pays after 114 s, not before 2 min, at most 27 times a day" in done.stdout
     assert "warning: /dev/disk/by-id/none is missing" in done.stdout
     assert "warning: the program no-such is not found" in done.stdout
 

@@ -20,7 +20,7 @@ def disk(keys="", probe_interval="1h", **values):
 
 
 def shown(rig, capsys, name="d"):
-    print_device(rig.status(name))
+    print_device(rig.page(name))
     return " ".join(capsys.readouterr().out.split())
 
 
@@ -58,7 +58,7 @@ def test_five_wakes_in_vain_are_the_last_and_status_says_so(rig, capsys):
         use(rig, "sda")
     rig.wait(HOUR_S)
     assert 3 <= half.ours.spin_ups <= 5
-    assert "it sleeps on while its group is used" in shown(rig, capsys, "e")
+    assert "it sleeps on while its array is used" in shown(rig, capsys, "e")
     assert len(rig.status("e")["wakes"]) == half.ours.spin_ups
 
 
@@ -80,7 +80,7 @@ def test_under_a_short_timeout_an_array_wakes_as_one_and_a_lost_bet_is_owned_up(
     rig.wait(1.5)
     assert second.state == "active"
     rig.wait(100)
-    assert "but waking with its group has cost" in shown(rig, capsys, "e")
+    assert "but waking with its array has cost" in shown(rig, capsys, "e")
 
 
 @pytest.mark.parametrize("read_every_s", [20, 60])
@@ -203,7 +203,9 @@ def test_wakes_that_were_asked_for_are_counted_apart(rig, capsys, how):
         use(rig, "sda")
         rig.wait(1)
     assert (drive.ours.spin_ups, drive.never_asked.spin_ups) == (16, 8)
-    assert "in all 8, where timeout:600 makes 8; and 8 that you asked for" in shown(rig, capsys)
+    assert "8 since 5 January, where your timeout makes 8; and 8 that you asked" in shown(
+        rig, capsys
+    )
     verdict = rig.page()["summary"]["verdict"]
     assert "1 spin-up a day, where your timeout makes 1, and 1 that you asked for" in verdict
     assert rig.metrics()("asked_spin_ups_total", policy="governed") == 8
@@ -220,7 +222,7 @@ def test_stops_that_were_asked_for_can_break_the_promise_and_status_says_so(rig,
     asked = int(rig.metrics()("promise_excess_spin_ups_total", reason="sleep"))
     assert drive.more_spin_ups == 8 == asked + 5 - rig.status()["promise"]["credit_spin_ups"]
     text = shown(rig, capsys)
-    assert "Promise not kept against a timeout of 10.0 min" in text
+    assert "Promise not kept against a timeout of 10 min" in text
     assert f"but `governor sleep` has cost {asked} spin-ups more than that" in text
     print_overview({"summaries": [], "devices": [rig.status()]})
     assert "promise not kept, because of `governor sleep`" in capsys.readouterr().out

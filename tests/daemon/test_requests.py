@@ -51,8 +51,8 @@ def test_a_wake_that_the_drive_refuses_changes_nothing(rig):
 @pytest.mark.parametrize(
     ("limits", "traits", "refusal"),
     [
-        ({"not_before_s": 50}, {}, "standby waits for 50 s"),
-        ({"max_entries_per_day": 0}, {}, "the budget of 0 entries a day into standby is spent"),
+        ({"not_before_s": 50}, {}, "it never sleeps within 50 s of a use"),
+        ({"max_entries_per_day": 0}, {}, "its wear budget is set to 0"),
         ({}, {"self_testing": True}, "a self-test is running"),
     ],
 )

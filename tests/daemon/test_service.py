@@ -97,7 +97,7 @@ def test_status_explains_the_prediction_the_plan_the_leader_and_the_guard(rig):
     weight = rig.metrics()("expert_weight", expert="follow")
     assert status["leading_expert"] == {"name": "follow", "weight": weight}
     assert status["plan"][0]["guard"]["reason"] == "wear_budget"
-    assert status["reason"].startswith("off is held: the budget of 1 entries a day")
+    assert status["reason"].endswith("tomorrow: its wear budget of 1 a day is spent.")
     assert rig.metrics()("guard_delays_total", reason="wear_budget") > 10
 
 
@@ -123,7 +123,7 @@ def test_the_switch_holds_every_step_until_it_is_off(rig):
     rig.start(simulated('trace = "trace.csv"\npolicy = "timeout:60"'))
     rig.service.keep_awake("d", True)
     rig.wait(1_000)
-    assert rig.status()["reason"] == "standby is held: the keep-awake switch is on"
+    assert rig.status()["reason"].endswith("awake: the keep-awake switch is on.")
     rig.service.keep_awake("d", False)
     rig.wait(1)
     assert rig.status()["state"] == "standby"

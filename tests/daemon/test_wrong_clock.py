@@ -77,7 +77,7 @@ def test_what_a_first_boot_has_seen_moves_with_the_clock(rig, capsys, wrong):
     assert replayed_hours(rig, capsys) == pytest.approx(25, abs=0.2)
     assert len(page["changes"]) > 45
     assert all(0 < page["now_s"] - wake["at_s"] < 11 * HOUR_S for wake in page["wakes"])
-    assert "Since 5 January" in page["summary"]["verdict"]
+    assert "since 5 January" in page["summary"]["verdict"]
     assert "24 spin-ups a day" in page["summary"]["verdict"]
 
 

@@ -195,7 +195,7 @@ def test_the_switch_works_but_a_retained_command_is_ignored(daemon, mosquitto, c
     client.send(SWITCH, "ON")
     wait_for(lambda: json.loads(client.heard(STATE)[-1])["keep_awake"] == "ON")
     say(daemon, client, "idle", "idle")
-    daemon.until(reason="sleep is held: the keep-awake switch is on")
+    wait_for(lambda: "Kept awake: the keep-awake switch is on" in daemon.status()["reason"])
     client.send(SWITCH, "OFF")
     daemon.until(state="sleep")
 

@@ -212,7 +212,7 @@ def test_a_meter_that_cannot_be_asked_is_stepped_only_at_a_fresh_reading(
     monkeypatch.setattr(settings, "FRESH_S", 0.3)
     rig.start(mosquitto.toml + table(OWN_TOPICS, timeout_s=1))
     rig.until(lambda: client.send("use", "20") or rig.status()["activity"] == "idle")
-    until(rig, reason="sleep is held: it waits for the sensor's next reading")
+    rig.until(lambda: "it waits for the sensor's next reading" in rig.status()["reason"])
     assert client.heard("set") == []
     client.send("use", "20")
     until(rig, state="sleep")
@@ -221,7 +221,7 @@ def test_a_meter_that_cannot_be_asked_is_stepped_only_at_a_fresh_reading(
 def test_a_retained_reading_is_never_fresh(rig, mosquitto, client):
     client.send("use", "20", retain=True)
     rig.start(mosquitto.toml + table(OWN_TOPICS, timeout_s=0.1))
-    until(rig, reason="sleep is held: it waits for the sensor's next reading")
+    rig.until(lambda: "it waits for the sensor's next reading" in rig.status()["reason"])
 
 
 def test_with_own_topics_too_the_relay_outranks_old_watts(rig, mosquitto, client, monkeypatch):

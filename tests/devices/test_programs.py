@@ -79,7 +79,7 @@ def test_the_veto_comes_first_and_hooks_follow(live_rig, tmp_path):
 @pytest.mark.parametrize("veto", ['["no-such"]', '["sleep", "60"]', '["sh", "-c", "kill -9 $$"]'])
 def test_a_veto_that_fails_keeps_the_device_awake(live_rig, tmp_path, veto):
     live_rig.start(command_device(tmp_path, f"veto = {veto}\ncommand_timeout_s = 0.5"))
-    live_rig.until(lambda: "standby is held" in live_rig.status()["reason"])
+    live_rig.until(lambda: "Kept awake: " in live_rig.status()["reason"])
     assert notes(tmp_path) == []
 
 

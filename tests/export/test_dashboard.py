@@ -2,35 +2,18 @@
 
 import json
 import time
-from concurrent.futures import ThreadPoolExecutor
-from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from governor import Profile, State
 from governor.core.units import DAY_S, HOUR_S
-from governor.export.page import device_page, render_overview
+from tests.support.browser import serve
 from tests.support.devices import disk_table
 from tests.support.machine import Machine
-from tests.support.project import ROOT, need, wait_for
+from tests.support.project import ROOT, wait_for
 
 NAME = '<img src=x onerror="document.title=1"> & #?/%'
-expect.set_options(timeout=20_000)
-
-
-@pytest.fixture
-def page():
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=need("chromium"), args=["--disable-background-networking"]
-        )
-        page, errors = browser.new_page(timezone_id="UTC"), []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("request", lambda r: r.url.startswith("http://127.0.0.1:") or errors.append(r.url))
-        yield page
-        assert not errors
-        browser.close()
 
 
 @pytest.fixture
@@ -76,35 +59,14 @@ def known(rig):
     return rig
 
 
-def serve(page, rig):
-    """The real page, with its questions answered by the service on the rig's clock."""
-
-    async def answer(path, name):
-        overview = rig.service.overview()
-        if path == "/api/overview":
-            return json.loads(await render_overview(rig.service))
-        if path == "/api/device":
-            return device_page(rig.service.snapshot(name), overview)
-        return {"devices": [await rig.service.why(name)]}
-
-    def route(request):
-        url = urlsplit(request.request.url)
-        request.fulfill(json=answers[url.path, url.query])
-
-    questions = [("/api/overview", "")]
-    questions += [(p, f"name={n}") for p in ("/api/device", "/api/why") for n in ("calm", "busy")]
-    with ThreadPoolExecutor() as apart:  # the browser's own event loop has this thread
-        answers = {q: apart.submit(rig.call, answer(q[0], q[1][5:])).result() for q in questions}
-    page.route("**/api/*", route)
-
-
 def test_the_overview_answers_the_four_questions_in_order(known, page, daemon):
-    serve(page, known)
-    page.goto(daemon.start("").url)
+    page.goto(serve(page, known, daemon))
     since = time.gmtime(time.time() - 10 * DAY_S)
     expect(page.locator(".verdict")).to_have_text(
-        f"Since {since.tm_mday} {time.strftime('%B', since)}: asleep 37% of the time; 3 spin-ups a "
-        "day each, where your timeout makes 3; about 8.8 kWh (4.38 €) a year less."
+        "Yes, this is better than your timeout: about 8.8 kWh (4.38 €) a year less."
+    )
+    expect(page.locator(".covers")).to_have_text(
+        f"That covers both disks since {since.tm_mday} {time.strftime('%B', since)}."
     )
     expect(page.locator(".answer h3")).to_have_text(
         [
@@ -115,11 +77,16 @@ def test_the_overview_answers_the_four_questions_in_order(known, page, daemon):
         ]
     )
     expect(page.locator(".answer strong")).to_have_text(
-        ["37% of the time", "8.8 kWh a year less", "3 spin-ups a day", "dockerd (docker.service)"]
+        [
+            "37% of the time",
+            "Yes: 8.8 kWh a year less",
+            "3 spin-ups a day each",
+            "dockerd (docker.service)",
+        ]
     )
-    expect(page.locator(".answer").nth(2)).to_contain_text("The most worn has 6, of 27 allowed")
+    expect(page.locator(".answer").nth(2)).to_contain_text("calm has the most: 6, of 27 allowed")
     expect(page.locator(".answer").nth(3)).to_contain_text(
-        "It writes every 30 min and keeps busy awake.That costs 3.0 W, 26 kWh"
+        "It keeps busy awake: writes every 30 min.That costs 3.0 W, 26 kWh"
     )
     calm, busy = page.locator(".device").all()
     expect(page.locator(".rows h4")).to_have_text("Array “tank”")
@@ -127,12 +94,11 @@ def test_the_overview_answers_the_four_questions_in_order(known, page, daemon):
     expect(calm.locator(".watts")).to_have_text("5.0 W")
     assert [row.locator(".wake").count() for row in (calm, busy)] == [6, 0]
     assert [row.locator("rect.asleep").count() for row in (calm, busy)] == [6, 0]
-    expect(busy.locator(".trouble")).to_have_text("Never rests")
+    expect(busy.locator(".trouble")).to_have_text("Never rests.")
 
 
 def test_a_device_has_its_days_its_week_and_its_sources(known, page, daemon):
-    serve(page, known)
-    page.goto(f"{daemon.start('').url}/#calm")
+    page.goto(f"{serve(page, known, daemon)}/#calm")
     totals = page.locator(".panels.three .panel > small")
     expect(totals).to_contain_text(["75%, against 50%", "39, against 39", "0.31 kWh"])
     page.get_by_text("30 days").click()
@@ -165,7 +131,9 @@ def test_an_open_page_drops_a_timer_that_has_stopped_and_tells_how_to_name_it(pa
         machine.io("sda")
         if page.locator(".sources.culprit").count():
             break
-    expect(page.locator(".sources.culprit")).to_contain_text("An unnamed timer reads every 2 s")
+    expect(page.locator(".sources.culprit")).to_contain_text(
+        "An unnamed timer: reads on sda every 2 s"
+    )
     expect(page.locator(".naming")).to_contain_text("sudo make names")
     expect(page.locator(".mended")).to_contain_text("Mended: whatever read every", timeout=40_000)
     expect(page.locator(".sources.culprit")).to_have_count(0)
@@ -187,8 +155,7 @@ def woken(known):
 
 
 def test_the_days_tell_a_wake_that_was_asked_for_apart(woken, page, daemon):
-    serve(page, woken)
-    page.goto(f"{daemon.start('').url}/#calm")
+    page.goto(f"{serve(page, woken, daemon)}/#calm")
     totals = page.locator(".panels.three .panel > small")
     expect(totals.nth(1)).to_have_text("39, against 39, and 1 that you asked for")
 
@@ -200,7 +167,7 @@ def test_real_observed_and_simulated_figures_are_kept_apart(page, mixed):
     )
     observed = page.locator("section.observe")
     expect(observed.locator(".verdict")).to_contain_text("Too early to tell")
-    expect(observed.locator(".verdict")).to_contain_text("Come back on")
+    expect(observed.locator(".verdict")).to_contain_text("Come back after")
     expect(observed.locator(".device .now")).to_have_text("would be asleep")
     expect(page.locator("section.control .device .now")).to_have_text("in use")
     expect(page.locator("footer")).to_contain_text("estimate")
@@ -214,7 +181,7 @@ def test_how_it_decides_is_folded_away_and_names_stay_text(page, mixed):
     page.get_by_text("How it decides").click()
     for label, shape in (("Lengths", "rect"), ("Predictions", "circle")):
         assert page.locator(f"svg[aria-label^={label}] {shape}").count() > 5
-    expect(page.locator("svg[aria-label^=Lengths]")).to_contain_text("standby 4.3 min")
+    expect(page.locator("svg[aria-label^=Lengths]")).to_contain_text("asleep 4.3 min")
     expect(page.locator(".panel", has_text="Experts")).to_contain_text("learned:")
     assert (page.title(), page.locator("main img").count()) == ("governor", 0)
     assert "NaN" not in page.content()

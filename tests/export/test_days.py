@@ -40,10 +40,10 @@ def verdicts(rig):
 def test_it_says_when_to_come_back_and_then_gives_its_verdict(rig):
     start(rig)
     live(rig, 8)
-    assert verdicts(rig)[0].endswith("Come back on 6 January after 00:00.")
+    assert verdicts(rig)[0].endswith("Come back after 00:00 tomorrow.")
     live(rig, 40)
     assert (
-        "asleep 75% of the time; 6 spin-ups a day, where your timeout makes 6" in verdicts(rig)[0]
+        "Asleep 75% of the time; 6 spin-ups a day, where your timeout makes 6" in verdicts(rig)[0]
     )
 
 
@@ -66,7 +66,7 @@ def test_the_days_survive_a_restart_and_the_time_between_is_in_none(rig, end):
 def test_what_was_observed_is_no_part_of_the_verdict_on_control(rig):
     start(rig, "observe")
     live(rig, 28)
-    assert ", had governor been in control: asleep" in verdicts(rig)[0]
+    assert verdicts(rig)[0].startswith("Yes, this would be better than your timeout")
     rig.stop()
     start(rig)
     assert verdicts(rig)[0].startswith("Too early")
@@ -95,6 +95,26 @@ def test_a_restless_timeline_stays_bounded_and_keeps_its_long_stretches():
     assert timeline.wakes_s[-1] == 69_995
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_crowded_timeline_keeps_each_states_time_near_where_it_was(seed):
+    rng, timeline, at_s, asleep_s = Random(seed), Timeline(), 0, [0, 0, 0, 0]
+    for turn in range(10**6):
+        state = rng.choice(["idle", "parked"]) if turn % 2 else "standby"
+        length_s = rng.choice([60, 60, rng.randrange(1, 200)])
+        timeline.note(at_s, state)
+        if at_s + length_s >= DAY_S:
+            break
+        asleep_s[int(at_s // (6 * HOUR_S))] += length_s * (state == "standby")
+        at_s += length_s
+    assert timeline.is_crowded
+    assert timeline.rest_between(0, DAY_S, "standby").asleep_s == sum(asleep_s)
+    quarters = [
+        timeline.rest_between(n * 6 * HOUR_S, (n + 1) * 6 * HOUR_S, "standby") for n in range(4)
+    ]
+    assert [each.asleep_s for each in quarters] == pytest.approx(asleep_s, abs=HOUR_S / 2)
+    assert max(b[0] - a[0] for a, b in pairwise(timeline.changes)) < HOUR_S
+
+
 def test_a_machine_that_is_off_at_night_is_judged_by_whole_days(rig):
     for _ in range(4):
         start(rig)
@@ -102,7 +122,7 @@ def test_a_machine_that_is_off_at_night_is_judged_by_whole_days(rig):
         rig.stop()
         rig.wait(16 * HOUR_S)
     start(rig)
-    assert "asleep 75% of the time; 2 spin-ups a day" in verdicts(rig)[0]
+    assert "Asleep 75% of the time; 2 spin-ups a day" in verdicts(rig)[0]
 
 
 def test_a_disk_is_asleep_in_a_suspend_as_under_its_baseline(rig):
@@ -123,7 +143,7 @@ def test_a_clock_that_is_set_late_gives_the_date(rig):
     rig.wait(100)
     rig.clock.wall_offset_s = MONDAY_S
     live(rig, 28)
-    assert verdicts(rig)[0].startswith("Since 5 January:")
+    assert verdicts(rig)[0].endswith("That covers the time since 5 January.")
 
 
 def test_another_baseline_begins_another_verdict(rig):
@@ -202,8 +222,8 @@ def test_the_counters_behind_grafanas_savings_begin_at_zero_and_keep_the_modes_a
 def test_status_claims_no_more_of_a_day_than_it_has_watched(rig, capsys):
     rig.start('[devices.d]\nkind = "simulated"')
     rig.wait(600)
-    print_device(rig.status() | {"last_day": None})  # as for all but disks
-    assert "of the last 10.0 min" in capsys.readouterr().out
+    print_device(rig.page())
+    assert "of the last 10 min" in capsys.readouterr().out
 
 
 def test_a_timeout_that_never_stops_the_disk_is_valid_json(rig):
@@ -244,9 +264,9 @@ def test_a_stop_that_is_not_confirmed_is_one_for_the_timeout_too(rig):
     live(rig, 48)
     rig.io("sda")
     rig.wait(60)
-    assert (
-        "asleep 0% of the time; 6 spin-ups a day, where your timeout makes 6; the same"
-        in verdicts(rig)[0]
+    assert verdicts(rig)[0].startswith(
+        "About the same as your timeout: it uses the same energy. "
+        "Asleep 0% of the time; 6 spin-ups a day, where your timeout makes 6."
     )
 
 

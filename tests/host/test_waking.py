@@ -192,9 +192,9 @@ def test_status_lists_what_it_wakes_for_and_what_not(tower, stock, capsys, monke
     ]
     tower.write("var/spool/cron/crontabs/root", "0 4 * * * backup.sh\n0 99 * * * odd.sh")
     tower.control()
-    print_device(tower.status())
+    print_device(tower.rig.page("host"))
     text = " ".join(capsys.readouterr().out.split())
-    assert f"It wakes for 04:00 {BACKUP} Wed 00:00 a.timer It sleeps through" in text
+    assert f"It wakes for 04:00 {BACKUP} 00:00 on 7 January a.timer It sleeps through" in text
     assert "give them OnCalendar=) b.timer" in text
     assert "add its times to wake_at) odd.sh" in text
 
@@ -212,7 +212,7 @@ def test_a_job_bounds_the_prediction_and_no_suspend_is_made_for_a_gap_that_canno
     tower.write("etc/cron.d/mine", "24 0 * * * root backup.sh")
     tower.control('policy = "timeout:20m"\npredictor = "last"')
     tower.live(1_220)
-    assert "a suspend cannot pay before backup.sh" in tower.status()["reason"]
+    assert "Kept awake: a suspend before backup.sh" in tower.status()["reason"]
     tower.live(600)
     assert tower.unit.sleeps == []
     tower.until_it_has_slept()

@@ -32,6 +32,8 @@ CORRECTED = {
 }
 """A wear budget has whole entries, which come back a day after each spin-up and not bit by bit.
 What has happened once is not projected, and a timer is priced as if it had always run."""
+SENTENCES = ("/verdict", "/now", "/trouble")
+"""These are for people, and may be worded anew. The figures behind them are compared."""
 
 
 def restore(dump, folder):
@@ -121,6 +123,7 @@ def test_the_second_releases_store_and_backlog_give_the_answers_that_it_gave(kil
     killed.start(second_release.configuration())
     killed.wait(15)
     answers = leaves(second_release.answers(killed))
+    released = {path: leaf for path, leaf in released.items() if not path.endswith(SENTENCES)}
     released |= CORRECTED
     assert {path: answers.get(path, "gone") for path in released} == pytest.approx(released)
 

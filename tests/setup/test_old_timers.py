@@ -296,7 +296,7 @@ def test_the_daemon_tells_of_a_rival_for_as_long_as_it_runs(rig, three, mode, he
 def test_a_rivals_disks_are_told_in_the_order_of_their_names(rig, three):
     run(three, "hd-idle", "hd-idle -i 300")
     tables = disk_table(name="z", path=A) + disk_table(name="a", path=B)
-    assert "stops a after 5.0 min, z after 5.0 min" in warnings_of_check(rig, tables)
+    assert "stops a after 5 min, z after 5 min" in warnings_of_check(rig, tables)
 
 
 def test_a_sandboxed_daemon_sees_hd_idle_by_its_control_group(rig, three):
@@ -324,7 +324,7 @@ def test_init_says_what_it_has_found_and_overwrites_nothing(rig, three):
     run(three, "hd-idle", "hd-idle -i 0 -a sda -i 1800")
     options = ("init", "--root", three.root, "--output", rig.folder / "etc/first.toml")
     assert governor(*options).stdout.splitlines()[1:] == [
-        "  ata-DISK_A (sda): stopped after 30.0 min (what hd-idle does today)",
+        "  ata-DISK_A (sda): stopped after 30 min (what hd-idle does today)",
         "  ata-DISK_B (sdb): never stopped (what hd-idle does today)",
         "  ata-DISK_C (sdc): never stopped (what hd-idle does today)",
         "  ata-FLASH: left out, since it is a solid-state disk",

@@ -84,10 +84,7 @@ def test_a_damaged_record_keeps_its_other_keys_but_no_wear(rig, store):
     rig.start()
     assert (rig.status()["periods"], len(rig.history())) == (PERIODS, PERIODS)
     rig.wait(7_200)
-    assert (
-        "the record of the budget of 27 entries a day into standby was lost"
-        in rig.status()["reason"]
-    )
+    assert "the record of its wear budget of 27 a day was lost" in rig.status()["reason"]
 
 
 def test_a_damaged_record_in_a_store_that_opens_late_leaves_no_wear_either(rig, store):

@@ -52,7 +52,7 @@ def test_observing_and_init_send_nothing_and_sas_is_opt_in(guest):
     guest.sh(f"echo > {events}/trace; echo 1 > {events}/events/scsi/scsi_dispatch_cmd_start/enable")
     guest.configure(disk(guest, "watched", SATA, mode="observe") + disk(guest, "sas", SCSI))
     guest.wait_until("watched", state="standby")
-    wait_for(lambda: "is held" in guest.devices()["sas"]["reason"], 60, 1)
+    wait_for(lambda: any(step["guard"] for step in guest.devices()["sas"]["plan"]), 60, 1)
     assert f'path = "{SATA}"' in guest.sh("governor init")
     guest.sh(read(SATA))
     # The read shows that the trace works.

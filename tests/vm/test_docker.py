@@ -142,7 +142,7 @@ def test_each_flag_that_is_missing_is_logged_once(guest):
     for flags, missing in (("", f"--device {SATA}:"), (f"--device {SATA}", "--cap-add SYS_RAWIO")):
         guest.sh(f"docker rm -f governor 2>&-; {run} {flags} governor")
         until_up(guest)
-        wait_for(lambda: "is held" in guest.devices()[DISK]["reason"], 90, 1)
+        wait_for(lambda: any(step["guard"] for step in guest.devices()[DISK]["plan"]), 90, 1)
         assert guest.sh("docker logs governor").count(f"lacks {missing}") == 1
 
 

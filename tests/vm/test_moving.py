@@ -46,7 +46,7 @@ def test_install_take_over_and_hand_back_beside_hd_idle(moving):
     as_it_ran = guest.sh(ITS_WORDS)
     said = guest.sh(f"rm {CONFIG}; make -s -C /src install")
     assert f"{DISK} (" in said
-    assert "stopped after 30.0 min (what hd-idle does today)" in said
+    assert "stopped after 30 min (what hd-idle does today)" in said
     assert "sudo governor take-over" in said
     assert (guest.devices()[DISK]["mode"], guest.devices()[DISK]["policy"]) == (
         "observe",

@@ -40,14 +40,14 @@ def test_a_disk_that_never_rests_is_told_of_its_timer_and_of_the_commands_apart(
     assert [s["who"] for s in why["sources"]] == [None, None]
 
     print_why({"devices": [why], "price_per_kwh": 0.3, "currency": "€"})
-    print_device(rig.status())
+    print_device(rig.page())
     printed = " ".join(capsys.readouterr().out.split())
     for text in (
-        "d never rests: asleep 0% of the last 6.0 h, where it could be 100%",
+        "d never rests: asleep 0% of the last 6 h, where it could be 100%",
         "To stop, in this order: every 30 s reads unknown, on sda1 (/srv/media) 3.5 W, 31 kWh (9.",
         "Seen, but not blamed: every 15 min commands unknown not seen to wake the drive",
         "sudo make names",
-        "never rests: asleep 0% of the last 6.0 h; `governor why d` says who",
+        "asleep 0% of the last 6 h; `governor why d` says who",
     ):
         assert text in printed
     assert rig.metrics()("asleep_ratio") == 0

@@ -20,7 +20,7 @@ class Mixer:
 
     The gap sums how much the weighted mean cost exceeded the mix loss. It grows only while the
     experts with weight disagree, so the rate stays high on an easy workload and falls on a
-    hostile one. docs/policy.md derives the bound.
+    hostile one. docs/proofs.md derives the bound.
     """
 
     def __init__(self, prior: Floats) -> None:

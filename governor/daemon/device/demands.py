@@ -3,8 +3,9 @@
 import math
 
 from governor.core.controller import Controller
-from governor.core.demands import HOLD, SWITCH, Demand, Hours, Now, alarm_s
+from governor.core.demands import Demand, Hours, Now, alarm_s
 from governor.core.period import Objection
+from governor.core.reasons import Reason
 from governor.devices.driver import Driver
 from governor.devices.settings import DeviceSettings
 from governor.store.records import Records
@@ -21,10 +22,11 @@ class Demands:
         """The runner is to call `alarm_rings` at this time."""
         self._set_alarm(self.now())
 
-    def now(self) -> Now:
+    def now(self, ahead_s: float = 0.0) -> Now:
+        """Return what the clocks read, or will read in so many of the device's seconds."""
         clock = self._driver.clock
-        now_s = clock.now_s()
-        return Now(now_s, self._driver.machine.clock.uptime_s(), clock.local_s(now_s))
+        at_s, uptime_s = clock.now_s() + ahead_s, self._driver.machine.clock.uptime_s()
+        return Now(at_s, uptime_s + ahead_s / clock.speed, clock.local_s(at_s))
 
     def listed(self, now: Now) -> list[Demand]:
         """Return every demand: those in force, those to come, and some that have just ended."""
@@ -33,23 +35,30 @@ class Demands:
             demands += hours.demands(now, wakes=self._hours_wake)
         return demands
 
-    def objection(self, *, is_scheduled: bool) -> Objection | None:
-        """Return that of the first such demand which is in force."""
-        now = self.now()
-        for demand in self.listed(now):
-            if demand.is_scheduled == is_scheduled and demand.is_in_force(now):
-                return Objection(demand.reason, demand.detail, demand.wait_s(now))
+    def objection(self, *, is_scheduled: bool, ahead_s: float = 0.0) -> Objection | None:
+        """Return that of the first such demand which is in force, or will be by then."""
+        then = self.now(ahead_s)
+        for demand in self.listed(then):
+            when = then._replace(device_s=then.device_s - ahead_s) if demand.is_renewed else then
+            if demand.is_scheduled == is_scheduled and demand.is_in_force(when):
+                return demand.objection(when)
         return None
+
+    def next_waking(self) -> Demand | None:
+        """Return the first to come of those that have the device woken."""
+        now = self.now()
+        coming = (each for each in self.listed(now) if each.wakes and now.device_s < each.from_s)
+        return min(coming, key=lambda demand: demand.from_s, default=None)
 
     def hold(self, seconds: float, holder: str = "") -> None:
         """Delay every step for so long, in place of the holder's last hold. This wakes nothing."""
         self._records.holds.hold(holder, seconds, self.now())
-        self.changed(HOLD)
+        self.changed(Reason.HOLD)
 
     def switch(self, is_on: bool) -> None:
         self._records.holds.is_switch_on = is_on
         self._records.note_change()
-        self.changed(SWITCH)
+        self.changed(Reason.SWITCH)
 
     def changed(self, reason: str) -> None:
         """Have the runner look again, now that the demands with this reason have changed."""

@@ -23,8 +23,13 @@ class CommandFailures:
         """A wake that has failed is tried again at this time."""
         self._step_retry_s, self._wake_retry_s = FIRST_STEP_RETRY_S, FIRST_WAKE_RETRY_S
 
+    @property
+    def has_step_failed(self) -> bool:
+        """This stays true until one has worked."""
+        return self.step_again_s > -math.inf
+
     def step_failed(self, error: DeviceError, now_s: float) -> None:
-        self.note(error, is_repeat=self._step_retry_s > FIRST_STEP_RETRY_S)
+        self.note(error, is_repeat=self.has_step_failed)
         self.step_again_s = now_s + self._step_retry_s
         self._step_retry_s = min(2 * self._step_retry_s, LONGEST_STEP_RETRY_S)
 

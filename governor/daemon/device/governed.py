@@ -7,6 +7,7 @@ import structlog
 
 from governor.core.period import Objection
 from governor.core.profile import Profile
+from governor.core.reasons import Reason
 from governor.daemon.configuration import DeviceConfig
 from governor.daemon.device.demands import Demands
 from governor.daemon.device.events import Sight
@@ -62,11 +63,11 @@ class GovernedDevice:
             return self.controller.belief.is_surely_awake
         return self.driver.clock.now_s() - self.sight.idle_since_s < within_s
 
-    def objection_to_suspend(self, *, holds_store: bool) -> Objection | None:
+    def objection_to_suspend(self, ahead_s: float, *, holds_store: bool) -> Objection | None:
         """A suspend stops a disk and starts it again. Only in control is its budget a real one."""
-        if hold := self.demands.objection(is_scheduled=False):
+        if hold := self.demands.objection(is_scheduled=False, ahead_s=ahead_s):
             detail = f"for {self.name}, {hold.detail}"
-            return Objection(hold.reason, detail, min(hold.retry_s, ASK_AGAIN_S))
+            return hold._replace(detail=detail, retry_s=min(hold.retry_s, ASK_AGAIN_S))
         controller = self.controller
         left = controller.wear.left(self.driver.clock.now_s()).get(controller.profile.names[-1], 1)
         is_bound = self.settings.is_in_control and self.driver.has_spindle
@@ -75,7 +76,7 @@ class GovernedDevice:
         if left >= 1 or not is_bound or is_paid_for:
             return None
         detail = f"a resume would spin up {self.name}, whose wear budget is spent"
-        return Objection("disk_wear", detail, ASK_AGAIN_S)
+        return Objection(Reason.DISK_WEAR, detail, ASK_AGAIN_S)
 
     def settle(self) -> float:
         """Bill up to now, or up to the first unread report, and return that moment."""

@@ -12,6 +12,7 @@ from governor.devices.driver import Driver
 from governor.devices.settings import DeviceSettings
 from governor.history.calendar import Span
 from governor.history.hours import Rest, last_day
+from governor.history.last_use import LastUse
 from governor.history.pace import Pace
 from governor.history.periods import PeriodLog, Wake
 from governor.history.timeline import HARMLESS_JUMP_S
@@ -52,6 +53,7 @@ class Recorder:
         self._start_wall_s, self._logged_blind_s = 0.0, -math.inf
         self._steps: list[tuple[float, str]] = []
         self._use_timer = UseTimer(self._clock.wall_s)
+        self.last_use = LastUse()
 
         records.announcement.note_account(settings.account, list(self._history.calendar.lifetimes))
         self._history.open(settings.account, settings.baseline, self._settled_wall_s)
@@ -63,6 +65,7 @@ class Recorder:
     def began(self, period: Period, start_wall_s: float) -> None:
         state, names = self._controller.state, self._controller.profile.names
         self._use_timer.note_idle(period.start_s)
+        self.last_use.ended(period.start_s)
         self._start_wall_s, self._steps = start_wall_s, [(0.0, names[state])] if state else []
         steps = zip(names[1:], period.plan_s, strict=True)
         plan_s = {name: round(at_s, 3) for name, at_s in steps if at_s < 1e99}
@@ -72,6 +75,7 @@ class Recorder:
 
     def group_fell_idle(self, at_s: float) -> None:
         self._use_timer.note_idle(at_s)
+        self.last_use.ended(at_s)
         self._records.note_change()
 
     def stepped(self, at_s: float, state: int) -> None:
@@ -94,6 +98,7 @@ class Recorder:
         self._add_silent_use(at_s, cause, was_asleep=was_asleep)
 
     def busy(self, at_s: float) -> None:
+        self.last_use.cause = None
         self._announce("busy", at_s, self._controller.state)
 
     def ended(self, period: PeriodLog) -> None:
@@ -105,6 +110,7 @@ class Recorder:
     async def used(self, at_s: float, cause: Cause | None, *, was_asleep: bool = False) -> None:
         await self.add_changes(at_s)
         cause = cause or Cause("request")
+        self.last_use.began(at_s, cause, was_asleep=was_asleep)
         self._add_use(self._use_timer.note_use(at_s, cause, was_asleep=was_asleep))
 
     async def add_changes(self, until_s: float) -> None:
@@ -125,6 +131,7 @@ class Recorder:
         write(event, state=name, best_guess=cause)
 
     def abandoned(self, at_s: float) -> None:
+        self.last_use = LastUse()
         self._add_use(self._use_timer.cut_short(at_s))
         self._note_state(at_s, None)
         self._records.note_change()

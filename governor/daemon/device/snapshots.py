@@ -3,9 +3,9 @@
 from governor.core.guards import GROUP_IN_USE
 from governor.daemon.device.balance import balance_of
 from governor.daemon.device.governed import GovernedDevice
+from governor.daemon.device.next_stop import next_stop
 from governor.export.snapshot import PlannedStep, Snapshot
 from governor.history.days import day_of
-from governor.history.uses import last_cause
 
 
 def take_snapshot(device: GovernedDevice) -> Snapshot:
@@ -13,7 +13,7 @@ def take_snapshot(device: GovernedDevice) -> Snapshot:
     controller, driver, records = device.controller, device.driver, device.records
     settings, names = device.settings, controller.profile.names
     history, calendar, account = records.history, records.history.calendar, settings.account
-    step = controller.next_step()
+    step, last_use = controller.next_step(), device.recorder.last_use
     return Snapshot(
         name=device.name,
         kind=settings.kind,
@@ -26,6 +26,7 @@ def take_snapshot(device: GovernedDevice) -> Snapshot:
         host=driver.host_facts(),
         speed=driver.clock.speed,
         details=driver.details(),
+        known_as=driver.known_as,
         wall_s=driver.clock.wall_s(now_s),
         activity=device.sight.activity,
         problem=device.problem,
@@ -35,6 +36,8 @@ def take_snapshot(device: GovernedDevice) -> Snapshot:
         running=device.recorder.running_period(now_s),
         plan=_plan(device),
         next_step=step and (names[step[0]], max(step[1] - now_s, 0.0)),
+        next_stop=next_stop(device, now_s),
+        has_veto=bool(settings.veto),
         odds=device.learning.odds() if controller.period else None,
         promise=balance_of(device, now_s),
         bound_joules=controller.bound_joules(history.totals),
@@ -49,7 +52,9 @@ def take_snapshot(device: GovernedDevice) -> Snapshot:
         recent=tuple(history.recent),
         wakes=history.wakes,
         wait_s=driver.wait_s,
-        last_cause=last_cause(history.uses),
+        last_cause=last_use.cause,
+        unused_s=last_use.unused_s(now_s),
+        longest_pause_s=last_use.longest_pause_s,
         rest=device.recorder.last_day(),
         rest_by_hour=calendar.hours[account],
         timeline=history.timeline,

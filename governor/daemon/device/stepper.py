@@ -3,8 +3,8 @@
 import asyncio
 
 from governor.core.belief import Evidence
-from governor.core.guards import CALLED_OFF
 from governor.core.period import Objection
+from governor.core.reasons import Reason
 from governor.daemon.device.governed import GovernedDevice
 from governor.daemon.device.guards import (
     RETRY_S,
@@ -48,12 +48,12 @@ class Stepper:
         except CalledOffError as error:
             may_have_moved = False
             self._log.info("the step was called off", because=str(error))
-            self._delay(state, Objection(CALLED_OFF, str(error), RETRY_S))
+            self._delay(state, Objection(Reason.CALLED_OFF, str(error), RETRY_S))
             return None
         except DeviceError as error:
             may_have_moved = not isinstance(error, RefusedError)
             self._failures.step_failed(error, driver.clock.now_s())
-            self._delay(state, backoff(device, target))
+            self._delay(state, backoff(device, target, 0.0))
             return None
         finally:
             device.records.note_change()

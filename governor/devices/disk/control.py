@@ -9,6 +9,7 @@ from typing import TypeVar
 from governor.core.belief import Belief, Evidence
 from governor.core.period import Objection
 from governor.core.profile import State
+from governor.core.reasons import Reason
 from governor.devices.disk import sgio
 from governor.devices.disk.commands import STANDBY_ONLY, STOPS, DiskCommands
 from governor.devices.disk.conditions import Condition, condition_of
@@ -119,26 +120,37 @@ class DiskControl:
         await driver.look()
         if driver.reports.has_unread:
             return None
-        if rest_s := self._restlessness.rest_s:
+        if restless := self._restlessness.objection(0.0):
             driver.problem = RESTLESS
-            return Objection("restless", RESTLESS, rest_s, binds_baseline=True)
+            return restless
         try:
             condition = await self._ask(belief)
             if driver.reports.has_unread:
                 return None  # the news may make this step needless
             if danger := self._commands.danger:
-                return Objection("unsafe", danger, math.inf, binds_baseline=True)
+                return Objection(Reason.UNSAFE, danger, math.inf, binds_baseline=True)
             if condition is None and condition_of(state) != Condition.STANDBY:
-                return Objection("state_unknown", "the drive may already be deeper", RETRY_S)
+                detail = "the drive does not tell its state, so it gets only a full stop"
+                return Objection(Reason.STATE_UNKNOWN, detail, RETRY_S)
             # A drive with its heads parked is running no test, and asking could wake it.
             if self._is_spinning(condition):
                 await self._ask_about_self_test()
                 if self._self_test.is_running(driver.clock.now_s()):
-                    return Objection("self_test", "a self-test is running", RETRY_S)
+                    return Objection(Reason.SELF_TEST, "a self-test is running", RETRY_S)
         except DeviceError as error:
             driver.problem = str(error)
             driver.faults["command"] += 1
-            return Objection("cannot_command", str(error), 10 * RETRY_S)
+            return Objection(Reason.CANNOT_COMMAND, str(error), 10 * RETRY_S)
+        return None
+
+    def known_objection(self, ahead_s: float) -> Objection | None:
+        """A self-test is left out, since one that was seen earlier may be over."""
+        if restless := self._restlessness.objection(ahead_s):
+            return restless
+        if danger := self._commands.danger:
+            return Objection(Reason.UNSAFE, danger, math.inf)
+        if self.access and self.access != WORKS:
+            return Objection(Reason.CANNOT_COMMAND, self.access, RETRY_S)
         return None
 
     async def is_testing(self, *, may_ask: bool) -> bool:
@@ -298,7 +310,7 @@ class DiskControl:
             self._restlessness.stop_was_undone()
         else:
             self._restlessness.stop_has_held()
-        if self._restlessness.rest_s:
+        if self._restlessness.objection(0.0):
             driver.problem = RESTLESS
 
     async def _ask(self, belief: Belief) -> Condition | None:

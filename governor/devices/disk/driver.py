@@ -113,6 +113,9 @@ class DiskDriver(Driver):
         self._log_access(control)
         return objection
 
+    def known_objection(self, ahead_s: float) -> Objection | None:
+        return control.known_objection(ahead_s) if (control := self._control) else None
+
     async def is_testing(self, *, may_ask: bool) -> bool:
         """An observed disk behind a USB bridge is never asked, since a query may upset that."""
         if (attached := self._attachment) is None or not self.has_spindle:
@@ -140,6 +143,10 @@ class DiskDriver(Driver):
 
     async def changes(self, until_s: float) -> list[tuple[float, Cause]]:
         return await self._attachment.causes.changes(until_s) if self._attachment else []
+
+    @property
+    def known_as(self) -> str | None:
+        return self._attachment.causes.known_as if self._attachment else None
 
     def details(self) -> Mapping[str, str]:
         details = {

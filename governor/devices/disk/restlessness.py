@@ -2,6 +2,8 @@
 
 import math
 
+from governor.core.period import Objection
+from governor.core.reasons import Reason
 from governor.core.units import HOUR_S
 from governor.system.clock import Clock
 
@@ -19,10 +21,10 @@ class Restlessness:
         self._clock = clock
         self.forget()
 
-    @property
-    def rest_s(self) -> float:
-        """The drive is to be left alone for so much longer."""
-        return max(self._rest_until_s - self._clock.uptime_s(), 0.0)
+    def objection(self, ahead_s: float) -> Objection | None:
+        if (rest_s := self._rest_until_s - self._clock.uptime_s() - ahead_s) <= 0:
+            return None
+        return Objection(Reason.RESTLESS, RESTLESS, rest_s, binds_baseline=True, runs_out=True)
 
     def stop_has_held(self) -> None:
         self._undone_stops = 0

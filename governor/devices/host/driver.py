@@ -14,10 +14,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from governor.core.belief import Belief, Evidence
-from governor.core.guards import WORK
 from governor.core.period import Objection
 from governor.core.profile import State
 from governor.core.readings import HostFacts
+from governor.core.reasons import Reason
 from governor.devices.driver import Context, Driver
 from governor.devices.errors import DeviceError
 from governor.devices.host import kernel, objections
@@ -26,7 +26,7 @@ from governor.devices.host.checks.asked import Asked
 from governor.devices.host.checks.disks import WatchedDisks
 from governor.devices.host.checks.sign import sign
 from governor.devices.host.clock import HostClock
-from governor.devices.host.objections import RETRY_S, UNFIT, WAKE_ON_LAN
+from governor.devices.host.objections import RETRY_S
 from governor.devices.host.settings import HostSettings
 from governor.devices.host.suspends import Stage, Suspend, Suspends
 from governor.devices.host.trust import Trust
@@ -147,23 +147,30 @@ class HostDriver(Driver):
         is_in_control = self._settings.is_in_control
         self._trust.look_again()
         if is_in_control and (why := self._unable or self._trust.lack):
-            return Objection(UNFIT, why, RETRY_S)
+            return Objection(Reason.CANNOT_SUSPEND, why, RETRY_S)
         self._look()
-        if objection := self._known_objection():
+        if objection := self._passing_objection():
             return objection
         await self._ask_root()
         if is_in_control and (failure := self._agenda.failure):
-            return Objection("cannot_command", failure, RETRY_S)
+            return Objection(Reason.CANNOT_COMMAND, failure, RETRY_S)
         if no_card := self._agenda.why_no_card:
-            return Objection(WAKE_ON_LAN, no_card, RETRY_S)
+            return Objection(Reason.WAKE_ON_LAN, no_card, RETRY_S)
         self._look()
         overdue = objections.timer_overdue(self._schedule, self.machine.clock.wall_s())
-        if objection := self._known_objection() or overdue:
+        if objection := self._passing_objection() or overdue:
             return objection
         # The disks come last, since a question may set a drive's own timer back.
         await self._asked.ask_disks(may_send=is_in_control)
         self._look()
-        return self._known_objection()
+        return self._passing_objection()
+
+    def known_objection(self, ahead_s: float) -> Objection | None:
+        if self._settings.is_in_control and (hindrance := self._hindrance):
+            return Objection(Reason.CANNOT_SUSPEND, hindrance, RETRY_S)
+        if (suspend := self._suspends.current) and suspend.is_ours:
+            return None
+        return self._passing_objection(ahead_s)
 
     async def enter(self, state: State) -> Evidence:
         await self._suspends.suspend(self._alarm_s())
@@ -187,7 +194,7 @@ class HostDriver(Driver):
             return str(error)
         finally:
             self._note_problem()
-            self.reports.put(Ready(self.clock.now_s(), UNFIT))
+            self.reports.put(Ready(self.clock.now_s(), Reason.CANNOT_SUSPEND))
 
     def reach_gate(self) -> Suspend:
         return self._suspends.reach_gate()
@@ -238,16 +245,17 @@ class HostDriver(Driver):
         waker = named or "something that the kernel does not name"
         return sign("request", f"{WOKEN_BY} {waker}").cause, waker
 
-    def _known_objection(self) -> Objection | None:
-        now_s = self.clock.now_s()
+    def _passing_objection(self, ahead_s: float = 0.0) -> Objection | None:
+        """Return one that needs no mending, and is known without asking anybody."""
+        at_s, settings = self.clock.now_s() + ahead_s, self._settings
         if self._suspends.current:
-            return Objection(WORK, "somebody else is suspending it", self._settings.look_every_s)
+            return Objection(Reason.WORK, "somebody else is suspending it", settings.look_every_s)
         return (
-            self._usage.objection(now_s)
-            or objections.just_booted(now_s, self._settings.awake_after_boot_s)
-            or self._useless_wakes.objection(now_s)
-            or objections.job_ahead(self._schedule, self.clock.wall_s(now_s), self._shortest_s)
-            or objections.of_disks(self._disks.listed())
+            self._usage.objection(at_s)
+            or objections.just_booted(at_s, settings.awake_after_boot_s)
+            or self._useless_wakes.objection(at_s)
+            or objections.job_ahead(self._schedule, self.clock.wall_s(at_s), self._shortest_s)
+            or objections.of_disks(self._disks.listed(), ahead_s)
         )
 
     def _alarm_s(self) -> float:

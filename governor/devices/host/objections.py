@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from governor.core.period import Objection
+from governor.core.reasons import Reason
 from governor.core.units import show_duration
 from governor.devices.host.checks.disks import WatchedDisk
 from governor.devices.host.kernel import can_suspend
@@ -10,7 +11,6 @@ from governor.devices.host.schedule import Schedule
 from governor.devices.settings import Paths
 from governor.system.containers import is_container
 
-UNFIT, WAKE_ON_LAN = "cannot_suspend", "wake_on_lan"
 RETRY_S = 300.0
 IN_CONTAINER = (
     "control is refused in a container, which can see neither the machine's jobs nor its "
@@ -29,21 +29,22 @@ def just_booted(uptime_s: float, awake_s: float) -> Objection | None:
     if uptime_s >= awake_s:
         return None
     detail = f"it stays up for {show_duration(awake_s)} after a boot"
-    return Objection("booted", detail, awake_s - uptime_s)
+    return Objection(Reason.BOOTED, detail, awake_s - uptime_s, runs_out=True)
 
 
 def job_ahead(schedule: Schedule, wall_s: float, shortest_s: float) -> Objection | None:
     if schedule.wake_s - wall_s >= shortest_s or not (first := schedule.first):
         return None
     in_s = (first.at_s or wall_s) - wall_s
-    return Objection("job", f"a suspend cannot pay before {first.job}", max(in_s, 0) + 1)
+    detail = f"a suspend before {first.job} would be too short to pay"
+    return Objection(Reason.JOB, detail, max(in_s, 0) + 1)
 
 
 def timer_overdue(schedule: Schedule, wall_s: float) -> Objection | None:
     """systemd may put a timer off by its `AccuracySec`. Only a fresh schedule can tell."""
     job = schedule.overdue(wall_s)
-    return job and Objection("job", f"it waits for {job}, which is about to run", RETRY_S)
+    return job and Objection(Reason.JOB, f"it waits for {job}, which is about to run", RETRY_S)
 
 
-def of_disks(disks: Sequence[WatchedDisk]) -> Objection | None:
-    return next(filter(None, (disk.objection() for disk in disks)), None)
+def of_disks(disks: Sequence[WatchedDisk], ahead_s: float = 0.0) -> Objection | None:
+    return next(filter(None, (disk.objection(ahead_s) for disk in disks)), None)

@@ -3,8 +3,8 @@
 import math
 from collections import deque
 
-from governor.core.guards import WORK
 from governor.core.period import Objection
+from governor.core.reasons import Reason
 from governor.devices.host.checks.disks import DISK, HEAVY
 from governor.devices.host.checks.sign import Sign
 from governor.devices.host.checks.traffic import OTHER
@@ -46,7 +46,9 @@ class Usage:
     def objection(self, now_s: float) -> Objection | None:
         """The last sign is waited for a while, since work has pauses that a look may fall in."""
         what, until_s = self._waited_for
-        return Objection(WORK, f"it waits for {what}", until_s - now_s) if now_s < until_s else None
+        if now_s >= until_s:
+            return None
+        return Objection(Reason.WORK, f"it waits for {what}", until_s - now_s)
 
     def late_user(self) -> str | None:
         """Return who has come since the step began. The way to the gate is work for the CPUs."""

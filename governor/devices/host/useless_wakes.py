@@ -1,6 +1,7 @@
 """A machine that is woken for nothing, as by a router's questions, stays up ever longer."""
 
 from governor.core.period import Objection
+from governor.core.reasons import Reason
 from governor.core.units import HOUR_S
 
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 900.0, 6 * HOUR_S
@@ -34,4 +35,4 @@ class UselessWakes:
             return None
         times = "once" if self._count == 1 else f"{self._count} times"
         detail = f"it was woken {times} for nothing, last by {cause}"
-        return Objection("useless_wakes", detail, at_s + pause_s - now_s)
+        return Objection(Reason.USELESS_WAKES, detail, at_s + pause_s - now_s, runs_out=True)

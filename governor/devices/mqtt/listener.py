@@ -9,7 +9,6 @@ from typing import TypeAlias
 from governor.devices.driver import Driver
 from governor.devices.mqtt.payloads import says_offline
 
-NO_READING = "no_reading"
 UNAVAILABLE = "the sensor is unavailable"
 
 Hear: TypeAlias = Callable[[str, bytes, bool], None]

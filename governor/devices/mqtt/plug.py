@@ -9,12 +9,13 @@ from functools import partial
 from governor.core.belief import Belief, Evidence
 from governor.core.period import Objection
 from governor.core.profile import Profile, State, inherit_limits
+from governor.core.reasons import Reason
 from governor.devices.driver import Context, Driver
 from governor.devices.errors import DeviceError, RefusedError
 from governor.devices.machine import Gap, Machine
 from governor.devices.mqtt.conversation import Conversation, cannot_be_asked
 from governor.devices.mqtt.firmwares.firmware import Proof
-from governor.devices.mqtt.listener import NO_READING, UNAVAILABLE, Listener
+from governor.devices.mqtt.listener import UNAVAILABLE, Listener
 from governor.devices.mqtt.payloads import read_activity, says_on
 from governor.devices.mqtt.settings import MqttSettings
 from governor.devices.reports import Fitted, Found, SwitchedOff
@@ -93,7 +94,7 @@ class PlugDriver(Driver):
 
     async def objection(self, state: State, belief: Belief) -> Objection | None:
         if self._is_in_control and (why := await self._ask_for_watts()):
-            return Objection(NO_READING, why, ASK_AGAIN_S)
+            return Objection(Reason.NO_READING, why, ASK_AGAIN_S)
         return None
 
     async def look(self) -> None:

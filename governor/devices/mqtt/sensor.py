@@ -10,9 +10,10 @@ from contextlib import contextmanager
 from governor.core.belief import Belief, Evidence
 from governor.core.period import Objection
 from governor.core.profile import State
+from governor.core.reasons import Reason
 from governor.devices.driver import Context, Driver
 from governor.devices.machine import Gap, Machine
-from governor.devices.mqtt.listener import NO_READING, UNAVAILABLE, Listener
+from governor.devices.mqtt.listener import UNAVAILABLE, Listener
 from governor.devices.mqtt.payloads import read_activity, says_relay_is_off
 from governor.devices.mqtt.settings import MqttSettings
 from governor.devices.reports import Found, Ready
@@ -43,7 +44,7 @@ class SensorDriver(Driver):
     async def objection(self, state: State, belief: Belief) -> Objection | None:
         self._is_awaited = self.clock.now_s() - self._read_s > self._settings.oldest_reading_s
         if self._is_awaited:
-            return Objection(NO_READING, "it waits for the sensor's next reading", math.inf)
+            return Objection(Reason.NO_READING, "it waits for the sensor's next reading", math.inf)
         return None
 
     async def look(self) -> None:
@@ -102,7 +103,7 @@ class SensorDriver(Driver):
             self._read_s = self.clock.now_s()
             if self._is_awaited:
                 self._is_awaited = False
-                self.reports.put(Ready(self._read_s, NO_READING))
+                self.reports.put(Ready(self._read_s, Reason.NO_READING))
 
     def _notice_awake(self, payload: bytes) -> None:
         field, awake_above = self._settings.activity_field, self._settings.awake_above

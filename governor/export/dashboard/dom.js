@@ -40,10 +40,21 @@ function copyAttributes(old, fresh) {
   }
 }
 
-export const facts = (rows) =>
-  html("dl", {}, rows.map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]));
+export const link = (device) => `#${encodeURIComponent(device)}`;
 
-export const panel = (title, note, body) =>
+// A name keeps its own direction. It is never cut, since two may differ in any one letter.
+export const named = (name) => html("bdi", {}, name.split(/(?<=_)/).map((part, index) => [index > 0 && html("wbr"), part]));
+
+// The daemon puts commands and keys between backticks.
+export const prose = (text) => text.split(/`([^`]+)`/).map((part, index) => (index % 2 ? html("code", {}, part) : part));
+
+export const sentence = (parts) =>
+  parts.map((part) => (typeof part === "string" ? prose(part) : html("a", { href: link(part.device) }, named(part.device))));
+
+export const facts = (rows) =>
+  html("dl", {}, rows.map(([name, value]) => [html("dt", {}, name), html("dd", {}, typeof value === "string" ? prose(value) : value)]));
+
+export const panel = (title, note, ...body) =>
   html("section", { class: "panel" }, html("h3", {}, title), html("small", {}, note), body);
 
 export function bar(share, label) {

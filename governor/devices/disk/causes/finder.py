@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 from governor.devices.disk.causes.open_files import Holders, file_of, holders, sole_mover
 from governor.devices.disk.causes.tasks import living_process
 from governor.devices.disk.causes.tracer import LastUse, Tracer
-from governor.devices.disk.causes.volumes import Volume, folders_of, volumes_of
+from governor.devices.disk.causes.volumes import Volume, folders_of, known_as, volumes_of
 from governor.devices.disk.diskstats import STILL, Counters, Diskstats, movement
 from governor.devices.disk.mounts import mount_table
 from governor.devices.disk.sysfs import Block
@@ -44,6 +44,7 @@ class CauseFinder:
         self._proc, self._stats = machine.paths.proc, machine.shared(Diskstats)
         self._tracer = machine.shared(Tracer)
         self._layout: tuple[object, list[Volume]] = (None, [])
+        self.known_as: str | None = None
         self._holders: Holders | None = None
         self._last_who: str | None = None
         self._clue = Clue({}, {}, -math.inf, -math.inf)
@@ -63,6 +64,8 @@ class CauseFinder:
     async def trace(self, is_wanted: bool) -> None:
         """Mounting is I/O, so after each use is often enough to follow the mounts."""
         tracer, name = self._tracer, self._disk.name
+        if not self._layout[1]:  # The page shows its mount point before any use.
+            await self._call(self._volumes)
         if tracer.is_on:
             volumes = await self._call(self._volumes) if is_wanted else None
             if (volumes or None) != tracer.wanted.get(name):
@@ -129,6 +132,7 @@ class CauseFinder:
         key = (self._stats.generation, mount_table(self._disk.paths))
         if key != self._layout[0]:
             self._layout = (key, volumes_of(self._disk))
+            self.known_as = known_as(self._disk, self._layout[1])
         return self._layout[1]
 
     def _places(self) -> list[Path]:

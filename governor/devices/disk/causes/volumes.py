@@ -1,13 +1,17 @@
 """A disk and all that is stacked on it, as people and as the kernel's events name them."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from governor.core.text import as_text
-from governor.devices.disk.mounts import Mount, mounts_by_block
+from governor.devices.disk.mounts import Mount, mounts_by_block, zfs_pool
 from governor.devices.disk.sysfs import Block
+from governor.system.containers import is_container
+
+MOST_NAMED = 2
 
 
 class Volume(NamedTuple):
@@ -39,3 +43,26 @@ def volumes_of(disk: Block) -> list[Volume]:
 def folders_of(volumes: Sequence[Volume]) -> list[Path]:
     """Return where their files lie, but for the root folder, which holds all others."""
     return [m.point for volume in volumes for m in volume.mounts if m.point != Path("/")]
+
+
+def known_as(disk: Block, volumes: Sequence[Volume]) -> str | None:
+    """Return its mount points, or else its labels. Nobody knows it by a container's mounts."""
+    points = (_shortest_point(volume.mounts) for volume in volumes if volume.mounts)
+    names = [] if is_container(disk.paths.root) else sorted(set(points))
+    labels = (_label(Block(disk.paths, volume.name)) for volume in volumes)
+    names = names or list(dict.fromkeys(filter(None, labels)))
+    return as_text(", ".join(names[:MOST_NAMED]) + ", …" * (len(names) > MOST_NAMED)) or None
+
+
+def _shortest_point(mounts: Sequence[Mount]) -> str:
+    """The others are binds, subvolumes and datasets."""
+    return str(min(mounts, key=lambda mount: len(mount.point.parts)).point)
+
+
+def _label(block: Block) -> str | None:
+    """udev keeps a label as it was written only in a form with escapes."""
+    facts = block.udev_facts
+    if facts.get("ID_FS_USAGE") != "filesystem":
+        return zfs_pool(block)
+    escaped = facts.get("ID_FS_LABEL_ENC") or facts.get("ID_FS_LABEL", "")
+    return re.sub(r"\\x([0-7][0-9a-f])", lambda match: chr(int(match[1], 16)), escaped)

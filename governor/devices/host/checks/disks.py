@@ -23,8 +23,8 @@ DISK, HEAVY = "the disk", "heavy I/O on"
 class WatchedDisk(NamedTuple):
     name: str
     driver: DiskDriver
-    objection: Callable[[], Objection | None]
-    """This says why it must not be stopped and started, as a suspend would do."""
+    objection: Callable[[float], Objection | None]
+    """This says why a suspend in so many seconds must not stop and start it."""
 
 
 class WatchedDisks:

@@ -1,12 +1,10 @@
-"""What only a host has is put into JSON and into words here."""
+"""What only a host has is made ready here for `status`, the metrics and Home Assistant."""
 
-import time
 from typing import Any
 
-from governor.core.guards import SHORT_WAITS
-from governor.core.units import DAY_S
+from governor.core.reasons import SHORT_WAITS
 from governor.export.snapshot import Snapshot
-from governor.system.clock import local_time
+from governor.export.words.times import show_time
 
 ANNOUNCED_S = 300.0
 """A suspend counts as planned from so long before, so that Prometheus has seen it coming."""
@@ -37,13 +35,7 @@ def planned_until_s(s: Snapshot) -> float:
         return 0.0
     if s.host.is_suspending:
         return s.host.back_s
+    # This goes by the plan and not by `next_stop`, since a hold may be lifted at the last moment.
     is_near = s.next_step is not None and s.next_step[1] <= ANNOUNCED_S
     is_held = any(p.objection and p.objection.reason not in SHORT_WAITS for p in s.plan)
     return s.host.back_s if is_near and not is_held else 0.0
-
-
-def show_time(at_s: float, now_s: float) -> str:
-    """Give as much of the date as is needed."""
-    ahead_s = at_s - now_s
-    date = "" if ahead_s < DAY_S else "%a " if ahead_s < 6 * DAY_S else "%d %b "
-    return time.strftime(f"{date}%H:%M", local_time(at_s))
