@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks import print_table
 from benchmarks.adversaries import AIMS, against_adversary, hostile_traces
-from benchmarks.recordings import PROTOTYPE, WEEK_LONG, geometric_mean, offline_joules, real_trace
+from benchmarks.recordings import REAL_TRACES, WEEK_LONG, geometric_mean, offline_joules, real_trace
 from governor import Trace, compare, load_profile
 from governor.core.profile import unguarded
 
@@ -19,10 +19,10 @@ def with_means(rows):
 def on_real_traces(data):
     policies = ["timeout:600", "envelope", "paper", "auto"]
     rows = []
-    for name, prototype in PROTOTYPE.items():
+    for name in REAL_TRACES:
         scores = compare(*real_trace(data, name), policies).policies.values()
-        rows.append([name, prototype, *(score.ratio for score in scores)])
-    print_table("Cost over the optimum", ["trace", "prototype", *policies], with_means(rows))
+        rows.append([name, *(score.ratio for score in scores)])
+    print_table("Cost over the optimum", ["trace", *policies], with_means(rows))
 
 
 def under_wear(data):

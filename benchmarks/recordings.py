@@ -8,19 +8,12 @@ import numpy as np
 
 from governor import Profile, Score, Trace, compare, load_profile, read_trace
 
-# Cost over the optimum of an untuned prototype that learns the distribution of lengths.
-PROTOTYPE = {
-    "disk_hplajw_0": 1.21,
-    "disk_hplajw_1": 1.16,
-    "disk_msr_wdev_1": 1.12,
-    "disk_msr_web_3": 1.18,
-    "disk_cloudphysics_vm": 1.01,
-    "flash_nexus5_idle": 1.15,
-    "gpu_alibaba_genai_all": 1.36,
-    "web_smallsite_2004": 1.30,
-    "appliance_tracebase_monitor": 1.40,
-}
-WEEK_LONG = list(PROTOTYPE)[:4]
+WEEK_LONG = ["disk_hplajw_0", "disk_hplajw_1", "disk_msr_wdev_1", "disk_msr_web_3"]
+REAL_TRACES = [
+    *WEEK_LONG,
+    *("disk_cloudphysics_vm", "flash_nexus5_idle", "gpu_alibaba_genai_all"),
+    *("web_smallsite_2004", "appliance_tracebase_monitor"),
+]
 AGAINST_TIMEOUT = [
     *WEEK_LONG,
     *("appliance_tracebase_monitor", "gpu_alibaba_genai_all", "web_smallsite_2004", "server_git"),

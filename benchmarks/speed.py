@@ -5,7 +5,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from random import Random
@@ -23,7 +22,6 @@ from governor.store.database import HISTORY_PERIODS
 from tests.support.project import ROOT, sh
 
 IBM, DISK = load_profile("ibm"), load_profile("hdd-3.5-epc")
-RELEASE = "fb8fa57"
 """This is the last one whose replay went period by period."""
 
 
@@ -134,36 +132,25 @@ def seldom_used(rng, local_s):
         at_s += length_s + rng.uniform(1, 60)
 
 
-def replay_seconds(code, trace, cores):
-    """Return how long the default replay takes with the code in this folder, on these cores."""
+def replay_seconds(trace, cores):
     began_s = time.perf_counter()
     arguments = ("-m", "governor", "replay", trace, "--profile=hdd-3.5")
-    sh(sys.executable, *arguments, cwd=code, preexec_fn=lambda: os.sched_setaffinity(0, cores))
+    sh(sys.executable, *arguments, cwd=ROOT, preexec_fn=lambda: os.sched_setaffinity(0, cores))
     return time.perf_counter() - began_s
-
-
-@contextmanager
-def released_code():
-    """Yield a folder with the release's code. This takes a clone."""
-    with tempfile.TemporaryDirectory() as release:
-        sh("git", "archive", "--output", Path(release, "all.tar"), RELEASE, cwd=ROOT)
-        sh("tar", "-xf", "all.tar", cwd=release)
-        yield release
 
 
 def default_replay():
     """Time it on full stores."""
     rows, cores = [], os.sched_getaffinity(0)
-    with released_code() as release:
-        trace = Path(release, "full.csv")
+    with tempfile.TemporaryDirectory() as folder:
+        trace = Path(folder, "full.csv")
         for workload in (daily, polled, heavy_tailed, seldom_used):
             periods = list(islice(workload(Random(1), 0), HISTORY_PERIODS))
             np.savetxt(trace, periods, "%.3f", ",", header="start_s,idle_s", comments="")
-            then_s = replay_seconds(release, trace, cores)
-            now_s, alone_s = (replay_seconds(ROOT, trace, on) for on in (cores, {min(cores)}))
-            figures = (then_s, now_s, then_s / now_s, then_s / alone_s)
+            alone_s, all_s = (replay_seconds(trace, on) for on in ({min(cores)}, cores))
+            figures = (alone_s, all_s, alone_s / all_s)
             rows.append([workload.__name__, *(f"{figure:.1f}" for figure in figures)])
-    header = ["store", f"{RELEASE}, seconds", "now", "ratio", "ratio on one core"]
+    header = ["store", "seconds on one core", "on all", "ratio"]
     print_table(f"The default replay of {HISTORY_PERIODS:,} periods under hdd-3.5", header, rows)
 
 

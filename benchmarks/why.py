@@ -1,8 +1,6 @@
-"""What `why` costs: one answer beside the release's, and a crowd of viewers of the real daemon."""
+"""What `why` costs: one answer, and a crowd of viewers of the real daemon."""
 
-import json
 import os
-import sys
 import tempfile
 import threading
 import time
@@ -14,29 +12,17 @@ from random import Random
 import psutil
 
 from benchmarks import print_table
-from benchmarks.speed import RELEASE, released_code
+from governor import load_profile
 from governor.core.units import DAY_S
+from governor.history.uses import Cause, Use, Uses
+from governor.why.question import Question
+from governor.why.replays import Governing
+from governor.why.report import answer
 from tests.support.daemon import Daemon, fetch
-from tests.support.project import ROOT, governor, sh
+from tests.support.project import governor
 
 WEEK_S = 7 * DAY_S
 DISKS, VIEWERS, VIEWING_S = 24, 12, 90.0
-TIMED = """
-import json, sys, time
-from governor import load_profile
-from governor.why.report import Governing, Question, answer
-try:
-    from governor.history.uses import Cause, Use, Uses
-except ImportError:
-    from governor.core.uses import Cause, Use, Uses
-
-rows = json.load(open(sys.argv[1]))
-uses = Uses(Use(at, 0, idle, False, Cause("read", "sda", who, True)) for at, idle, who in rows)
-question = Question("d", Governing(load_profile("hdd-3.5"), "auto:600"), uses)
-began_s = time.process_time()
-answer(question)
-print(time.process_time() - began_s)
-"""
 
 
 def week(intervals_s, is_named):
@@ -50,20 +36,23 @@ def week(intervals_s, is_named):
     return [(at_s, at_s - last_s, who * is_named or None) for (last_s, _), (at_s, who) in pairs]
 
 
+def cpu_seconds(rows):
+    uses = Uses(Use(at, 0, idle, False, Cause("read", "sda", who, True)) for at, idle, who in rows)
+    question = Question("d", Governing(load_profile("hdd-3.5"), "auto:600"), uses)
+    began_s = time.process_time()
+    answer(question)
+    return time.process_time() - began_s
+
+
 def one_answer():
     rows = []
-    with released_code() as release:
-        file = Path(release, "uses.json")
-        for intervals_s in ((60, 300, 1_800, 3_600), (900,)):
-            for is_named in (True, False):
-                file.write_text(json.dumps(week(intervals_s, is_named)))
-                then_s, now_s = (
-                    min(float(sh(sys.executable, "-c", TIMED, file, cwd=code)) for _ in range(3))
-                    for code in (release, ROOT)
-                )
-                what = f"{len(intervals_s)}, {'named' if is_named else 'unnamed'}"
-                rows.append([what, f"{then_s:.1f}", f"{now_s:.2f}", f"{then_s / now_s:.1f}"])
-    print_table("One disk's week", ["timers", f"{RELEASE}, CPU seconds", "now", "ratio"], rows)
+    for intervals_s in ((60, 300, 1_800, 3_600), (900,)):
+        weeks = (week(intervals_s, is_named) for is_named in (True, False))
+        named_s, unnamed_s = (min(cpu_seconds(uses) for _ in range(3)) for uses in weeks)
+        rows.append(
+            [len(intervals_s), *(f"{x:.2f}" for x in (named_s, unnamed_s, unnamed_s / named_s))]
+        )
+    print_table("One disk's week", ["timers", "CPU seconds, named", "unnamed", "ratio"], rows)
 
 
 def viewers():

@@ -1,6 +1,6 @@
 """A snapshot is a device at one moment, as plain data for the exporters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -89,7 +89,8 @@ class Snapshot:
     plan: Sequence[PlannedStep]
     next_step: tuple[str, float] | None
     """This names the state, and the seconds until it is due."""
-    next_stop: NextStop | None
+    next_stop: Callable[[], NextStop | None]
+    """This is worked out only for those who tell of it, so call it at once."""
     has_veto: bool
     odds: Odds | None
     promise: PromiseBalance | None

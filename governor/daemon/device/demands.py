@@ -41,8 +41,17 @@ class Demands:
         for demand in self.listed(then):
             when = then._replace(device_s=then.device_s - ahead_s) if demand.is_renewed else then
             if demand.is_scheduled == is_scheduled and demand.is_in_force(when):
-                return demand.objection(when)
+                return self._foreseen(demand, when) if ahead_s else demand.objection(when)
         return None
+
+    def _foreseen(self, demand: Demand, then: Now) -> Objection:
+        """The clock's changes are known ahead, so hours need no look at each quarter of one."""
+        objection = demand.objection(then)
+        if not demand.is_scheduled:
+            return objection
+        left_s = demand.until_s - then.device_s
+        change_s = abs(self._driver.clock.local_s(demand.until_s) - then.local_s - left_s)
+        return objection._replace(retry_s=max(objection.retry_s, left_s - change_s))
 
     def next_waking(self) -> Demand | None:
         """Return the first to come of those that have the device woken."""

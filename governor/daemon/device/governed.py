@@ -67,7 +67,9 @@ class GovernedDevice:
         """A suspend stops a disk and starts it again. Only in control is its budget a real one."""
         if hold := self.demands.objection(is_scheduled=False, ahead_s=ahead_s):
             detail = f"for {self.name}, {hold.detail}"
-            return hold._replace(detail=detail, retry_s=min(hold.retry_s, ASK_AGAIN_S))
+            # The host is not told if the hold is lifted, so it looks again.
+            retry_s = hold.retry_s if ahead_s else min(hold.retry_s, ASK_AGAIN_S)
+            return hold._replace(detail=detail, retry_s=retry_s)
         controller = self.controller
         left = controller.wear.left(self.driver.clock.now_s()).get(controller.profile.names[-1], 1)
         is_bound = self.settings.is_in_control and self.driver.has_spindle

@@ -16,8 +16,8 @@ from governor.daemon.device.governed import GovernedDevice
 from governor.daemon.device.guards import foreseen_objection
 from governor.export.snapshot import NextStop
 
-MOST_TURNS = 200
-"""Keep-awake hours take a turn for each quarter of an hour, and may go round the clock."""
+MOST_TURNS = 50
+"""Keep-awake hours may go round the clock."""
 
 
 def next_stop(device: GovernedDevice, now_s: float) -> NextStop | None:

@@ -1,5 +1,7 @@
 """A snapshot copies a governed device into plain data, for the exporters."""
 
+from functools import cache, partial
+
 from governor.core.guards import GROUP_IN_USE
 from governor.daemon.device.balance import balance_of
 from governor.daemon.device.governed import GovernedDevice
@@ -36,7 +38,7 @@ def take_snapshot(device: GovernedDevice) -> Snapshot:
         running=device.recorder.running_period(now_s),
         plan=_plan(device),
         next_step=step and (names[step[0]], max(step[1] - now_s, 0.0)),
-        next_stop=next_stop(device, now_s),
+        next_stop=cache(partial(next_stop, device, now_s)),
         has_veto=bool(settings.veto),
         odds=device.learning.odds() if controller.period else None,
         promise=balance_of(device, now_s),

@@ -56,13 +56,13 @@ def situation(s: Snapshot) -> str:
         return f"In use{_by(s.last_cause)}."
     if s.running is None:
         return f"{now_in_words(s).capitalize()}."
-    coming = _coming(s, s.next_stop) if s.next_stop else _asleep(s)
+    coming = _coming(s, stop) if (stop := s.next_stop()) else _asleep(s)
     return f"{_last_use(s, s.running.idle_s)} {coming}"
 
 
 def stop_in_s(s: Snapshot) -> float | None:
     """Return the seconds until the next stop, if a time is named for it."""
-    stop = s.next_stop
+    stop = s.next_stop()
     if stop is None or stop.in_s == math.inf:
         return None
     return stop.in_s if _objection_to_tell(stop) or _usual_pause_s(s, stop) is None else None
