@@ -40,7 +40,9 @@ class Reason(StrEnum):
     SLOW_COMMAND = "slow_command"
 
 
-SHORT_WAITS = (Reason.FLOOR, Reason.PROMISE, Reason.WORK, Reason.CALLED_OFF, Reason.NOTICE)
+PLANNED_FOR = (Reason.FLOOR, Reason.PROMISE)
+"""These are as good as part of the plan, so an owner is not told of them as of a hindrance."""
+SHORT_WAITS = (*PLANNED_FOR, Reason.WORK, Reason.CALLED_OFF, Reason.NOTICE)
 """A step that waits for one of these is still on its way."""
 
 _OF_ANY_DEVICE = (

@@ -51,6 +51,8 @@ CATCH_UP_S = 30.0
 """The start waits so long for simulations to reach the present, so that no page is half full."""
 RECENTLY_ACTIVE_S = 60.0
 """No timeout worth having has stopped a disk this soon."""
+UNSUSPENDED = ("host", "simulated")
+"""The clocks of these kinds run on through a suspend."""
 
 
 class Service:
@@ -78,6 +80,8 @@ class Service:
         self._store_warning: str | None = None
         self._broker: Broker | None = None
         self._discovery = Discovery()
+        self._host: GovernedDevice | None = None
+        """This is the host, if it is in control."""
         self._unstarted: dict[str, str] = {}
         self._generation, self._arrange_at_s = 0, math.inf
         self._rearrange = asyncio.Event()
@@ -166,7 +170,10 @@ class Service:
         return known[name]
 
     def snapshot(self, name: str) -> Snapshot | None:
-        return take_snapshot(self.runners[name].device) if name in self.runners else None
+        if (runner := self.runners.get(name)) is None:
+            return None
+        device = runner.device
+        return take_snapshot(device, None if device.settings.kind in UNSUSPENDED else self._host)
 
     @property
     def shows_files(self) -> bool:
@@ -270,6 +277,8 @@ class Service:
             device.recorder.events.connect(self.events.emit)
             member = self._groups.join(device.driver, device.settings)
             self.runners[name] = runner = Runner(device, member)
+            if device.settings.kind == "host" and device.settings.is_in_control:
+                self._host = device
             self.supervisor.start(_task_of(name), runner.run)
             # In turn, so that of two devices that name one disk the first gets it.
             await runner.has_started.wait()
@@ -280,7 +289,8 @@ class Service:
         await self.supervisor.stop(*map(_task_of, names))
         await asyncio.gather(*(self.runners[name].release() for name in names))
         for name in names:
-            del self.runners[name]
+            if self.runners.pop(name).device is self._host:
+                self._host = None
             self._changed(name)
 
     def _fill_records(self, name: str, learned: bool) -> None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from governor.core.reasons import Reason
+from governor.core.reasons import PLANNED_FOR
 from governor.daemon.allowance import Allowance
 from governor.daemon.device.governed import GovernedDevice
 from governor.daemon.device.runner import Runner
@@ -73,8 +73,7 @@ class WhyAnswers:
 
 def _hindrance(device: GovernedDevice) -> str | None:
     delays = period.delays.values() if (period := device.controller.period) else ()
-    planned = (Reason.FLOOR, Reason.PROMISE)
-    objections = (delay.objection for delay in delays if delay.objection.reason not in planned)
+    objections = (delay.objection for delay in delays if delay.objection.reason not in PLANNED_FOR)
     return device.problem or next((objection.detail for objection in objections), None)
 
 

@@ -90,7 +90,10 @@ class ReportQueue:
     def read_up_to_s(self) -> float:
         """Return the moment up to which the runner knows all that has happened."""
         self._machine.notice_gap()
-        return self._pending[0].at_s if self._pending else self.clock.now_s()
+        if not self._pending:
+            return self.clock.now_s()
+        # After a stall, a group's news can stand before a report that is dated earlier.
+        return min(report.at_s for report in self._pending)
 
     async def take(self, until_s: float) -> Report | None:
         """Return the next report, or None once the device's clock has reached `until_s`."""

@@ -63,7 +63,7 @@ class DeviceSettings(Model):
         default=None,
         ge=0,
         le=1e15,
-        description="Never sleep sooner after a use. This [floor](disks.md#floors-and-epc) replaces the profile's.",
+        description="The least idle time before a stop, its [floor](disks.md#floors-and-epc).",
     )
     max_spin_ups_per_day: float | None = Field(
         default=None,

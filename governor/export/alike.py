@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
+from governor.core.reasons import SHORT_WAITS
 from governor.core.units import DAY_S, YEAR_S
 from governor.export.snapshot import Snapshot
 from governor.export.words.promise import excess_in_words
@@ -32,6 +33,8 @@ class DeviceTotal(NamedTuple):
     baseline: str
     excess_by: Sequence[str]
     """These have cost it more than it was promised."""
+    held_by: Sequence[str]
+    """These have put a step off since the daemon started."""
     since_s: float
     now_s: float
     total: Tally
@@ -57,6 +60,7 @@ class DeviceTotal(NamedTuple):
             spin_ups_today=s.spin_ups_today,
             baseline=s.baseline,
             excess_by=[*map(excess_in_words, s.promise.broken_by)] if s.promise else [],
+            held_by=[excess_in_words(each) for each in s.totals.delays if each not in SHORT_WAITS],
             since_s=s.days.since_s,
             now_s=s.wall_s,
             total=s.days.total,

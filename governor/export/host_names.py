@@ -16,7 +16,8 @@ _HOST = re.compile(r"(\[[0-9a-f:.]+\]|[\w*.-]+?)\.?(?::\d*)?")
 
 def allowed_name(text: str) -> str:
     """Return an entry of `allowed_hosts` as a browser would send it. A whole URL will do."""
-    given = text.strip().lower().rpartition("://")[2].partition("/")[0]
+    scheme, _, given = text.strip().lower().rpartition("://")
+    given = given.partition("/")[0] if scheme else given.rstrip("/")
     if _is_address(given):
         return given
     try:

@@ -10,7 +10,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from governor.core.errors import GovernorError
-from governor.export.connections import Connections
+from governor.export.connections import MAX_REQUEST_BYTES, MAX_REQUEST_LINES, Connections
 from governor.export.host_names import is_allowed
 from governor.export.json_text import to_json
 from governor.export.metrics import render_metrics
@@ -88,6 +88,9 @@ class Server:
             shutdown_timeout=0.5,
             lingering_time=0,
             auto_decompress=False,
+            max_line_size=MAX_REQUEST_BYTES,
+            max_field_size=MAX_REQUEST_BYTES,
+            max_headers=MAX_REQUEST_LINES,
             handler_cancellation=True,
         )
         self._listener: asyncio.Server | None = None

@@ -1,4 +1,4 @@
-"""A snapshot is a device at one moment, as plain data for the exporters."""
+"""A snapshot is a device at one moment, for the exporters to read at once."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -32,10 +32,14 @@ class NextStop(NamedTuple):
 
     in_s: float
     """This is infinite if none is planned, or if nobody can say."""
-    objection: Objection | None
+    objection: Objection | None = None
     """This puts it off beyond the plan."""
     held_s: float = 0.0
     """With no time for the stop, that objection stands for so long before anything is tried."""
+    short_pauses_s: tuple[float, float] | None = None
+    """It is used too often: its last pauses took the first at most, and a stop needs the second."""
+    is_suspend: bool = False
+    """The host suspends before the device's own stop, and the time is that of the suspend."""
 
 
 class Forecast(NamedTuple):
@@ -113,8 +117,7 @@ class Snapshot:
     wait_s: float | None
     last_cause: Cause | None
     unused_s: float
-    longest_pause_s: float | None
-    """These three are those of `LastUse`."""
+    """These two are those of `LastUse`."""
     rest: Rest | None
     """This covers the last day, for a device whose uses are recorded."""
     rest_by_hour: RestByHour

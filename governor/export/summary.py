@@ -38,7 +38,7 @@ def summaries(devices: Iterable[DeviceTotal], overview: Overview) -> list[dict[s
 
 
 def summary(alike: Alike, overview: Overview) -> dict[str, Any]:
-    timeouts_s = set(map(timeout_s, alike.baselines))
+    timeouts_s = {timeout_s(each.baseline) for each in alike.devices}
     return {
         "title": TITLES[alike.account, alike.sort],
         "account": alike.account,

@@ -6,6 +6,8 @@ from governor.history.uses import Cause
 
 PAUSES_KEPT = 5
 """After so many in a row that were too short for a stop, the next is not expected to differ."""
+MARGIN = 1.25
+"""A pause is like those until it has lasted so many times as long."""
 
 
 class LastUse:
@@ -17,10 +19,12 @@ class LastUse:
         self._ended_s: float | None = None
         self._pauses_s = deque[float](maxlen=PAUSES_KEPT)
 
-    @property
-    def longest_pause_s(self) -> float | None:
-        """This is None until there have been enough pauses since the device last slept."""
-        return max(self._pauses_s) if len(self._pauses_s) == PAUSES_KEPT else None
+    def usual_pause_s(self, now_s: float) -> float | None:
+        """Return the longest of the last pauses since it slept, if the running one is like them."""
+        if len(self._pauses_s) < PAUSES_KEPT:
+            return None
+        longest_s = max(self._pauses_s)
+        return longest_s if self.unused_s(now_s) <= MARGIN * longest_s + 1 else None
 
     def unused_s(self, now_s: float) -> float:
         return 0.0 if self._ended_s is None else max(now_s - self._ended_s, 0.0)

@@ -128,15 +128,18 @@ def set_keys(config: Path, changes: Mapping[str, Keys | None]) -> None:
         replace_file(config, encoded_like(text, config.read_bytes()))
 
 
-def set_http_key(config: Path, key: str, value: object) -> None:
+def add_allowed_hosts(config: Path, names: Sequence[str]) -> None:
     text = read_text(config)
     try:
         document = tomlkit.parse(text)
-        if "http" in document:
-            _set_key(document.get("http", {}), key, value)
+        if (http := document.get("http")) is None:
+            text += "\n" + tomlkit.dumps({"http": {"allowed_hosts": names}})
+        elif "allowed_hosts" in http:
+            http["allowed_hosts"].extend(names)
             text = document.as_string()
         else:
-            text += "\n" + tomlkit.dumps({"http": {key: value}})
+            _set_key(http, "allowed_hosts", names)
+            text = document.as_string()
     except TOMLKitError as error:
         raise GovernorError(f"{config} cannot be edited: {error}") from None
     replace_file(config, encoded_like(text, config.read_bytes()))

@@ -3,12 +3,12 @@
 from contextlib import suppress
 from pathlib import Path
 
-from governor.config.toml import read_toml, toml_text
+from governor.config.toml import toml_text
 from governor.core.errors import InputError
 from governor.daemon.configuration import load_places
 from governor.devices.settings import Paths
 from governor.export.host_names import allowed_name
-from governor.setup.edits import set_http_key
+from governor.setup.edits import add_allowed_hosts
 from governor.system.attributes import read_attribute
 from governor.system.containers import is_docker
 
@@ -44,12 +44,11 @@ def any_name_note(paths: Paths) -> str:
 def allow_own_names(config: Path) -> list[str]:
     """Add those that the file lacks, and return all that it then has."""
     settings = load_places(config).settings
-    listed = read_toml(config).get("http", {}).get("allowed_hosts")
-    known = settings.http.allowed_hosts or []
-    names = [*(listed or []), *(name for name in own_names(settings.paths) if name not in known)]
-    if names != listed:
-        set_http_key(config, "allowed_hosts", names)
-    return names
+    known = settings.http.allowed_hosts
+    missing = [name for name in own_names(settings.paths) if name not in (known or ())]
+    if missing or known is None:
+        add_allowed_hosts(config, missing)
+    return [*(known or ()), *missing]
 
 
 def _search_domains(paths: Paths) -> list[str]:

@@ -171,7 +171,7 @@ def test_status_is_for_people_or_for_programs_and_names_stay_text(daemon):
     assert "did you mean" in governor("status", "[red][2J", "--url", daemon.url).stderr
     text = governor("status", "[red]\x1b[2J", "--url", daemon.url).stdout
     assert text.startswith("[red]\\x1b[2J (simulated at 5000 times real time, observe)\n")
-    assert "would have saved" in text
+    assert "Too early to tell" in text
     status = json.loads(governor("status", "--url", daemon.url, "--json").stdout)
     assert status["devices"][0]["name"] == "[red]\x1b[2J"
     daemon.stop()

@@ -109,7 +109,7 @@ def test_status_names_the_guard_that_cost_more(rig, drive, capsys):
     assert "not kept against a timeout of 10 min, because of the keep-awake switch" in text
     assert "the policy itself has 6 spin-ups and" in text
     assert "switch has cost 3" in text
-    assert "0 today; 0 since 5 January, where your timeout makes 1" in text
+    assert "0 today; 0 since 00:00, where your timeout makes 1" in text
     assert rig.metrics()("promise_excess_joules_total", reason="switch") > 3 * 30_000
     assert "governor_energy_bound_joules" not in rig.metrics().text
 
@@ -208,7 +208,7 @@ def test_what_a_guard_costs_is_shown_at_once_and_after_a_restart(rig, drive, cap
     rig.start("poll_interval_s = 10\n" + disk_table(policy="auto:600", profile="hdd-3.5"))
     rig.service.keep_awake("d", True)
     rig.wait(10 * HOUR_S)
-    assert "but the keep-awake switch has cost 34 kWh more than that" in shown(rig, capsys)
+    assert "but the keep-awake switch has cost 34 Wh more than that" in shown(rig, capsys)
     rig.stop()
     rig.start()
-    assert "but the keep-awake switch has cost 34 kWh more than that" in shown(rig, capsys)
+    assert "but the keep-awake switch has cost 34 Wh more than that" in shown(rig, capsys)

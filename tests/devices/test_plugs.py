@@ -202,7 +202,7 @@ def test_an_observed_plug_is_sent_nothing(rig, mosquitto, plug):
 def test_a_plug_has_only_its_first_and_its_deepest_state(rig, mosquitto, client):
     plug = Tasmota(client)
     rig.start(mosquitto.toml + table(plug.keys, profile='profile = "ibm"'))
-    status = until(rig, evidence="answer", reason="in its deepest state")
+    status = until(rig, evidence="answer", now="asleep")
     assert (len(status["states"]), plug.switched) == (2, [False])
 
 

@@ -226,6 +226,15 @@ def test_a_use_during_a_stall_drops_the_periods_of_the_members_that_were_used(ri
     assert [rig.status(name)["idle_s"] > 3_000 for name in NAMES] == [False, False, True]
 
 
+def test_no_member_that_was_used_is_credited_with_sleep_in_a_stall(rig):
+    array(rig)
+    rig.wait(400)
+    before_s = rig.metrics()("state_seconds_total", device="sdb", state="standby")
+    rig.io("sda", "sdb")
+    rig.stall(3000)
+    assert rig.service.snapshot("sdb").totals.state_s["standby"] == pytest.approx(before_s, abs=2)
+
+
 def test_a_member_learns_the_cause_of_a_use_even_if_the_used_disk_has_since_gone(rig, monkeypatch):
     array(rig)
     rig.wait(900)

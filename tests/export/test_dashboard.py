@@ -100,7 +100,7 @@ def test_the_overview_answers_the_four_questions_in_order(known, page, daemon):
 def test_a_device_has_its_days_its_week_and_its_sources(known, page, daemon):
     page.goto(f"{serve(page, known, daemon)}/#calm")
     totals = page.locator(".panels.three .panel > small")
-    expect(totals).to_contain_text(["75%, against 50%", "39, against 39", "0.31 kWh"])
+    expect(totals).to_contain_text(["75%, against 50%", "39, against 39", " Wh (0.16 €), against "])
     page.get_by_text("30 days").click()
     expect(totals.nth(1)).to_have_text("60, against 60")
     assert page.locator("svg[aria-label='Spin-ups'] rect").count() == 11

@@ -56,6 +56,7 @@ def crowd(rig):
     rig.machine.mount("sdaa", "/srv/films")
     facts = "E:ID_FS_USAGE=filesystem\nE:ID_FS_LABEL=My_Book\nE:ID_FS_LABEL_ENC=My\\x20Book"
     number = (rig.machine.root / "sys/block/sdab/dev").read_text().strip()
+    rig.machine.mount("sdab", "/srv/dev-disk-by-uuid-0a1b2c3d-1111-2222-3333-444455556666")
     rig.machine.write(rig.machine.root / f"run/udev/data/b{number}", facts)
     rig.start(text)
     rig.wait(HOUR_S)

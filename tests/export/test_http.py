@@ -109,7 +109,7 @@ def test_what_is_not_answered_takes_little_memory(daemon, flood):
 
 def test_the_limit_is_on_each_request_and_not_on_a_connection(daemon):
     daemon.start("")
-    cookies = {f"Cookie-{number}": "c" * 7_000 for number in range(4)}
+    cookies = {"Cookie": "c" * 28_000}
     with closing(HTTPConnection(urlsplit(daemon.url).netloc)) as connection:
         for _ in range(50):
             connection.request("GET", "/healthz", headers=cookies)

@@ -16,6 +16,7 @@ from tests.support.devices import disk_table, plugin_table
 from tests.support.drives import AtaDrive
 from tests.support.project import ROOT
 from tests.support.rig import MONDAY_S
+from tests.support.tower import DISK
 
 SEEDS = range(int(os.environ.get("GOVERNOR_SEEDS", 12)))
 POLL = "poll_interval_s = 10\n"
@@ -40,7 +41,7 @@ def said(rig, name="d"):
 
 def test_it_tells_the_last_use_and_the_time_of_the_stop_and_then_since_when_it_sleeps(rig):
     start(rig, 'veto = ["true"]', mode="observe")
-    assert said(rig).startswith("Not used in the last 11 s. Would go to sleep at 00:10, in 10 min")
+    assert said(rig).startswith("Watched since 00:00, and not used in that time. Would go to")
     assert said(rig).endswith("unless it is used first or your veto objects.")
     rig.reload(POLL + disk_table(policy="timeout:10m"))
     rig.wait(11)
@@ -128,6 +129,33 @@ def test_a_stop_that_has_failed_is_not_promised_again(rig, thing):
     rig.wait(130)
     assert re.search(r"The last stop failed: .*jammed.* tried again at 00:02\.$", said(rig))
     assert rig.status()["stops_in_s"] is None
+    rig.device().demands.hold(8 * HOUR_S)
+    assert said(rig).endswith("It is tried again at 08:02.")
+
+
+def test_a_hold_is_told_of_while_the_disk_is_in_use_too(rig):
+    start(rig)
+    rig.device().demands.hold(HOUR_S)
+    use(rig, 10)
+    assert said(rig) == "In use. Kept awake at your request until 01:00 at least."
+
+
+def test_hours_that_the_clock_is_set_out_of_hold_it_no_longer(rig):
+    drive = start(rig, 'keep_awake = ["00:00-06:00"]')
+    rig.wait(700)
+    rig.clock.wall_offset_s += 7 * HOUR_S
+    rig.wait(11)
+    assert drive.state == "standby"
+
+
+@pytest.mark.parametrize("keys", ['policy = "timeout:1h"', 'keep_awake = ["00:00-05:00"]'])
+def test_a_disk_stops_with_a_host_that_suspends_first(tower, keys):
+    tower.add_drive()
+    tower.control(others=f'{DISK}mode = "control"\n{keys}\n')
+    tower.live(60)
+    assert "Goes to sleep with the machine at 00:2" in said(tower.rig, "media")
+    in_s = tower.rig.status("media")["stops_in_s"]
+    assert tower.until_it_has_slept() == pytest.approx(in_s, abs=6)
 
 
 def test_keep_awake_hours_end_by_the_clock_that_will_be_in_force(rig, monkeypatch):
@@ -225,7 +253,7 @@ def test_whenever_a_time_is_named_and_nothing_else_happens_the_host_suspends_the
     tower.add_drive()
     tower.write("etc/cron.d/mine", f"{rng.randrange(60)} */4 * * * root backup.sh")
     policy = rng.choice(["auto:20m", "timeout:20m"])
-    tower.control(f'policy = "{policy}"', '[devices.media]\nkind = "disk"\npath = "/dev/sdb"\n')
+    tower.control(f'policy = "{policy}"', DISK)
     driver = rig.device("host").driver
     enter = driver.enter
     driver.enter = lambda state: began_s.append(rig.loop.time()) or enter(state)

@@ -51,6 +51,7 @@ def answer(summary, number):
         ({"policy": "timeout:7150"}, "About the same as", "About the same: 0.12 kWh a year less"),
         ({"policy": "never"}, "No, this is not better", "a year more, but fewer spin-ups"),
         ({"baseline": "timeout:5h"}, "Yes, this is better", "a year less, but more spin-ups"),
+        ({"mode": "observe", "policy": "timeout:3h"}, "No, this would not be better", "would cost"),
         ({"mode": "observe"}, "Yes, this would be better", "an estimate, and would save 4.4"),
     ],
 )
@@ -60,6 +61,23 @@ def test_it_begins_with_yes_no_or_about_the_same(home, values, lead, answered):
     [summary] = summaries(home)
     assert summary["verdict"].startswith(lead)
     assert answered in answer(summary, 1)
+
+
+@pytest.mark.parametrize(
+    ("policy", "why"),
+    [
+        ("auto:2h", "That is because of `governor hold`."),
+        ("timeout:2h", "put off by `governor hold`."),
+    ],
+)
+def test_a_no_comes_with_its_reason(home, policy, why):
+    home.start(HEAD + simulated(policy=policy, every="12h"))
+    home.device().demands.hold(5 * DAY_S)
+    home.wait(5 * DAY_S)
+    [summary] = summaries(home)
+    assert summary["verdict"].startswith("No, ")
+    assert why in summary["verdict"]
+    assert why in answer(summary, 1)
 
 
 def test_it_names_the_disks_that_it_leaves_out_and_that_they_never_rest(rig):
@@ -118,7 +136,7 @@ def test_figures_under_an_earlier_baseline_do_not_take_the_new_ones_name(rig, ca
     print_device(rig.page())
     printed = " ".join(capsys.readouterr().out.split())
     assert "12 since 7 January, where your timeout makes 12; 27 in all" in printed
-    assert "about as much as under a timeout of 10 min, since 7 January" in printed
+    assert "since 7 January, about as much as under a timeout of 10 min" in printed
     days = [day["is_compared"] for day in rig.page()["days"] if day["watched_s"]]
     assert days == [False, False, False, True, True]
 

@@ -269,7 +269,7 @@ def test_a_self_test_that_gets_no_further_is_given_up(tower, drive):
 def test_a_hold_on_a_disk_holds_the_host_and_its_hours_do_not(tower, drive):
     tower.control(others=f'{DISK}mode = "control"\nkeep_awake = ["00:00-24:00"]')
     tower.rig.device("media").demands.hold(3 * HOUR_S)
-    assert "for media, it was asked to stay awake" in stays_awake(tower)["reason"]
+    assert "it was asked to stay awake for media" in stays_awake(tower)["reason"]
     assert tower.until_it_has_slept() == pytest.approx(HOUR_S + NOTICE_S, abs=20)
 
 

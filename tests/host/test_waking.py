@@ -212,7 +212,7 @@ def test_a_job_bounds_the_prediction_and_no_suspend_is_made_for_a_gap_that_canno
     tower.write("etc/cron.d/mine", "24 0 * * * root backup.sh")
     tower.control('policy = "timeout:20m"\npredictor = "last"')
     tower.live(1_220)
-    assert "Kept awake: a suspend before backup.sh" in tower.status()["reason"]
+    assert "mine) comes too soon for a suspend" in tower.status()["reason"]
     tower.live(600)
     assert tower.unit.sleeps == []
     tower.until_it_has_slept()

@@ -15,6 +15,7 @@ from tests.support.profiles import disk
 
 MEDIA = '[devices.media]\nkind = "disk"\npath = "/dev/sda"\nprofile = "disk.toml"\n'
 CORRECTED = {
+    "/overview/summaries/0/timeout_s": 600.0,
     "/devices/media/wear/0/left": 1,
     "/devices/spare/wear/0/left": 18,
     "/why/media/replayed_asleep_share": 0.4170796,
@@ -30,7 +31,8 @@ CORRECTED = {
     "/why/spare/sources/1/is_avoidable": False,
     "/why/spare/sources/1/joules_per_day": 0.0,
 }
-"""A wear budget has whole entries, which come back a day after each spin-up and not bit by bit.
+"""Two spellings of one timeout are the same timeout.
+A wear budget has whole entries, which come back a day after each spin-up and not bit by bit.
 What has happened once is not projected, and a timer is priced as if it had always run."""
 SENTENCES = ("/verdict", "/now", "/trouble")
 """These are for people, and may be worded anew. The figures behind them are compared."""

@@ -37,7 +37,7 @@ def test_init_lists_them(machine, tmp_path):
         ('[http]  # mine\r\nlisten = "127.0.0.1:1"\r\n\r\n# The next table\r\n', []),
         ('http.listen = "127.0.0.1:1"\n', []),
         ('http = { listen = "127.0.0.1:1" }\n', []),
-        ('[http]\nallowed_hosts = ["proxy.example"]\n', ["proxy.example"]),
+        ('[http]\nallowed_hosts = [\n  "proxy.example",  # nginx\n]\n', ["proxy.example"]),
     ],
 )
 def test_make_lan_adds_them_once_and_keeps_the_rest(machine, tmp_path, http, before):
@@ -59,7 +59,7 @@ def test_check_mentions_the_key_only_where_it_is_missing(machine, tmp_path, http
     assert ('allowed_hosts = ["nas", "nas.local"' in said) == (not http)
 
 
-@pytest.mark.parametrize("name", ["", "nas, nas.local", "a..b"])
+@pytest.mark.parametrize("name", ["", "nas, nas.local", "a..b", "192.168.1.0/24"])
 def test_what_is_no_name_is_refused(tmp_path, name):
     (config := tmp_path / "governor.toml").write_text(f'[http]\nallowed_hosts = ["{name}"]')
     with pytest.raises(InputError, match=r"http\.allowed_hosts: .* is not a host name"):

@@ -39,6 +39,7 @@ class Demands:
         """Return that of the first such demand which is in force, or will be by then."""
         then = self.now(ahead_s)
         for demand in self.listed(then):
+            # A hold that keeps being renewed will be in force then if it is now.
             when = then._replace(device_s=then.device_s - ahead_s) if demand.is_renewed else then
             if demand.is_scheduled == is_scheduled and demand.is_in_force(when):
                 return self._foreseen(demand, when) if ahead_s else demand.objection(when)

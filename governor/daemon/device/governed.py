@@ -66,7 +66,7 @@ class GovernedDevice:
     def objection_to_suspend(self, ahead_s: float, *, holds_store: bool) -> Objection | None:
         """A suspend stops a disk and starts it again. Only in control is its budget a real one."""
         if hold := self.demands.objection(is_scheduled=False, ahead_s=ahead_s):
-            detail = f"for {self.name}, {hold.detail}"
+            detail = f"{hold.detail} for {self.name}"
             # The host is not told if the hold is lifted, so it looks again.
             retry_s = hold.retry_s if ahead_s else min(hold.retry_s, ASK_AGAIN_S)
             return hold._replace(detail=detail, retry_s=retry_s)
@@ -121,6 +121,8 @@ class GovernedDevice:
 
     def _jumped(self, jump: Jump) -> None:
         self.recorder.jumped(jump)
+        if jump.set_s:
+            self.demands.changed(Reason.HOURS)
         self.controller.wear.pass_time(self.driver.clock.missed_s(jump))
 
     def _recall_late_store(self) -> None:

@@ -44,7 +44,7 @@ def _unread_store(device: GovernedDevice, state: State, ahead_s: float) -> Objec
 
 def backoff(device: GovernedDevice, state: State, ahead_s: float) -> Objection | None:
     if (left_s := device.failures.step_again_s - device.driver.clock.now_s() - ahead_s) > 0:
-        return Objection(Reason.BACKOFF, device.failures.latest or "", left_s)
+        return Objection(Reason.BACKOFF, device.failures.latest or "", left_s, runs_out=True)
     return None
 
 

@@ -1,4 +1,4 @@
-"""A snapshot copies a governed device into plain data, for the exporters."""
+"""A snapshot copies a governed device into what the exporters need."""
 
 from functools import cache, partial
 
@@ -10,7 +10,8 @@ from governor.export.snapshot import PlannedStep, Snapshot
 from governor.history.days import day_of
 
 
-def take_snapshot(device: GovernedDevice) -> Snapshot:
+def take_snapshot(device: GovernedDevice, host: GovernedDevice | None) -> Snapshot:
+    """`host` is one that may suspend under the device."""
     now_s = device.settle()
     controller, driver, records = device.controller, device.driver, device.records
     settings, names = device.settings, controller.profile.names
@@ -38,7 +39,7 @@ def take_snapshot(device: GovernedDevice) -> Snapshot:
         running=device.recorder.running_period(now_s),
         plan=_plan(device),
         next_step=step and (names[step[0]], max(step[1] - now_s, 0.0)),
-        next_stop=cache(partial(next_stop, device, now_s)),
+        next_stop=cache(partial(next_stop, device, host)),
         has_veto=bool(settings.veto),
         odds=device.learning.odds() if controller.period else None,
         promise=balance_of(device, now_s),
@@ -56,7 +57,6 @@ def take_snapshot(device: GovernedDevice) -> Snapshot:
         wait_s=driver.wait_s,
         last_cause=last_use.cause,
         unused_s=last_use.unused_s(now_s),
-        longest_pause_s=last_use.longest_pause_s,
         rest=device.recorder.last_day(),
         rest_by_hour=calendar.hours[account],
         timeline=history.timeline,

@@ -36,7 +36,7 @@ def job_ahead(schedule: Schedule, wall_s: float, shortest_s: float) -> Objection
     if schedule.wake_s - wall_s >= shortest_s or not (first := schedule.first):
         return None
     in_s = (first.at_s or wall_s) - wall_s
-    detail = f"a suspend before {first.job} would be too short to pay"
+    detail = f"{first.job} comes too soon for a suspend"
     return Objection(Reason.JOB, detail, max(in_s, 0) + 1)
 
 

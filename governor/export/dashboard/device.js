@@ -1,7 +1,7 @@
 // One device in detail.
 
 import { decisions } from "./decisions.js";
-import { facts, html, named, panel, prose } from "./dom.js";
+import { facts, html, named, panel, path, prose } from "./dom.js";
 import { month } from "./month.js";
 import { answers, state, verdict } from "./overview.js";
 import { withReadout } from "./readout.js";
@@ -24,7 +24,7 @@ export function detail(device, prices, { width, dayCount, isUnfolded }, redraw) 
   return [
     html("a", { class: "quiet back", href: "#" }, "← All devices"),
     html("div", { class: "title" }, html("h1", {}, named(device.name)),
-      device.known_as && html("span", { class: "tag" }, named(device.known_as)), tag && html("span", { class: "tag" }, tag)),
+      device.known_as && html("span", { class: "tag" }, path(device.known_as)), tag && html("span", { class: "tag" }, tag)),
     verdict(device.summary),
     html("div", {}, device.problem && html("p", { class: "notice" }, prose(device.problem))),
     html("div", { class: "answers three" }, answers(device.summary)),

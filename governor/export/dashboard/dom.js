@@ -45,6 +45,9 @@ export const link = (device) => `#${encodeURIComponent(device)}`;
 // A name keeps its own direction. It is never cut, since two may differ in any one letter.
 export const named = (name) => html("bdi", {}, name.split(/(?<=_)/).map((part, index) => [index > 0 && html("wbr"), part]));
 
+// Each folder of a mount point keeps its direction, and the path its own.
+export const path = (text) => text.split(/(\/|, )/).map((part, index) => (index % 2 ? [part, html("wbr")] : part && named(part)));
+
 // The daemon puts commands and keys between backticks.
 export const prose = (text) => text.split(/`([^`]+)`/).map((part, index) => (index % 2 ? html("code", {}, part) : part));
 

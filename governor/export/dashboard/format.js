@@ -18,11 +18,10 @@ export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 export const watts = (value) => `${value.toFixed(value < 0.1 ? 2 : 1)} W`;
 export const inWh = (joules) => joules / WH_JOULES;
 export const wh = (value) => (value > 0 && value < 0.1 ? "under 0.1 Wh" : `${twoDigits(value)} Wh`);
-export const energy = (joules) => (joules < 0.1 * KWH_JOULES ? wh(inWh(joules)) : `${twoDigits(joules / KWH_JOULES)} kWh`);
 
-export function energyAndMoney(joules, { price_per_kwh: price, currency }) {
+export function whAndMoney(joules, { price_per_kwh: price, currency }) {
   const amount = ((joules / KWH_JOULES) * (price ?? 0)).toFixed(2);
-  return Number(amount) ? `${energy(joules)} (${`${amount} ${currency}`.trim()})` : energy(joules);
+  return wh(inWh(joules)) + (Number(amount) ? ` (${`${amount} ${currency}`.trim()})` : "");
 }
 
 // How awake a state is, as a class in style.css.

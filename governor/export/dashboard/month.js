@@ -3,7 +3,7 @@
 import { chart, text } from "./chart.js";
 import { isoDate } from "./clock.js";
 import { html, panel, svg } from "./dom.js";
-import { capital, count, energy, energyAndMoney, inWh, percent, supposed, wh } from "./format.js";
+import { capital, count, inWh, percent, supposed, wh, whAndMoney } from "./format.js";
 import { mark, withReadout } from "./readout.js";
 
 const [HEIGHT, TOP, FLOOR, LEFT] = [150, 8, 130, 40];
@@ -35,7 +35,7 @@ export function month(device, prices, dayCount, width) {
         { ours: share("asleep_s"), theirs: share("baseline_asleep_s"), show: percent, least: 1 }),
       drawn(capital(wear), against(count(total(unasked(""))), count(total(unasked("baseline_")))) + (asked ? `, and ${count(asked)} that you asked for` : ""),
         { ours: unasked(""), theirs: unasked("baseline_"), show: count, least: 2 }),
-      drawn("Estimated energy, Wh", against(energyAndMoney(total(field("joules")), prices), energy(total(field("baseline_joules")))),
+      drawn("Estimated energy, Wh", against(whAndMoney(total(field("joules")), prices), wh(inWh(total(field("baseline_joules"))))),
         { ours: (each) => inWh(each.joules), theirs: (each) => inWh(each.baseline_joules), show: wh, onAxis: count, least: 2 })),
   ];
 }

@@ -1,13 +1,13 @@
 // All devices at a glance: a verdict, an owner's four questions, and a row for each device.
 
-import { html, link, named, prose, sentence } from "./dom.js";
+import { html, link, named, path, prose, sentence } from "./dom.js";
 import { capital, counted, depth, watts } from "./format.js";
 import { dearest, reportsOn } from "./sources.js";
 import { axis, legend, strip } from "./strip.js";
 
 const MOST_ASKED = 8;
 const NOTES = {
-  observe: "Nothing is sent to these. This is what governor would have done.",
+  observe: "Nothing is sent. This is what governor would have done.",
   simulated: "Made up, to show what this page looks like. No real figure includes them.",
 };
 
@@ -74,7 +74,7 @@ function row(device, wear) {
   const trouble = device.trouble?.replace(/; `governor why.*/, "");
   const today = counted(device.spin_ups_today, wear).split(" ")[1];
   return html("a", { class: "row device", href: link(device.name) },
-    html("span", { class: "name" }, html("b", {}, named(device.name)), device.known_as && html("small", {}, named(device.known_as))),
+    html("span", { class: "name" }, html("b", {}, named(device.name)), device.known_as && html("small", {}, path(device.known_as))),
     strip(device),
     state(device),
     html("span", { class: "watts" }, device.up ? watts(device.estimated_watts) : "–"),

@@ -32,7 +32,7 @@ export function followPointer(root, redraw) {
   root.addEventListener("pointerdown", point);
   root.addEventListener("pointermove", point);
   root.addEventListener("keydown", (event) => {
-    if (!event.target.matches(".chart") || !(event.key in STEPS)) return;
+    if (!event.target.matches(".chart") || !(event.key in STEPS) || event.altKey || event.metaKey) return;
     const marks = marksIn(event.target);
     const index = marks.findIndex((each) => each.matches(".picked"));
     pick(event.target, index < 0 ? marks.at(-1) : marks[index + STEPS[event.key]]);

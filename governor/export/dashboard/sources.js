@@ -1,6 +1,6 @@
 // What keeps devices awake. It costs the daemon much to find out, so it is asked less often than the rest.
 
-import { html, named, prose } from "./dom.js";
+import { html, named, path, prose } from "./dom.js";
 import { DAY_S } from "./format.js";
 
 const [LEAST_KEPT_S, MOST_KEPT_S] = [3, 30];
@@ -49,7 +49,7 @@ export function sourceList(report) {
       html("p", {}, html("b", {}, named(words.who)), `: ${words.habit}`),
       html("p", { class: "cost" }, words.cost),
       (source.advice || source.file) && html("p", { class: "quiet advice" },
-        source.file && [named(source.file), ". "], source.advice, " ",
+        source.file && [path(source.file), ". "], prose(source.advice ?? ""), " ",
         source.docs && html("a", { href: source.docs, rel: "noreferrer" }, "Its manual")));
   const group = (role) => {
     const members = all.filter(({ source }) => source.role === role);

@@ -8,7 +8,7 @@ import { mark, withReadout } from "./readout.js";
 
 const [LEFT, ROW_HEIGHT] = [40, 20];
 // Orange and blue would mix to a grey, so there are four plain shades. Each holds up to its share asleep.
-const SHADES = [[0.1, "awake", "awake"], [0.5, "rather-awake", "mostly awake"], [0.9, "dozing", "mostly asleep"], [Infinity, "asleep", "asleep"]];
+const SHADES = [[0.1, "awake", "awake"], [0.5, "rather-awake", "mostly awake"], [0.9, "rather-asleep", "mostly asleep"], [Infinity, "asleep", "asleep"]];
 
 export function week(device, width) {
   const [step, today] = [(width - LEFT) / 24, dayNumber(localS(device, device.now_s))];

@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from governor.core.text import capital, with_and
+from governor.core.text import capital
 from governor.core.units import show_count, show_counted, show_money
 from governor.export.alike import Alike, Figures
 from governor.export.service_view import Overview
 from governor.export.words import verdict
 from governor.export.words.baselines import NEVER, baseline_name, baselines_in_full
 from governor.export.words.verdict import Sentence
+
+ONE = {"disk": "the disk", "host": "the machine", "other": "the device"}
 
 
 class Answer(NamedTuple):
@@ -50,9 +52,8 @@ def _better(alike: Alike, overview: Overview) -> Answer:
     energy = verdict.energy_a_year(figures).removeprefix("about ")
     headline = outcome if energy == "the same energy" else f"{outcome}: {energy}"
     notes = [_estimate(alike, figures, overview), *against]
-    excess_by = list(dict.fromkeys(why for each in alike.judged for why in each.excess_by))
-    if excess_by and outcome == "No":
-        notes.append(f"That is because of {with_and(excess_by)}.")
+    if why_not := verdict.why_not(alike, figures):
+        notes.append(why_not)
     return Answer(question, headline + verdict.wear_clause(alike, figures), [[n] for n in notes])
 
 
@@ -68,7 +69,7 @@ def _estimate(alike: Alike, figures: Figures, overview: Overview) -> str:
 
 def _wearing(alike: Alike) -> Answer:
     devices, would = alike.devices, alike.is_observed
-    them = "the device" if len(devices) == 1 else "them"
+    them = ONE[alike.sort] if len(devices) == 1 else "them"
     question = f"Would it wear {them}?" if would else f"Is it wearing {them}?"
     if figures := alike.figures:
         return Answer(question, verdict.wear_a_day(alike, figures), [*_wear_notes(alike, figures)])

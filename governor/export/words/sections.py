@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple, TypeAlias
 
 from governor.core.text import capital
-from governor.core.units import show_counted, show_duration, show_kwh, show_roughly
+from governor.core.units import DAY_S, show_counted, show_duration, show_kwh, show_roughly
 from governor.export.service_view import Overview
 from governor.export.snapshot import PlannedStep, Snapshot
 from governor.export.words.baselines import NEVER, baseline_in_full, baseline_name
@@ -62,17 +62,19 @@ def _energy(s: Snapshot, overview: Overview) -> Rows:
         amount = show_kwh(abs(saved_joules), overview.price_per_kwh, overview.currency)
         return f"{amount} {'more' if saved_joules < 0 else 'less'} than"
 
+    if not s.lifetime["always_on"]:
+        return
     used, total = "would have used" if s.is_observed else "used", s.days.total
     in_all = difference(s.lifetime["always_on"] - s.lifetime["governed"])
-    yield "Energy", f"{used} {in_all} if it were always on"
+    yield "Energy", f"in all, it {used} {in_all} if it were always on"
     if (baseline := baseline_in_full(s.baseline)) != NEVER:
         against = difference(total.baseline_joules - total.joules)
-        yield "", f"and {against} under {baseline}, since {show_date(s.days.since_s, s.wall_s)}"
+        yield "", f"since {_start(s)}, {against} under {baseline}"
 
 
 def _wear(s: Snapshot) -> Rows:
     total, baseline = s.days.total.without_asked(), baseline_name([s.baseline])
-    since = f"{total.spin_ups:,.0f} since {show_date(s.days.since_s, s.wall_s)}"
+    since = f"{total.spin_ups:,.0f} since {_start(s)}"
     if baseline != NEVER:
         since += f", where {baseline} makes {total.baseline_spin_ups:,.0f}"
     parts = [f"{'would be ' if s.is_observed else ''}{s.spin_ups_today} today", since]
@@ -83,6 +85,12 @@ def _wear(s: Snapshot) -> Rows:
     yield capital(s.wear), "; ".join(parts)
     if s.wait_s:
         yield "Wait", f"the last wake kept a request waiting for {show_duration(s.wait_s)}"
+
+
+def _start(s: Snapshot) -> str:
+    """Tell when the comparison began. Within a day, a date alone would clash with today's count."""
+    show = show_time if s.wall_s - s.days.since_s < DAY_S else show_date
+    return show(s.days.since_s, s.wall_s)
 
 
 def _wakes(s: Snapshot) -> Rows:

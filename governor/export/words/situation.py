@@ -20,10 +20,6 @@ USED = {
     FLUSH: "written to",
     "read and write": "read and written to",
 }
-PLANNED_FOR = (Reason.FLOOR, Reason.PROMISE, Reason.NOTICE)
-"""These only move a stop a little, so its time is all that there is to tell."""
-MARGIN = 1.25
-"""A pause is like the last ones until it has lasted so many times as long."""
 
 
 def state_words(s: Snapshot) -> dict[str, str]:
@@ -53,7 +49,8 @@ def situation(s: Snapshot) -> str:
     if s.activity == "unknown":
         return f"It cannot be seen: {s.problem}."
     if s.activity == "busy":
-        return f"In use{_by(s.last_cause)}."
+        in_use = f"In use{_by(s.last_cause)}."
+        return f"{in_use} {_coming(s, stop)}" if (stop := s.next_stop()) else in_use
     if s.running is None:
         return f"{now_in_words(s).capitalize()}."
     coming = _coming(s, stop) if (stop := s.next_stop()) else _asleep(s)
@@ -63,14 +60,16 @@ def situation(s: Snapshot) -> str:
 def stop_in_s(s: Snapshot) -> float | None:
     """Return the seconds until the next stop, if a time is named for it."""
     stop = s.next_stop()
-    if stop is None or stop.in_s == math.inf:
+    if stop is None or stop.in_s == math.inf or (stop.is_suspend and not s.is_disk):
         return None
-    return stop.in_s if _objection_to_tell(stop) or _usual_pause_s(s, stop) is None else None
+    return stop.in_s
 
 
 def _last_use(s: Snapshot, idle_s: float) -> str:
     cause = s.last_cause
-    if cause is None or (cause.is_of_group and s.state != s.profile.names[0]):
+    if cause is None:  # Before a restart or a resume, governor has seen nothing.
+        return f"Watched since {show_time(s.wall_s - idle_s, s.wall_s)}, and not used in that time."
+    if cause.is_of_group and s.state != s.profile.names[0]:
         return f"Not used in the last {show_roughly(max(idle_s, 1))}."
     used = USED.get(cause.access, "used")
     if cause.is_of_group:
@@ -101,28 +100,23 @@ def _asleep(s: Snapshot) -> str:
 
 
 def _coming(s: Snapshot, stop: NextStop) -> str:
-    goes = "Would go" if s.is_observed else "Goes"
-    if objection := _objection_to_tell(stop):
-        return _kept_awake(s, stop, objection)
+    goes, stays = ("Would go", "Would stay") if s.is_observed else ("Goes", "Stays")
+    if stop.objection:
+        return _kept_awake(s, stop, stop.objection)
+    if stop.short_pauses_s:
+        usual, needed = (show_duration(round(each) or 1) for each in stop.short_pauses_s)
+        none = f"none of its last pauses was over {usual}"
+        return f"{goes} to sleep after {needed} without use, but {none}."
     if stop.in_s == math.inf:
-        stays = "Would stay" if s.is_observed else "Stays"
         return f"{stays} {state_words(s)[s.state]}: its policy plans no stop before the next use."
-    if (pause_s := _usual_pause_s(s, stop)) is not None:
-        needed = show_duration(s.unused_s + stop.in_s)
-        return (
-            f"{goes} to sleep after {needed} without use, "
-            f"but none of its last pauses was over {show_duration(math.ceil(pause_s))}."
-        )
-    if stop.in_s < 1:
-        return f"{goes} to sleep now."
-    at = show_time(s.wall_s + stop.in_s, s.wall_s)
+    when = f"at {show_time(s.wall_s + stop.in_s, s.wall_s)}, in {show_roughly(stop.in_s)}"
+    when = when if stop.in_s >= 1 else "now"
+    if stop.is_suspend and s.is_disk:
+        return f"{goes} to sleep with the machine {when}, unless that is used first."
+    if stop.is_suspend:
+        return f"{stays} {state_words(s)[s.state]}, since the machine suspends first."
     unless = "unless it is used first" + (" or your veto objects" if s.has_veto else "")
-    return f"{goes} to sleep at {at}, in {show_roughly(stop.in_s)}, {unless}."
-
-
-def _objection_to_tell(stop: NextStop) -> Objection | None:
-    is_slight = stop.objection and stop.objection.reason in PLANNED_FOR and stop.in_s < math.inf
-    return None if is_slight else stop.objection
+    return f"{goes} to sleep {when}, {unless}."
 
 
 def _kept_awake(s: Snapshot, stop: NextStop, objection: Objection) -> str:
@@ -140,10 +134,3 @@ def _kept_awake(s: Snapshot, stop: NextStop, objection: Objection) -> str:
         until = f" until {show_time(s.wall_s + stop.held_s, s.wall_s)} at least"
     kept = "Would be kept awake" if s.is_observed else "Kept awake"
     return f"{kept} at your request{until}." if detail == HELD else f"{kept}{until}: {detail}."
-
-
-def _usual_pause_s(s: Snapshot, stop: NextStop) -> float | None:
-    """Return the longest of the last pauses, if this one is like them and they are too short."""
-    if (longest_s := s.longest_pause_s) is None or longest_s >= s.unused_s + stop.in_s:
-        return None
-    return longest_s if s.unused_s <= MARGIN * longest_s + 1 else None

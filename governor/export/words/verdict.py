@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
+from governor.core.text import with_and
 from governor.core.units import KWH_JOULES, show_count, show_counted, show_kwh
 from governor.export.alike import ENOUGH_S, Alike, DeviceTotal, Figures
 from governor.export.service_view import Overview
@@ -33,16 +34,17 @@ def verdict(alike: Alike, overview: Overview) -> str:
     if (asked := show_count(figures.asked_spin_ups_a_day)) != "0":
         wear += f", and {asked} that you asked for"
     covered = "".join(part if isinstance(part, str) else part["device"] for part in covers(alike))
-    return f"{lead(alike, overview)} {asleep} of the time; {wear}. {covered}"
+    parts = (lead(alike, overview), why_not(alike, figures), f"{asleep} of the time; {wear}.")
+    return " ".join(filter(None, (*parts, covered)))
 
 
 def lead(alike: Alike, overview: Overview) -> str:
     if not (figures := alike.figures):
         return _too_early(alike.devices)
-    this_is = "this would be" if alike.is_observed else "this is"
+    be, not_be = ("would be", "would not be") if alike.is_observed else ("is", "is not")
     opening = {
-        "Yes": f"Yes, {this_is} better than",
-        "No": f"No, {this_is} not better than",
+        "Yes": f"Yes, this {be} better than",
+        "No": f"No, this {not_be} better than",
         "About the same": "About the same as",
     }[yes_or_no(figures)]
     energy = energy_a_year(figures, overview.price_per_kwh, overview.currency)
@@ -84,6 +86,18 @@ def yes_or_no(figures: Figures) -> Literal["Yes", "No", "About the same"]:
     return "Yes" if saved > 0 else "No"
 
 
+def why_not(alike: Alike, figures: Figures) -> str | None:
+    """Only a promise keeps account of what each guard has cost."""
+    if yes_or_no(figures) != "No":
+        return None
+    if causes := list(dict.fromkeys(why for each in alike.judged for why in each.excess_by)):
+        return f"That is because of {with_and(causes)}."
+    if guards := list(dict.fromkeys(why for each in alike.judged for why in each.held_by)):
+        were = "would have been" if alike.is_observed else "were"
+        return f"Stops {were} put off by {with_and(guards)}."
+    return None
+
+
 def energy_a_year(figures: Figures, price: float | None = None, currency: str = "") -> str:
     if abs(saved := figures.saved_joules_a_year) < SAME_JOULES_A_YEAR:
         return "the same energy"
@@ -110,7 +124,7 @@ def their_wear(alike: Alike, figures: Figures) -> str | None:
     theirs, baseline = show_count(figures.baseline_spin_ups_a_day), baseline_name(alike.baselines)
     if baseline != NEVER:
         return f"{baseline} makes {theirs}"
-    return None if theirs == "0" else f"{theirs} would come even without governor"
+    return None if theirs == "0" else f"{theirs} a day are not the policy's doing"
 
 
 def never_resting(devices: Sequence[DeviceTotal]) -> str | None:

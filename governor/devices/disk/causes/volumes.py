@@ -12,6 +12,8 @@ from governor.devices.disk.sysfs import Block
 from governor.system.containers import is_container
 
 MOST_NAMED = 2
+UUID = re.compile(r"by-uuid|[0-9a-f]{8}(-[0-9a-f]{4}){3}-")
+"""OpenMediaVault and udisks make mount points of these, which tell less than a label."""
 
 
 class Volume(NamedTuple):
@@ -47,11 +49,13 @@ def folders_of(volumes: Sequence[Volume]) -> list[Path]:
 
 def known_as(disk: Block, volumes: Sequence[Volume]) -> str | None:
     """Return its mount points, or else its labels. Nobody knows it by a container's mounts."""
-    points = (_shortest_point(volume.mounts) for volume in volumes if volume.mounts)
-    names = [] if is_container(disk.paths.root) else sorted(set(points))
-    labels = (_label(Block(disk.paths, volume.name)) for volume in volumes)
-    names = names or list(dict.fromkeys(filter(None, labels)))
-    return as_text(", ".join(names[:MOST_NAMED]) + ", …" * (len(names) > MOST_NAMED)) or None
+    mounted = [] if is_container(disk.paths.root) else [v.mounts for v in volumes if v.mounts]
+    points = sorted(set(map(_shortest_point, mounted)))
+    found = (_label(Block(disk.paths, volume.name)) for volume in volumes)
+    labels = list(dict.fromkeys(filter(None, found)))
+    names = [point for point in points if not UUID.search(point)] or labels or points
+    more = ", …" if len(names) > MOST_NAMED else ""
+    return as_text(", ".join(names[:MOST_NAMED]) + more) or None
 
 
 def _shortest_point(mounts: Sequence[Mount]) -> str:
