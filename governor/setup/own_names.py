@@ -5,7 +5,7 @@ from pathlib import Path
 
 from governor.config.toml import toml_text
 from governor.core.errors import InputError
-from governor.daemon.configuration import load_places
+from governor.daemon.configuration import load_config
 from governor.devices.settings import Paths
 from governor.export.host_names import allowed_name
 from governor.setup.edits import add_allowed_hosts
@@ -43,7 +43,7 @@ def any_name_note(paths: Paths) -> str:
 
 def allow_own_names(config: Path) -> list[str]:
     """Add those that the file lacks, and return all that it then has."""
-    settings = load_places(config).settings
+    settings = load_config(config, with_secrets=False).settings
     known = settings.http.allowed_hosts
     missing = [name for name in own_names(settings.paths) if name not in (known or ())]
     if missing or known is None:
