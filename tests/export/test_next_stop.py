@@ -123,6 +123,23 @@ def test_the_unused_half_of_a_mirror_says_that_its_array_is_read(rig):
     assert rig.status("e")["stops_in_s"] == pytest.approx(rig.status()["stops_in_s"])
 
 
+@pytest.mark.parametrize("share_in_use", [0.5, 0.99, 1.1])
+def test_a_member_waits_for_its_busy_array_until_the_time_that_is_named_at_most(rig, share_in_use):
+    for name, serial in (("sda", "A"), ("sdb", "B")):
+        rig.machine.add_disk(name, serial)
+        rig.drives[name] = AtaDrive()
+    keys = {"policy": "auto:10m", "profile": "hdd-3.5", "group": "tank"}
+    rig.start(POLL + disk_table(**keys) + disk_table("", "e", "/dev/disk/by-id/ata-B", **keys))
+    for _ in range(4):
+        use(rig, 5)
+    assert said(rig, "e").endswith("at the latest: its array is in use.")
+    began_s, in_s = rig.loop.time(), rig.status("e")["stops_in_s"]
+    while rig.loop.time() < began_s + share_in_use * in_s:
+        use(rig, 5)
+    rig.wait(began_s + in_s + 1 - rig.loop.time())
+    assert rig.drives["sdb"].state == "standby"
+
+
 def test_a_stop_that_has_failed_is_not_promised_again(rig, thing):
     rig.start(POLL + plugin_table())
     thing.raises["enter"] = OSError("it is jammed")
