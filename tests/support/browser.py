@@ -5,14 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
 
 from governor.export.json_text import to_json
 from governor.export.page import device_page, render_overview
 from governor.export.why import why_answer
 from tests.support.project import need
-
-expect.set_options(timeout=20_000)
 
 
 @pytest.fixture
@@ -23,6 +20,10 @@ def browser_options():
 
 @pytest.fixture
 def page(browser_options):
+    # The tests on other versions of the libraries load this module too, and have no browser.
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=20_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=need("chromium"), args=["--disable-background-networking"]
