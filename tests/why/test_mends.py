@@ -97,7 +97,7 @@ def test_a_mend_outlasts_a_kill_and_its_uses_but_not_the_week(rig, mended):
     rig.why()
     rig.wait(40)
     rig.kill()
-    rig.start()
+    rig.start(nas_table("control", policy="timeout:600", poll_s=600))
     rig.wait(6.5 * DAY_S)
     records, now_s = rig.device().records, rig.clock.wall_s()
     for number in range(MOST_USES):
