@@ -5,6 +5,7 @@ import tempfile
 import threading
 import time
 from contextlib import suppress
+from http.client import HTTPException
 from itertools import cycle, pairwise
 from pathlib import Path
 from random import Random
@@ -81,7 +82,7 @@ def share_of_a_core(daemon, viewer_count):
         for number in cycle([*range(first, DISKS), *range(first)]):
             if time.monotonic() > until_s:
                 return
-            with suppress(OSError):
+            with suppress(OSError, HTTPException):  # The daemon's stop cuts the last ones off.
                 fetch(f"{daemon.url}/api/why?name=d{number}")
 
     before_s = sum(process.cpu_times()[:2])
